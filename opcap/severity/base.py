@@ -1,0 +1,62 @@
+"""What every severity distribution offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from opcap.arrays import Floats
+
+
+class Severity(ABC):
+    """The distribution of one loss: immutable, vectorised, and silent about floating-point limits."""
+
+    family: ClassVar[str]
+
+    @abstractmethod
+    def logpdf(self, x: ArrayLike) -> Floats:
+        """The log density of the continuous part."""
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Floats:
+        """P(X ≤ x)."""
+
+    @abstractmethod
+    def sf(self, x: ArrayLike) -> Floats:
+        """P(X > x), accurate far into the tail."""
+
+    @abstractmethod
+    def ppf(self, p: ArrayLike) -> Floats:
+        """The smallest x with P(X ≤ x) ≥ p."""
+
+    @abstractmethod
+    def isf(self, q: ArrayLike) -> Floats:
+        """The smallest x with P(X > x) ≤ q, accurate far into the tail."""
+
+    @abstractmethod
+    def mean(self) -> float:
+        """E[X]: exact, or infinite; never NaN."""
+
+    @abstractmethod
+    def stop_loss(self, x: float) -> float:
+        """E[max(X − x, 0)], infinite when the mean is."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The model JSON that `severity_from_dict` reads back."""
+
+    def support(self) -> tuple[float, float]:
+        """The smallest and largest possible loss."""
+        return 0.0, np.inf
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """The ascending amounts that carry probability of their own, and those probabilities."""
+        return np.empty(0), np.empty(0)
+
+    def knots(self) -> Floats:
+        """The ascending amounts at which the density of the continuous part jumps, starts or ends."""
+        return np.array([end for end in self.support() if 0 < end < np.inf])
+
+    def sample(self, size: int, rng: np.random.Generator) -> Floats:
+        return self.isf(1.0 - rng.random(size))
