@@ -1,0 +1,26 @@
+"""Settings of the extreme-value study."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from opcap.section import Section
+
+Block = Literal["month", "quarter", "half-year", "year"]
+
+
+class TailSettings(Section):
+    above: float | None = Field(None, ge=0)
+    """The threshold of the tail study, in adjusted money; chosen automatically when not set."""
+
+    block: Block | None = None
+    """The period of the block maxima; by default the shortest one that is rarely empty."""
+
+    loss_levels: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field((0.99, 0.999, 0.9999), min_length=1)
+    """The levels at which quantiles of one loss are given."""
+
+    horizon_years: float = Field(5, gt=0)
+    """The number of years T that the point-process capital covers."""
+
+    resamples: int = Field(200, ge=100, le=10_000)
+    """The number of bootstrap samples behind each interval and test of the tail study."""
