@@ -1,0 +1,143 @@
+"""The book: loss events in one currency and one month's prices, with the window they are modelled in."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from opcap.jsonable import NOT_IN_JSON
+from opcap.notes import Note
+from opcap.sample import Cell, LossSample, Period
+
+EVENT_COLUMNS = (
+    "event_id",
+    "file",
+    "row",
+    "date",
+    "business_line",
+    "event_type",
+    "booked_amount",
+    "nominal_amount",
+    "price_factor",
+    "amount",
+    "insurance_recovery",
+    "weight",
+    "is_in_window",
+    "is_modelled",
+)
+
+
+@dataclass(frozen=True)
+class WindowSummary:
+    start: dt.date | None
+    end: dt.date | None
+    events: int
+    adjusted_total: float
+    nominal_total: float
+    #: Those at or above the price-adjusted collection threshold.
+    modelled_events: int
+    modelled_total: float
+
+
+@dataclass(frozen=True)
+class BookSummary:
+    """`rows` = `rows_used` + `rows_merged` + `rows_set_aside`; an event uses its first row and merges the rest."""
+
+    rows: int
+    rows_used: int
+    rows_merged: int
+    rows_set_aside: int
+    #: Events and their total in the reporting currency, before the window and the price adjustment.
+    events: int
+    total: float
+    first_date: dt.date | None
+    last_date: dt.date | None
+    set_aside: dict[str, int]
+    window: WindowSummary
+    currency: str | None
+    #: As the fit uses it: at its highest price-adjusted value.
+    collection_threshold: float
+    is_threshold_stated: bool
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Whole months of the window with far fewer events than the rest."""
+
+    start: dt.date
+    end: dt.date
+    events: int
+    expected_events: float
+
+
+@dataclass(frozen=True)
+class BookQuality:
+    """The facts that the adjusted gate judges."""
+
+    modelled_events: int
+    years: float
+    has_price_index: bool
+    #: Events in the window only. Each remedy is empty when its count is zero.
+    events_missing_price: int
+    missing_price_remedy: str
+    events_missing_rate: int
+    missing_rate_remedy: str
+    #: Rows read less rows used, merged and set aside.
+    row_difference: int
+    #: Relative gaps: postings against events, events against their parts by cell, and the adjusted total
+    #: against monthly totals times the index. Rounding alone keeps them under 1e-9.
+    nominal_difference: float
+    parts_difference: float
+    adjusted_difference: float
+    nearly_empty_stretches: tuple[Stretch, ...]
+    events_before_window: int
+    events_after_as_of: int
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    #: One row per event with a positive net loss, in or out of the window, in date order. `booked_amount` is
+    #: in the event's own currency. `price_factor` and `amount` are missing where the index does not reach.
+    events: pd.DataFrame = field(metadata=NOT_IN_JSON)
+    #: The same columns per event and cell, and `event`: the event's position in `events`.
+    parts: pd.DataFrame = field(metadata=NOT_IN_JSON)
+    #: All rows set aside, those of the extract too.
+    set_aside: pd.DataFrame = field(metadata=NOT_IN_JSON)
+    #: In a book without events, both are a placeholder and the summary's window has no dates.
+    start: dt.date
+    as_of: dt.date
+    currency: str | None
+    collection_threshold: float
+    date_resolution: Period
+    summary: BookSummary
+    quality: BookQuality
+    #: What the adjustment assumed, with the notes of the price index and the rates, but not the extract's.
+    notes: tuple[Note, ...]
+
+    def sample(self) -> LossSample:
+        """The entity's modelled losses."""
+        return self._sample(self.events.loc[self.events["is_modelled"], _SAMPLED])
+
+    def cell_samples(self) -> dict[Cell, LossSample]:
+        """Each cell's parts of the modelled events, for the cells that have any."""
+        parts = self.parts.loc[self.parts["is_modelled"], [*Cell._fields, *_SAMPLED]]
+        return {Cell(*cell): self._sample(rows) for cell, rows in parts.groupby(list(Cell._fields))}
+
+    def _sample(self, rows: pd.DataFrame) -> LossSample:
+        amounts, weights = rows["amount"].to_numpy(copy=True), rows["weight"].to_numpy(copy=True)
+        return LossSample(
+            dates=rows["date"].to_numpy().astype("datetime64[D]"),
+            amounts=amounts,
+            start=self.start,
+            end=self.as_of,
+            # A cell's part of a shared event can lie below the threshold that the whole event passed.
+            collection_threshold=float(np.min(amounts, initial=self.collection_threshold)),
+            is_threshold_stated=self.summary.is_threshold_stated,
+            weights=None if (weights == 1).all() else weights,
+            date_resolution=self.date_resolution,
+            booked_amounts=rows["booked_amount"].to_numpy(copy=True),
+        )
+
+
+_SAMPLED = ["date", "amount", "booked_amount", "weight"]
