@@ -15,3 +15,11 @@ class ModelError(InputError):
 
 class FitError(OpcapError):
     """A model cannot be fitted to these data."""
+
+
+class StorageError(OpcapError):
+    """A result cannot be written or read back: a full disk, a missing permission, a damaged file."""
+
+
+class ServiceError(OpcapError):
+    """The Prefect server or the Dask cluster cannot be started or reached."""

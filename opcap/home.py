@@ -1,0 +1,52 @@
+"""Where things live in a home folder."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Home:
+    root: Path
+
+    @classmethod
+    def locate(cls, stated: str | Path | None = None) -> Self:
+        """The stated folder, else `OPCAP_HOME`, else `./opcap-home`."""
+        return cls(Path(stated or os.environ.get("OPCAP_HOME") or "opcap-home").expanduser().resolve())
+
+    @property
+    def config(self) -> Path:
+        return self.root / "opcap.toml"
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def warehouse(self) -> Path:
+        return self.root / "warehouse.duckdb"
+
+    @property
+    def pending(self) -> Path:
+        """Finished runs that are not in the warehouse yet."""
+        return self.root / "pending"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    @property
+    def prefect(self) -> Path:
+        return self.root / "prefect"
+
+    @property
+    def state(self) -> Path:
+        """Locks, the address of a running service, and the inbox's memory of what it has seen."""
+        return self.root / ".state"
+
+    def report(self, run_id: str) -> Path:
+        return self.reports / f"{run_id}.html"
+
+    def set_aside(self, run_id: str) -> Path:
+        return self.reports / f"{run_id}-set-aside.csv"

@@ -1,0 +1,35 @@
+"""The `opcap` command: parse, dispatch, and turn deliberate errors into exit statuses."""
+
+import importlib
+import json
+import os
+import sys
+from collections.abc import Sequence
+
+from opcap.errors import FitError, InputError, OpcapError
+from opcap_cli.parser import build_parser
+from opcap_cli.text import printable
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    # A threaded BLAS sums in an order that depends on the cores, and the work is already spread over them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    from opcap_cli.context import Context
+
+    try:
+        return importlib.import_module(f"opcap_cli.commands.{args.command}").main(Context(args))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (OpcapError, OSError) as error:
+        print(f"opcap: {printable(str(error))}", file=sys.stderr)
+        if args.json:
+            print(json.dumps({"error": str(error)}))
+        return 2 if isinstance(error, InputError | FitError) else 1
+    except KeyboardInterrupt:
+        print("opcap: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,61 @@
+"""Amounts, tables and lists for a person at a terminal."""
+
+import math
+import re
+import shutil
+import textwrap
+from collections.abc import Iterable, Sequence
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_NUMERIC = re.compile(r"[<>+−±-]?\s?[\d.,]+(e[+-]?\d+)?%?|-|infinite|")
+
+
+def printable(text: str) -> str:
+    """Without control characters, so that a label cannot steer the terminal."""
+    return _CONTROL.sub(" ", text)
+
+
+def amount(value: float | None, digits: int = 4, missing: str = "infinite") -> str:
+    """Rounded to significant digits, with thousands separators."""
+    if value is None or not math.isfinite(value):
+        return missing
+    if value == 0:
+        return "0"
+    decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    if not -12 < decimals < 12:
+        return f"{value:.{digits - 1}e}"
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+def table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> list[str]:
+    """Indented lines with aligned columns; numbers stand to the right."""
+    body = [[" ".join(str(cell).split()) for cell in row] for row in rows]
+    lines = [list(header), *body] if header else body
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    numeric = [all(_NUMERIC.fullmatch(row[index]) for row in body) for index in range(len(widths))]
+    return [
+        "  "
+        + "  ".join(
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(line, widths, numeric, strict=True)
+        ).rstrip()
+        for line in lines
+    ]
+
+
+def bullets(title: str, items: Iterable[str]) -> list[str]:
+    """A blank line, the title and the items; nothing when there are none. Only a terminal gets them wrapped."""
+    width = shutil.get_terminal_size((10_000, 0)).columns
+    lines = [
+        line
+        for item in items
+        for number, part in enumerate(item.splitlines())
+        for line in textwrap.wrap(
+            part,
+            width,
+            initial_indent="    " if number else "  - ",
+            subsequent_indent="    ",
+            break_on_hyphens=False,
+        )
+    ]
+    return ["", title, *lines] if lines else []
