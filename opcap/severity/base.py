@@ -35,16 +35,32 @@ class Severity(ABC):
         """The smallest x with P(X > x) ≤ q, accurate far into the tail."""
 
     @abstractmethod
-    def mean(self) -> float:
-        """E[X]: exact, or infinite; never NaN."""
-
-    @abstractmethod
-    def stop_loss(self, x: float) -> float:
-        """E[max(X − x, 0)], infinite when the mean is."""
+    def partial_mean(self, above: float, up_to: float) -> float:
+        """E[X; above < X ≤ up_to]: the part of the mean that comes from that range."""
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The model JSON that `severity_from_dict` reads back."""
+
+    def mean(self) -> float:
+        """E[X]: exact, or infinite; never NaN."""
+        return self.partial_mean(0.0, np.inf)
+
+    def stop_loss(self, x: float) -> float:
+        """E[max(X − x, 0)], infinite when the mean is."""
+        if x >= self.support()[1]:
+            return 0.0
+        return max(self.partial_mean(x, np.inf) - x * float(self.sf(x)), 0.0)
+
+    def probability(self, above: ArrayLike, up_to: ArrayLike) -> Floats:
+        """P(above < X ≤ up_to), from whichever end of the distribution keeps its digits."""
+        beyond = self.sf(above)
+        if np.all(beyond < 0.5):
+            return np.maximum(beyond - self.sf(up_to), 0.0)
+        inside = self.cdf(up_to) - self.cdf(above)
+        if np.any(beyond < 0.5):
+            inside = np.where(beyond < 0.5, beyond - self.sf(up_to), inside)
+        return np.maximum(inside, 0.0)
 
     def support(self) -> tuple[float, float]:
         """The smallest and largest possible loss."""

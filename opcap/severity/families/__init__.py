@@ -1,0 +1,1 @@
+"""One file a parametric family; `opcap.severity.registry` lists them."""

@@ -1,0 +1,105 @@
+"""The severity families by name, and the reader of their model JSON."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from opcap.errors import ModelError
+from opcap.severity.base import Severity
+from opcap.severity.empirical import Empirical
+from opcap.severity.families.beta_prime import BetaPrime
+from opcap.severity.families.burr import Burr
+from opcap.severity.families.dagum import Dagum
+from opcap.severity.families.exponential import Exponential
+from opcap.severity.families.g_and_h import GAndH
+from opcap.severity.families.gamma import Gamma
+from opcap.severity.families.generalized_pareto import GeneralizedPareto
+from opcap.severity.families.inverse_gaussian import InverseGaussian
+from opcap.severity.families.loglogistic import Loglogistic
+from opcap.severity.families.lognormal import Lognormal
+from opcap.severity.families.pareto import Pareto
+from opcap.severity.families.weibull import Weibull
+from opcap.severity.family import Family, checked_number
+from opcap.severity.mixture import Mixture
+from opcap.severity.spliced import Spliced
+from opcap.severity.truncated import truncate
+
+_FITTED_BY_LIKELIHOOD: tuple[type[Family], ...] = (
+    Lognormal,
+    Loglogistic,
+    Pareto,
+    GeneralizedPareto,
+    Weibull,
+    Gamma,
+    Exponential,
+    InverseGaussian,
+    Burr,
+    Dagum,
+    BetaPrime,
+)
+#: The families fitted by maximum likelihood. Of two that fit equally well, the earlier is chosen.
+FAMILIES = {family.family: family for family in _FITTED_BY_LIKELIHOOD}
+
+#: The required and the optional keys of each family's JSON.
+_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    **{
+        name: (
+            tuple(p.name for p in family.parameters if p.kind != "location"),
+            tuple(p.name for p in family.parameters if p.kind == "location"),
+        )
+        for name, family in FAMILIES.items()
+    },
+    "g_and_h": (("a", "b", "g", "h"), ("g2",)),
+    "mixture": (("weights", "components"), ()),
+    "spliced": (("threshold", "tail_probability", "body", "tail"), ()),
+    "empirical": (("values",), ("weights",)),
+}
+FAMILY_NAMES = tuple(_KEYS)
+
+
+def unknown_family(name: object, known: tuple[str, ...] = FAMILY_NAMES) -> str:
+    """The message for a family name that is not among the known ones."""
+    close = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f' Did you mean "{close[0]}"?' if close else ""
+    return f'Unknown severity family "{name}".{hint} Choose from {", ".join(known)}.'
+
+
+def severity_from_dict(stated: Mapping[str, Any]) -> Severity:
+    """Read a severity's model JSON."""
+    if not isinstance(stated, Mapping) or "family" not in stated:
+        raise ModelError(f'A severity must be an object with a "family": one of {", ".join(FAMILY_NAMES)}.')
+    name = stated["family"]
+    if not isinstance(name, str) or name not in _KEYS:
+        raise ModelError(unknown_family(name))
+    required, optional = _KEYS[name]
+    given = {key: value for key, value in stated.items() if value is not None and key != "family"}
+    takes = f"It takes {', '.join(required)}, and optionally {', '.join((*optional, 'lower', 'upper'))}."
+    if missing := [key for key in required if key not in given]:
+        raise ModelError(f'The {name} severity has no "{missing[0]}". {takes}')
+    if unknown := [key for key in given if key not in (*required, *optional, "lower", "upper")]:
+        raise ModelError(f'The {name} severity has no parameter "{unknown[0]}". {takes}')
+
+    lower = checked_number(given.pop("lower", 0.0), "lower", name)
+    upper = checked_number(given.pop("upper"), "upper", name, is_positive=True) if "upper" in given else np.inf
+    if lower < 0:
+        raise ModelError(f'"lower" of the {name} severity must not be negative, not {lower:g}.')
+    if lower >= upper:
+        raise ModelError(f'"lower" ({lower:g}) of the {name} severity must be below "upper" ({upper:g}).')
+    return truncate(_build(name, given), lower, upper)
+
+
+def _build(name: str, given: dict[str, Any]) -> Severity:
+    if name == "mixture":
+        if not isinstance(given["components"], list | tuple):
+            raise ModelError('"components" of the mixture must be a list of severities.')
+        return Mixture(given["weights"], [severity_from_dict(part) for part in given["components"]])
+    if name == "spliced":
+        body, tail = severity_from_dict(given["body"]), severity_from_dict(given["tail"])
+        return Spliced(given["threshold"], given["tail_probability"], body, tail)
+    if name == "empirical":
+        return Empirical(**given)
+    if name == "g_and_h":
+        return GAndH(**given)
+    return FAMILIES[name].of([given.get(parameter.name, 0.0) for parameter in FAMILIES[name].parameters])
