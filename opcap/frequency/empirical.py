@@ -1,0 +1,90 @@
+"""The observed counts themselves, each as likely as the others."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from scipy import special
+
+from opcap.arrays import Floats
+from opcap.frequency.base import Counts, Frequency, IndivisibleFrequency, Numbers, times
+from opcap.frequency.negative_binomial import NegativeBinomial
+from opcap.frequency.poisson import Poisson
+
+
+@dataclass(frozen=True)
+class EmpiricalCounts(IndivisibleFrequency):
+    """Each period of the year repeats one of `counts`, picked at random."""
+
+    family = "empirical"
+    counts: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        is_list = isinstance(self.counts, list | tuple | np.ndarray) and len(self.counts) > 0
+        holds = is_list and all(_is_count(count) for count in self.counts)
+        self._require("counts", holds, "a list of one or more whole numbers, none negative")
+        object.__setattr__(self, "counts", tuple(int(count) for count in self.counts))
+
+    @classmethod
+    def fit(cls, counts: Counts, periods_per_year: float = 1.0) -> Self:
+        return cls(tuple(counts.tolist()), periods_per_year=periods_per_year)
+
+    @cached_property
+    def distinct(self) -> tuple[Counts, Floats]:
+        """The ascending distinct counts and their probabilities."""
+        values, repeats = np.unique(self.counts, return_counts=True)
+        return values, repeats / len(self.counts)
+
+    @cached_property
+    def mean(self) -> float:
+        return sum(self.counts) / len(self.counts)
+
+    @cached_property
+    def variance(self) -> float:
+        return float(np.var(self.counts))
+
+    def logpmf(self, counts: Counts) -> Floats:
+        return special.xlogy(1, self.cdf(counts) - self.cdf(counts - 1))
+
+    def cdf(self, counts: Counts) -> Floats:
+        return np.searchsorted(np.sort(self.counts), counts, side="right") / len(self.counts)
+
+    def period_log_pgf(self, u: Numbers) -> Numbers:
+        # Horner's rule over the gaps between counts, on z^k − 1 so that nothing cancels near z = 1.
+        values, shares = self.distinct
+        log_z = special.log1p(u)
+        gaps = np.diff(values).tolist()
+        growth = {gap: u if gap == 1 else special.expm1(times(gap, log_z)) for gap in set(gaps)}
+        excess, later_share = np.zeros_like(u), 0.0
+        for gap, share in zip(gaps[::-1], shares[:0:-1], strict=True):
+            later_share += share
+            excess += (excess + later_share) * growth[gap]
+        above_least = special.log1p(excess)
+        return above_least + times(values[0], log_z) if values[0] else above_least
+
+    def sample_years(self, size: int, rng: np.random.Generator) -> Counts:
+        counts, total = np.array(self.counts), np.zeros(size, dtype=np.int64)
+        for _ in range(self.whole_periods):
+            total += counts.take(rng.integers(len(counts), size=size))
+        return total + rng.binomial(counts.take(rng.integers(len(counts), size=size)), self.last_period_share)
+
+    def scaled(self, factor: float) -> Frequency:
+        """Counts cannot be multiplied, so this is the parametric law with the implied mean and variance."""
+        if factor == 1:
+            return self
+        if self.variance <= self.mean:
+            return Poisson(self.mean * factor, periods_per_year=self.periods_per_year)
+        r = self.mean**2 / (self.variance - self.mean)
+        matched = NegativeBinomial(r, self.mean / self.variance, periods_per_year=self.periods_per_year)
+        return matched.scaled(factor)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"counts": list(self.counts)}
+
+
+def _is_count(value: Any) -> bool:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and 0 <= float(value) < 2**53 and float(value).is_integer()
