@@ -15,8 +15,27 @@ from opcap.severity.families.lognormal import Lognormal
 from opcap.severity.families.pareto import Pareto
 from opcap.severity.families.weibull import Weibull
 from opcap.severity.mixture import Mixture
-from opcap.severity.spliced import Spliced
 from opcap.severity.registry import severity_from_dict
+from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import truncate
 
-__all__ = ['BetaPrime', 'Burr', 'Dagum', 'Empirical', 'Exponential', 'GAndH', 'Gamma', 'GeneralizedPareto', 'InverseGaussian', 'Loglogistic', 'Lognormal', 'Mixture', 'Pareto', 'Severity', 'Spliced', 'Weibull', 'severity_from_dict', 'truncate']
+__all__ = [
+    "BetaPrime",
+    "Burr",
+    "Dagum",
+    "Empirical",
+    "Exponential",
+    "GAndH",
+    "Gamma",
+    "GeneralizedPareto",
+    "InverseGaussian",
+    "Loglogistic",
+    "Lognormal",
+    "Mixture",
+    "Pareto",
+    "Severity",
+    "Spliced",
+    "Weibull",
+    "severity_from_dict",
+    "truncate",
+]

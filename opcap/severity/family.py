@@ -48,9 +48,9 @@ class Parameter:
         return self.kind in ("positive", "scale")
 
 
-def checked_number(value: object, name: str, owner: str, *, is_positive: bool = False) -> float:
+def checked_number(value: Any, name: str, owner: str, *, is_positive: bool = False) -> float:
     """The value as a float, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1.7e308:
+    if isinstance(value, bool) or not isinstance(value, Real) or not -1.7e308 < value < 1.7e308:
         raise ModelError(f'"{name}" of the {owner} severity must be a finite number, not {value!r}.')
     if is_positive and value <= 0:
         raise ModelError(f'"{name}" of the {owner} severity must be above zero, not {value!r}.')

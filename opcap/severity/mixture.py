@@ -36,7 +36,7 @@ class Mixture(Severity):
             raise ModelError(f'"weights" of the mixture must add up to 1, not {total:.7g}.')
         # Weights that are already right stay as they are, so that the JSON reads back bit for bit.
         weights = weights if abs(total - 1) < 1e-15 else weights / total
-        kept = np.flatnonzero(weights)
+        kept = np.flatnonzero(weights).tolist()
         object.__setattr__(self, "weights", tuple(weights[kept].tolist()))
         object.__setattr__(self, "components", tuple(self.components[index] for index in kept))
 

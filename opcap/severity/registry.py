@@ -82,7 +82,9 @@ def severity_from_dict(stated: Mapping[str, Any]) -> Severity:
         raise ModelError(f'The {name} severity has no parameter "{unknown[0]}". {takes}')
 
     lower = checked_number(given.pop("lower", 0.0), "lower", name)
-    upper = checked_number(given.pop("upper"), "upper", name, is_positive=True) if "upper" in given else np.inf
+    upper = (
+        checked_number(given.pop("upper"), "upper", name, is_positive=True) if "upper" in given else np.inf
+    )
     if lower < 0:
         raise ModelError(f'"lower" of the {name} severity must not be negative, not {lower:g}.')
     if lower >= upper:

@@ -19,7 +19,11 @@ class BetaPrime(Family):
     scale: float
 
     family = "beta_prime"
-    parameters = (Parameter("a", "positive", 1e-3, 1e4), Parameter("b", "positive", 1e-2, 1e4), Parameter("scale", "scale"))
+    parameters = (
+        Parameter("a", "positive", 1e-3, 1e4),
+        Parameter("b", "positive", 1e-2, 1e4),
+        Parameter("scale", "scale"),
+    )
 
     @staticmethod
     def log_density(x: Floats, values: Values) -> Floats:
@@ -46,4 +50,4 @@ class BetaPrime(Family):
         if self.b <= 1:
             return np.inf
         share = beta_below(self.b - 1, self.a + 1, -np.log(x / self.scale))
-        return self.scale * self.a / (self.b - 1) * share
+        return self.scale * self.a / (self.b - 1) * float(share)

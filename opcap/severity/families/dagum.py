@@ -19,7 +19,11 @@ class Dagum(Family):
     scale: float
 
     family = "dagum"
-    parameters = (Parameter("c", "positive", 0.02, 200.0), Parameter("k", "positive", 1e-3, 1e5), Parameter("scale", "scale"))
+    parameters = (
+        Parameter("c", "positive", 0.02, 200.0),
+        Parameter("k", "positive", 1e-3, 1e5),
+        Parameter("scale", "scale"),
+    )
 
     @staticmethod
     def log_density(x: Floats, values: Values) -> Floats:
@@ -40,7 +44,11 @@ class Dagum(Family):
 
     @staticmethod
     def starts(centre: float, spread: float) -> list[Values]:
-        return [(1.8 / spread, 1.0, np.exp(centre)), (1.2 / spread, 8.0, np.exp(centre - 2.5 * spread)), (3 / spread, 0.3, np.exp(centre + spread))]
+        return [
+            (1.8 / spread, 1.0, np.exp(centre)),
+            (1.2 / spread, 8.0, np.exp(centre - 2.5 * spread)),
+            (3 / spread, 0.3, np.exp(centre + spread)),
+        ]
 
     def _ppf(self, p: Floats) -> Floats:
         return self.scale * np.exp(-inverse_softplus(-np.log(p) / self.k) / self.c)

@@ -47,7 +47,10 @@ class GeneralizedPareto(Family):
 
     @staticmethod
     def starts(centre: float, spread: float) -> list[Values]:
-        return [(0.1, np.exp(centre) * min(spread, 1.5), 0.0), (0.7, np.exp(centre) * min(spread, 1) / 2, 0.0)]
+        return [
+            (0.1, np.exp(centre) * min(spread, 1.5), 0.0),
+            (0.7, np.exp(centre) * min(spread, 1) / 2, 0.0),
+        ]
 
     def _ppf(self, p: Floats) -> Floats:
         return self._at_hazard(-np.log1p(-p))

@@ -48,4 +48,6 @@ class Weibull(Family):
 
     def _mean_above(self, x: float) -> float:
         order = 1 + 1 / self.shape
-        return self.scale * special.gamma(order) * special.gammaincc(order, np.power(x / self.scale, self.shape))
+        return (
+            self.scale * special.gamma(order) * special.gammaincc(order, np.power(x / self.scale, self.shape))
+        )
