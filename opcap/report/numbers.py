@@ -1,0 +1,94 @@
+"""Figures as a reader should see them: with their currency, and no more digits than their error supports."""
+
+import datetime as dt
+import math
+from decimal import Decimal
+
+#: Stands where there is no figure to give.
+ABSENT = "–"
+_SCALES = ((12, "trillion"), (9, "billion"), (6, "million"))
+_MOST_DIGITS = 7
+_MONTHS = "January February March April May June July August September October November December"
+
+
+def _rounded(value: float, digits: int | None, error: float | None) -> Decimal:
+    """To `digits` significant ones; with an error, to the place of a third of it, but two digits at least."""
+    exact = Decimal(repr(float(value)))
+    if error and math.isfinite(error):
+        supported = exact.adjusted() - math.floor(math.log10(abs(error) / 3)) + 1
+        digits = min(max(supported, 2), digits or _MOST_DIGITS)
+    return Decimal(f"{exact:.{(digits or 3) - 1}e}")
+
+
+def _written(rounded: Decimal) -> str:
+    text = f"{rounded:,f}" if -7 < rounded.adjusted() < 15 else f"{rounded:e}"
+    return text.replace("-", "−")
+
+
+def number(
+    value: float | None, digits: int | None = None, error: float | None = None, absent: str = ABSENT
+) -> str:
+    """Written out in full, as in a table column: 993,000,000. Three digits unless more are asked for."""
+    if value is None or not math.isfinite(value):
+        return absent
+    return _written(_rounded(value, digits, error)) if value else "0"
+
+
+def money(
+    value: float | None,
+    currency: str | None = None,
+    error: float | None = None,
+    digits: int = 3,
+    absent: str = ABSENT,
+) -> str:
+    """As in a sentence: EUR 993 million."""
+    if value is None or not math.isfinite(value):
+        return absent
+    rounded = _rounded(value, digits, error)
+    text = _written(rounded) if value else "0"
+    for power, word in _SCALES:
+        if power <= rounded.adjusted() < power + 3:
+            text = f"{_written(rounded.scaleb(-power))}\u00a0{word}"
+    return f"{currency}\u00a0{text}" if currency else text
+
+
+def exact(value: float | None) -> str:
+    """A booked amount or a total of them, which has no error: whole units, or cents for a small one."""
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    if abs(value) < 1:
+        return number(value)
+    return f"{value:,.{0 if abs(value) >= 1000 else 2}f}".replace("-", "−")
+
+
+def count(value: float | None) -> str:
+    return ABSENT if value is None else f"{value:,.0f}"
+
+
+def fixed(value: float | None, decimals: int = 2) -> str:
+    return ABSENT if value is None else f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def percent(share: float | None, decimals: int = 1, *, signed: bool = False) -> str:
+    if share is None:
+        return ABSENT
+    if not signed and 0 < share < 0.5 * 10 ** -(decimals + 2):
+        return f"<{10**-decimals:g}%"
+    return f"{share:{'+' if signed else ''}z,.{decimals}%}".replace("-", "−")
+
+
+def level(probability: float) -> str:
+    """A confidence level with just the digits it has: 99.9%."""
+    return f"{100 * probability:.10g}%"
+
+
+def p_value(p: float | None) -> str:
+    return ABSENT if p is None else "<0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
+
+
+def day(iso: str | None) -> str:
+    """30 June 2019, whatever the locale."""
+    if not iso:
+        return ABSENT
+    date = dt.date.fromisoformat(iso[:10])
+    return f"{date.day}\u00a0{_MONTHS.split()[date.month - 1]}\u00a0{date.year}"

@@ -1,0 +1,38 @@
+"""The small records that every part of the tail study reports in."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtri
+
+from opcap.arrays import Floats
+
+#: The coverage of every interval and band of the study.
+COVERAGE = 0.95
+BAND = np.array([(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
+NORMAL_BAND = float(ndtri(BAND[1]))
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """A quantile with its 95% interval; None stands for a figure that cannot be given."""
+
+    level: float
+    value: float | None
+    lower: float | None = None
+    upper: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Points to plot, with a pointwise 95% band where there is one."""
+
+    x: Floats
+    y: Floats
+    lower: Floats = field(default_factory=lambda: np.empty(0))
+    upper: Floats = field(default_factory=lambda: np.empty(0))
+
+
+def ladder(first: int, last: int, rungs: int) -> np.ndarray:
+    """At most `rungs` whole numbers from `first` to `last`, evenly spaced on a log scale."""
+    return np.unique(np.geomspace(first, max(first, last), rungs).round().astype(np.intp))
