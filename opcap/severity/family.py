@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,7 +50,7 @@ class Parameter:
 
 def checked_number(value: Any, name: str, owner: str, *, is_positive: bool = False) -> float:
     """The value as a float, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not -1.7e308 < value < 1.7e308:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(cast(float, value)) < 1.7e308:
         raise ModelError(f'"{name}" of the {owner} severity must be a finite number, not {value!r}.')
     if is_positive and value <= 0:
         raise ModelError(f'"{name}" of the {owner} severity must be above zero, not {value!r}.')

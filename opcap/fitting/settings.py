@@ -1,0 +1,153 @@
+"""Settings of the model fit."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from opcap.frequency.settings import FrequencySettings
+from opcap.sample import Cell, Period
+from opcap.section import Section
+from opcap.severity.registry import FAMILIES, FAMILY_NAMES, unknown_family
+from opcap.tail.estimators import Estimator
+
+Stage = Literal["single", "spliced", "mixture", "empirical_body", "empirical"]
+#: In the order of the selection, so that stage 1 is "single".
+STAGES: tuple[Stage, ...] = ("single", "spliced", "mixture", "empirical_body", "empirical")
+SINGLE_FAMILIES = (*FAMILIES, "g_and_h")
+_STAGES_OF: dict[str, tuple[Stage, ...]] = {
+    "spliced": ("spliced", "empirical_body"),
+    "mixture": ("mixture",),
+    "empirical": ("empirical",),
+}
+
+
+def _among(known: tuple[str, ...]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in known:
+            raise ValueError(unknown_family(name, known))
+        return name
+
+    return AfterValidator(check)
+
+
+def _stage_name(value: Any) -> Any:
+    return STAGES[int(value) - 1] if str(value) in ("1", "2", "3", "4", "5") else value
+
+
+_AnyFamily = Annotated[str, _among(FAMILY_NAMES)]
+_SingleFamily = Annotated[str, _among(SINGLE_FAMILIES)]
+_LikelihoodFamily = Annotated[str, _among(tuple(FAMILIES))]
+
+
+class Pins(Section):
+    """What the user decides in place of the tests."""
+
+    family: _AnyFamily | None = None
+    """Use this severity family whatever the tests say."""
+    stage: Annotated[Stage, BeforeValidator(_stage_name)] | None = None
+    """Take the severity from this stage, given by name or as 1 to 5."""
+    threshold: float | None = Field(None, gt=0)
+    """Join the body and the tail at this amount, and skip the search for one."""
+
+    @model_validator(mode="after")
+    def _check_pins_agree(self) -> Self:
+        if not self.stages:
+            names = [name for name in ("family", "stage", "threshold") if getattr(self, name) is not None]
+            stated = " and ".join(f"{name} = {getattr(self, name)}" for name in names)
+            raise ValueError(
+                f"No model has {stated}. A threshold belongs to a spliced model, whose parts are "
+                "named in body_families and tail_families."
+            )
+        return self
+
+    @property
+    def is_pinned(self) -> bool:
+        return self.stages != STAGES
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """The stages that the pins leave open."""
+        return tuple(
+            stage
+            for stage in STAGES
+            if self.stage in (None, stage)
+            and (self.family is None or stage in _STAGES_OF.get(self.family, ("single",)))
+            and (self.threshold is None or stage in _STAGES_OF["spliced"])
+        )
+
+
+class SeveritySettings(Pins):
+    """How the distribution of one loss is chosen. The three pins hold for the entity, not for its cells."""
+
+    order: Literal["best", "strict"] = "best"
+    """Let single families, splices and mixtures compete on BIC, or stop at the first stage with a pass."""
+    families: tuple[_SingleFamily, ...] = Field(SINGLE_FAMILIES, min_length=1)
+    """The families tried on their own."""
+    body_families: tuple[_LikelihoodFamily, ...] = Field(
+        ("lognormal", "loglogistic", "weibull"), min_length=1
+    )
+    """The families tried as the body of a splice."""
+    tail_families: tuple[_LikelihoodFamily, ...] = Field(("generalized_pareto", "lognormal"), min_length=1)
+    """The families tried as a tail, above a fitted or an empirical body."""
+    mixtures: tuple[tuple[_LikelihoodFamily, _LikelihoodFamily], ...] = Field(
+        (("lognormal", "lognormal"), ("lognormal", "loglogistic"), ("lognormal", "weibull")), min_length=1
+    )
+    """The pairs of families tried as a mixture."""
+    tail_estimator: Estimator = "mle"
+    """How a generalized Pareto tail is estimated."""
+    fewest_tail_losses: int = Field(25, ge=10)
+    """The threshold search leaves at least this many losses in the tail."""
+    stability: float = Field(0.25, gt=0)
+    """The capital at neighbouring thresholds may differ by this share and still count as stable."""
+    significance: float = Field(0.01, ge=0.002, le=0.5)
+    """A model is rejected when its Kolmogorov–Smirnov or Anderson–Darling p-value is at or below this."""
+    bootstrap: Literal["scoring", "full"] = "scoring"
+    """Refit each bootstrap sample of a test by one scoring step, or by the whole optimisation (slow)."""
+
+
+class CellPins(Pins):
+    """The pins of one cell."""
+
+    business_line: str
+    """The cell's business line, as the report names it."""
+    event_type: str
+    """The cell's event type, as the report names it."""
+    frequency: FrequencySettings | None = None
+    """The cell's own frequency settings."""
+
+    def names(self, cell: Cell) -> bool:
+        own = (self.business_line, self.event_type)
+        return all(a.strip().casefold() == b.strip().casefold() for a, b in zip(own, cell, strict=True))
+
+
+class FitSettings(Section):
+    """How the model of the entity and of each cell is fitted."""
+
+    period: Period | None = None
+    """The period in which losses are counted; by default the week, or what the dates allow."""
+    maximum_loss: float | None = Field(None, gt=0)
+    """No single loss can exceed this amount; it gives a very heavy tail a finite mean."""
+    ground_up: bool = False
+    """Add the unrecorded losses below the collection threshold to the model."""
+    severity: SeveritySettings = SeveritySettings()
+    frequency: FrequencySettings = FrequencySettings()
+    cells: tuple[CellPins, ...] = ()
+    """Pins for single cells: business_line and event_type, with family, stage, threshold or frequency."""
+
+    @model_validator(mode="after")
+    def _check_each_cell_once(self) -> Self:
+        for index, pins in enumerate(self.cells):
+            if any(other.names(Cell(pins.business_line, pins.event_type)) for other in self.cells[:index]):
+                raise ValueError(
+                    f"cells names {pins.business_line} / {pins.event_type} twice; merge the two."
+                )
+        return self
+
+    def for_cell(self, cell: Cell) -> Self:
+        """These settings with the cell's pins, or none, in place of the entity's."""
+        own = next((pins for pins in self.cells if pins.names(cell)), None)
+        pins = {name: getattr(own, name, None) for name in Pins.model_fields}
+        frequency = own.frequency if own and own.frequency else self.frequency
+        return self.model_copy(
+            update={"severity": self.severity.model_copy(update=pins), "frequency": frequency}
+        )
