@@ -1,0 +1,149 @@
+"""One entrance to the four engines."""
+
+import math
+import time
+from collections.abc import Iterable
+from numbers import Integral
+from typing import get_args
+
+import numpy as np
+
+from opcap.aggregate.conditioning import simulate_conditioned
+from opcap.aggregate.fft import FFT
+from opcap.aggregate.grid import largest_loss
+from opcap.aggregate.panjer import PANJER
+from opcap.aggregate.refinement import Method, chance_of_no_loss, expected_loss, solve
+from opcap.aggregate.results import Engine, Quantile, Sampling, YearlyLoss, percent
+from opcap.aggregate.simulation import order_statistics, simulate, too_few_years
+from opcap.aggregate.single_loss import single_loss
+from opcap.arrays import Floats
+from opcap.errors import InputError, ModelError
+from opcap.model import Model
+from opcap.notes import Note
+from opcap.parallel import Mapper, in_threads
+
+TOLERANCE = 1e-4
+_NEAREST_LEVEL = 1e-9
+_BUSIEST = 1e12
+#: The single-loss approximation is flagged when it is further than this from the FFT figure.
+_ROUGH = 0.05
+
+
+def yearly_loss(
+    model: Model,
+    levels: Iterable[float] = (0.999,),
+    *,
+    engine: Engine = "fft",
+    tolerance: float = TOLERANCE,
+    simulations: int = 1_000_000,
+    sampling: Sampling = "fast",
+    seed: int = 0,
+    mapper: Mapper = in_threads,
+) -> YearlyLoss:
+    """Quantiles of the total loss of a year, each with its error and expected shortfall.
+
+    FFT and Panjer choose their own grid and refine it to the relative `tolerance`; a note says where that
+    could not be met. Simulation gives the same figures for one `seed` however `mapper` spreads the work.
+    """
+    started = time.perf_counter()
+    asked = _checked(model, levels, tolerance)
+    _check_choice("engine", engine, get_args(Engine))
+    totals = None
+    if engine == "monte-carlo":
+        quantiles, totals, notes = _simulated(model, asked, simulations, sampling, seed, mapper)
+    else:
+        quantiles, notes = _on_grid(model, asked, PANJER if engine == "panjer" else FFT, tolerance)
+    if engine == "single-loss":
+        quantiles, notes = _approximated(model, quantiles)
+    mean = expected_loss(model)
+    if math.isinf(mean):
+        text = (
+            "The severity has no finite mean, so there is no expected loss, unexpected loss or expected "
+            'shortfall; the quantiles stand. To get them, cap one loss: maximum_loss, or "upper" in a model.'
+        )
+        notes.append(Note("infinite_mean", text, "major"))
+    years = None if totals is None else len(totals)
+    return YearlyLoss(
+        engine, time.perf_counter() - started, mean, tuple(quantiles), tuple(notes), years, totals
+    )
+
+
+def quantile(model: Model, level: float, tolerance: float = TOLERANCE) -> float:
+    """One quantile by FFT and nothing else, for loops over many models."""
+    levels = _checked(model, [level], tolerance)
+    return float(solve(model, levels, FFT, tolerance, with_shortfall=False).values[0])
+
+
+def _checked(model: Model, levels: Iterable[float], tolerance: float) -> Floats:
+    asked = [float(level) for level in levels]
+    if not asked:
+        raise InputError("Give at least one level, such as 0.999.")
+    for level in asked:
+        if not 0 < level < 1:
+            raise InputError(f"A level lies between 0 and 1, as 0.999 does for 99.9%; {level:g} does not.")
+        if min(level, 1 - level) < _NEAREST_LEVEL * 0.999:
+            raise InputError(
+                f"The level {level!r} is too extreme; stay {_NEAREST_LEVEL:g} away from 0 and 1."
+            )
+    if not 0 < tolerance < 1:
+        raise InputError(f"The tolerance is a share between 0 and 1, such as 1e-4; {tolerance:g} is not.")
+    frequency = model.frequency
+    if not frequency.yearly_mean + math.sqrt(frequency.yearly_variance) < _BUSIEST:
+        raise ModelError(
+            f"The {frequency.family} frequency can give over {_BUSIEST:g} losses a year. "
+            'Check its parameters and "periods_per_year".'
+        )
+    return np.array(asked)
+
+
+def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"The {name} is one of {', '.join(choices)}; {value!r} is not.")
+
+
+def _on_grid(
+    model: Model, levels: Floats, method: Method, tolerance: float
+) -> tuple[list[Quantile], list[Note]]:
+    reading = solve(model, levels, method, tolerance)
+    columns = (levels, reading.values, reading.errors, reading.shortfalls)
+    quantiles = [Quantile(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+    notes = [
+        Note(
+            "tolerance_not_met",
+            f"{method.name} could not reach the tolerance of {tolerance:g} at {percent(each.level)} on its "
+            f"finest grid: the figure {each.value:.7g} may be off by {each.error:.2g}.",
+        )
+        for each in quantiles
+        if each.error > tolerance * each.value
+    ]
+    return quantiles, notes
+
+
+def _simulated(
+    model: Model, levels: Floats, years: int, sampling: Sampling, seed: int, mapper: Mapper
+) -> tuple[list[Quantile], Floats, list[Note]]:
+    _check_choice("sampling", sampling, get_args(Sampling))
+    if not isinstance(years, Integral) or years < 1:
+        raise InputError(f"The number of simulations is a whole number of 1 or more; {years!r} is not.")
+    if levels.max() > chance_of_no_loss(model):
+        largest_loss(model, float(levels.max()))  # Refuses a tail beyond the range of floating point.
+    if sampling == "variance-reduced":
+        quantiles, totals, notes = simulate_conditioned(model, levels, years, seed, mapper)
+    else:
+        totals = simulate(model, years, seed, mapper, draws_every_loss=sampling == "every-loss")
+        quantiles, notes = order_statistics(model, totals, levels), []
+    return quantiles, totals, notes + too_few_years(levels, years)
+
+
+def _approximated(model: Model, exact: list[Quantile]) -> tuple[list[Quantile], list[Note]]:
+    quantiles = [single_loss(model, each.level, each.value) for each in exact]
+    notes = [
+        Note(
+            "single_loss_rough",
+            f"At {percent(true.level)} the single-loss approximation gives {rough.value:,.6g} and FFT "
+            f"{true.value:,.6g}. It holds only when one loss makes up nearly all of a bad year.",
+        )
+        for rough, true in zip(quantiles, exact, strict=True)
+        if rough.error > _ROUGH * true.value
+    ]
+    return quantiles, notes
