@@ -79,7 +79,7 @@ def fit_hill(amounts: Floats, levels: Sequence[float], k: int | None = None) -> 
 
 def _choose_k(descending: Floats) -> tuple[int, ExponentialRegression, Curve]:
     most = min(max(int(_LARGEST_SHARE * len(descending)), _ALWAYS_TRIED), _LARGEST_K, len(descending) - 1)
-    spacings = np.arange(1, most + 1) * -np.diff(np.log(descending[: most + 1]))
+    spacings = np.arange(1.0, most + 1) * -np.diff(np.log(descending[: most + 1]))
     fits = {
         int(k): regress_spacings(spacings[:k])
         for k in ladder(SMALLEST_K, most, _K_GRID)

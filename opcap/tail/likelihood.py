@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 from opcap.arrays import Floats
+from opcap.parallel import generator
 from opcap.tail.estimators import Excesses, ExcessFit, estimate_rows
 from opcap.tail.pareto import anderson_darling, excess_at, hazard
 from opcap.tail.results import NORMAL_BAND
@@ -69,10 +70,10 @@ def profile_region(y: Excesses, fit: ExcessFit) -> tuple[Floats, Floats]:
     return (thetas * scales).ravel(), scales.ravel() * y.largest[0]
 
 
-def fit_p_value(y: Excesses, fit: ExcessFit, resamples: int, rng: np.random.Generator) -> float:
+def fit_p_value(y: Excesses, fit: ExcessFit, resamples: int, seed: int) -> float:
     """The Anderson–Darling p-value, by a parametric bootstrap that refits every sample."""
     seen = y.size * anderson_darling(hazard(y.values * y.largest[0], fit.shape, fit.scale))[0]
-    size = min(y.size, _SETTLED_SIZE)
+    size, rng = min(y.size, _SETTLED_SIZE), generator(seed, "tail", "test", y.size)
     drawn = excess_at(np.sort(rng.standard_exponential((resamples, size))), fit.shape, 1.0)
     shapes, scales = estimate_rows(Excesses.of(drawn), "mle")
     has_peak = shapes > -1

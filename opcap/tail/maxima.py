@@ -19,6 +19,7 @@ FEWEST_MAXIMA = 8
 BLOCK_LEVELS = (0.95, 0.99, 0.999)
 RETURN_YEARS = (10, 100, 1000)
 _MOST_EMPTY = 0.1
+_TEST_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class MaximaFit:
     aic: float | None = None
     ks_p: float | None = None
     ad_p: float | None = None
+    #: By either test, at 1%.
+    is_rejected: bool = False
     #: Of one block's largest loss.
     quantiles: tuple[Quantile, ...] = ()
     return_levels: tuple[ReturnLevel, ...] = ()
@@ -163,6 +166,7 @@ def fit_maxima(
         aic=None if log_likelihood is None else 2 * (law.parameter_count - log_likelihood),
         ks_p=ks_p,
         ad_p=ad_p,
+        is_rejected=min(ks_p, ad_p) <= _TEST_LEVEL,
         quantiles=tuple(Quantile(at, *row) for at, row in quantiles),
         return_levels=tuple(ReturnLevel(at, *row) for at, row in zip(RETURN_YEARS, returns, strict=True)),
         yearly_largest=Quantile(level, *amounts([level ** (1 / per_year)])[0].tolist()),

@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from opcap.arrays import Floats
 from opcap.errors import FitError
-from opcap.parallel import Mapper, generator, in_sequence
+from opcap.parallel import Mapper, in_sequence
 from opcap.sample import LossSample
 from opcap.tail.calendar import block_numbers, supported_blocks
 from opcap.tail.estimators import Excesses, fit_sample
@@ -95,6 +95,8 @@ def choose_threshold(
 
 def _thresholds(ascending: Floats, fewest: int, most: int, rungs: int) -> Floats:
     """Losses to serve as thresholds, each with at least `FEWEST_EXCEEDANCES` strictly above it."""
+    if most < FEWEST_EXCEEDANCES:
+        return np.empty(0)
     thresholds = np.unique(ascending[-1 - ladder(min(fewest, most), most, rungs)])
     return thresholds[len(ascending) - np.searchsorted(ascending, thresholds, "right") >= FEWEST_EXCEEDANCES]
 
@@ -112,7 +114,7 @@ def _examine(ascending: Floats, resamples: int, seed: int, threshold: float) -> 
                 float(np.sqrt(spread[0, 0])),
                 fit.scale - fit.shape * threshold,
                 float(np.sqrt(along @ spread @ along)),
-                fit_p_value(y, fit, resamples, generator(seed, "tail", "test", y.size)),
+                fit_p_value(y, fit, resamples, seed),
             )
     return None
 

@@ -49,7 +49,9 @@ def test_a_level_under_the_threshold_gets_no_quantile(danish):
 def test_the_test_of_fit_rejects_at_about_its_nominal_rate():
     rng = np.random.default_rng(0)
     samples = np.sort(stats.genpareto.rvs(0.5, size=(200, 60), random_state=rng))
-    p_values = np.array([fit_p_value(Excesses.of(y), fit_excesses(y), 100, rng) for y in samples])
+    p_values = np.array(
+        [fit_p_value(Excesses.of(y), fit_excesses(y), 100, seed) for seed, y in enumerate(samples)]
+    )
     assert 0.05 <= np.mean(p_values <= 0.1) <= 0.16
 
 

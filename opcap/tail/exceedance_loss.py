@@ -1,0 +1,55 @@
+"""The yearly loss from the exceedances alone: their fitted count, with a Pareto or exponential excess."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opcap.aggregate import yearly_loss
+from opcap.errors import OpcapError
+from opcap.frequency.base import Frequency
+from opcap.frequency.selection import select_frequency
+from opcap.model import Model
+from opcap.sample import LossSample
+from opcap.severity.families.generalized_pareto import GeneralizedPareto
+from opcap.severity.truncated import truncate
+from opcap.tail.estimators import ExcessFit
+
+
+@dataclass(frozen=True)
+class ExceedanceLoss:
+    """The yearly total of the losses above the threshold, each counted in full."""
+
+    excess: str
+    model: Model | None = None
+    expected_loss: float | None = None
+    capital: float | None = None
+    error: float | None = None
+    note: str | None = None
+
+
+def exceedance_losses(
+    sample: LossSample, threshold: float, fit: ExcessFit, *, level: float, cap: float | None, seed: int
+) -> tuple[ExceedanceLoss, ExceedanceLoss]:
+    above = sample.take(sample.amounts > threshold)
+    frequency = select_frequency(above, seed=seed).chosen
+    pareto = GeneralizedPareto(fit.shape, fit.scale, threshold)
+    exponential = GeneralizedPareto(0.0, float(np.sort(above.amounts).mean()) - threshold, threshold)
+    return (
+        _aggregated("generalized Pareto", frequency, pareto, level, cap),
+        _aggregated("exponential", frequency, exponential, level, cap),
+    )
+
+
+def _aggregated(
+    excess: str, frequency: Frequency, severity: GeneralizedPareto, level: float, cap: float | None
+) -> ExceedanceLoss:
+    try:
+        model = Model(frequency, truncate(severity, upper=cap or np.inf))
+        loss = yearly_loss(model, [level])
+    except OpcapError as error:
+        return ExceedanceLoss(excess, note=str(error))
+    remarks = [note.text for note in loss.notes if note.level != "info"]
+    quantile = loss.quantiles[0]
+    return ExceedanceLoss(
+        excess, model, loss.expected_loss, quantile.value, quantile.error, " ".join(remarks) or None
+    )
