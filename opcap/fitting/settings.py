@@ -46,7 +46,7 @@ class Pins(Section):
     """Use this severity family whatever the tests say."""
     stage: Annotated[Stage, BeforeValidator(_stage_name)] | None = None
     """Take the severity from this stage, given by name or as 1 to 5."""
-    threshold: float | None = Field(None, gt=0)
+    threshold: float | None = Field(default=None, gt=0)
     """Join the body and the tail at this amount, and skip the search for one."""
 
     @model_validator(mode="after")
@@ -81,25 +81,25 @@ class SeveritySettings(Pins):
 
     order: Literal["best", "strict"] = "best"
     """Let single families, splices and mixtures compete on BIC, or stop at the first stage with a pass."""
-    families: tuple[_SingleFamily, ...] = Field(SINGLE_FAMILIES, min_length=1)
+    families: tuple[_SingleFamily, ...] = Field(default=SINGLE_FAMILIES, min_length=1)
     """The families tried on their own."""
     body_families: tuple[_LikelihoodFamily, ...] = Field(
-        ("lognormal", "loglogistic", "weibull"), min_length=1
+        default=("lognormal", "loglogistic", "weibull"), min_length=1
     )
     """The families tried as the body of a splice."""
-    tail_families: tuple[_LikelihoodFamily, ...] = Field(("generalized_pareto", "lognormal"), min_length=1)
+    tail_families: tuple[_LikelihoodFamily, ...] = Field(default=("generalized_pareto", "lognormal"), min_length=1)
     """The families tried as a tail, above a fitted or an empirical body."""
     mixtures: tuple[tuple[_LikelihoodFamily, _LikelihoodFamily], ...] = Field(
-        (("lognormal", "lognormal"), ("lognormal", "loglogistic"), ("lognormal", "weibull")), min_length=1
+        default=(("lognormal", "lognormal"), ("lognormal", "loglogistic"), ("lognormal", "weibull")), min_length=1
     )
     """The pairs of families tried as a mixture."""
     tail_estimator: Estimator = "mle"
     """How a generalized Pareto tail is estimated."""
-    fewest_tail_losses: int = Field(25, ge=10)
+    fewest_tail_losses: int = Field(default=25, ge=10)
     """The threshold search leaves at least this many losses in the tail."""
-    stability: float = Field(0.25, gt=0)
+    stability: float = Field(default=0.25, gt=0)
     """The capital at neighbouring thresholds may differ by this share and still count as stable."""
-    significance: float = Field(0.01, ge=0.002, le=0.5)
+    significance: float = Field(default=0.01, ge=0.002, le=0.5)
     """A model is rejected when its Kolmogorov–Smirnov or Anderson–Darling p-value is at or below this."""
     bootstrap: Literal["scoring", "full"] = "scoring"
     """Refit each bootstrap sample of a test by one scoring step, or by the whole optimisation (slow)."""
@@ -125,7 +125,7 @@ class FitSettings(Section):
 
     period: Period | None = None
     """The period in which losses are counted; by default the week, or what the dates allow."""
-    maximum_loss: float | None = Field(None, gt=0)
+    maximum_loss: float | None = Field(default=None, gt=0)
     """No single loss can exceed this amount; it gives a very heavy tail a finite mean."""
     ground_up: bool = False
     """Add the unrecorded losses below the collection threshold to the model."""

@@ -26,6 +26,18 @@ def inverse_softplus(y: Floats) -> Floats:
     return y + np.log(-np.expm1(-y))
 
 
+def log_beta(a: Floats, b: Floats) -> Floats:
+    """ln B(a, b). SciPy's subtracts large log-gammas, whose noise would stop a fit short of a boundary."""
+    small, large = np.minimum(a, b), np.maximum(a, b)
+
+    def correction(x: Floats) -> Floats:
+        return (1 / 12 - (1 / 360 - 1 / (1260 * x**2)) / x**2) / x
+
+    ratio = small - small * np.log(large) - (large + small - 0.5) * np.log1p(small / large)
+    stirling = special.gammaln(small) + ratio + correction(large) - correction(large + small)
+    return np.where(large > 50, stirling, special.betaln(a, b))
+
+
 def beta_below(a: ArrayLike, b: ArrayLike, log_odds: ArrayLike) -> Floats:
     """The beta distribution function at t, given ln(t / (1 − t)) so that neither end is rounded away."""
     a, b, z = np.broadcast_arrays(floats(a), floats(b), floats(log_odds))

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from opcap.arrays import Floats
 from opcap.severity.family import Family, Parameter, Values
-from opcap.severity.numerics import beta_below
+from opcap.severity.numerics import beta_below, log_beta
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class BetaPrime(Family):
     def log_density(x: Floats, values: Values) -> Floats:
         a, b, scale = values
         log_x = np.log(x)
-        return -a * np.log1p(scale / x) - b * np.log1p(x / scale) - log_x - special.betaln(a, b)
+        return -a * np.log1p(scale / x) - b * np.log1p(x / scale) - log_x - log_beta(a, b)
 
     @staticmethod
     def below(x: Floats, values: Values) -> Floats:

@@ -1,0 +1,174 @@
+"""Goodness-of-fit tests, with p-values from a parametric bootstrap that refits.
+
+The fitted distribution is cut into some 200 classes, finest in the tails, and every statistic is a
+function of the shares of the losses in them. A bootstrap sample is then one multinomial draw whatever
+the number of losses, and its refit one scoring step: a projection that is the same for all samples.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from opcap.arrays import Floats
+from opcap.errors import FitError
+from opcap.fitting.likelihood import Optimum
+from opcap.fitting.newton import DIFFERENCE
+from opcap.fitting.observations import Observations
+from opcap.fitting.parts import Part
+from opcap.fitting.results import Goodness
+from opcap.fitting.settings import SeveritySettings
+from opcap.parallel import generator
+from opcap.severity.base import Severity
+
+_LOWER_HALF = np.concatenate([[1e-7, 1e-6, 1e-5], np.sin(np.arange(1, 100) * np.pi / 400) ** 2])
+#: The fitted probability below each border between classes.
+_BORDERS = np.concatenate([_LOWER_HALF, [0.5], 1 - _LOWER_HALF[::-1]])
+_CLASSES = np.diff(_BORDERS, prepend=0, append=1)
+_WIDTHS = (_CLASSES[1:] + _CLASSES[:-1]) / 2
+_AD_WEIGHTS, _UPPER_AD_WEIGHTS = _WIDTHS / (_BORDERS * (1 - _BORDERS)), _WIDTHS / (1 - _BORDERS) ** 2
+
+_SAMPLES = 999
+#: A bootstrap by full refits draws samples of at most this size, where the null distribution has settled,
+#: and stops once each deciding statistic has been exceeded this often (Besag and Clifford's rule).
+_SETTLED_SIZE, _ENOUGH_EXCEEDANCES = 2000, 10
+
+
+def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
+    seen = part.seen.informative
+    size = seen.effective_size
+    cuts = _chi_square_cuts(size)
+    gaps = _gaps(part.model, seen, part.severity, seed)
+    observed = _statistics(gaps, size, cuts)
+    ks, ad, upper_ad, chi_square = observed.tolist()
+    ks_p, ad_p = float(special.kolmogorov(ks)), textbook_ad_p(ad)
+    if min(ks_p, ad_p) <= settings.significance:
+        freedom = len(cuts) - part.parameters
+        chi_square_p = float(special.chdtrc(freedom, chi_square)) if freedom > 0 else None
+        return Goodness(False, "textbook", ks, ks_p, ad, ad_p, upper_ad, None, chi_square, chi_square_p)
+
+    if part.optimum and settings.bootstrap == "scoring":
+        basis = _score_basis(part.optimum, part.model)
+        drawn_size = round(size) if size < 30 else round(1.25 ** round(np.log(size) / np.log(1.25)))
+        null = _statistics(_refitted(_drawn_gaps(drawn_size, seed), basis), drawn_size, cuts)
+        if seen.rounding:
+            # Spreading the rounded amounts added noise that the fit never saw, so they are refitted too.
+            observed = _statistics(_refitted(gaps, basis), size, cuts)
+    else:
+        null = _null_by_full_refits(part, observed, cuts, seed)
+    ks, ad, upper_ad, chi_square = observed.tolist()
+    p_values = (1 + (null >= observed).sum(axis=0)) / (1 + len(null))
+    if not part.optimum:
+        # An estimator that fits its own samples badly must not make the test kinder than the textbook's.
+        p_values[:2] = np.minimum(p_values[:2], [ks_p, ad_p])
+    ks_p, ad_p, upper_p, chi_p = p_values.tolist()
+    passed = len(null) > 0 and min(ks_p, ad_p) > settings.significance
+    return Goodness(passed, "bootstrap", ks, ks_p, ad, ad_p, upper_ad, upper_p, chi_square, chi_p)
+
+
+def textbook_ad_p(statistic: float) -> float:
+    """The large-sample p-value for a distribution stated in advance: Marsaglia's fit, then its asymptote."""
+    z = max(statistic, 1e-3)
+    if z < 2:
+        series = np.polyval([0.00168691, -0.011672, 0.0347962, -0.0649821, 0.247105, 2.00012], z)
+        return float(1 - np.exp(-1.2337141 / z) / np.sqrt(z) * series)
+    if z < 6:
+        series = np.polyval([-0.0003146, 0.008056, -0.082433, 0.43424, -2.30695, 1.0776], z)
+        return float(-np.expm1(-np.exp(series)))
+    return float(np.sqrt(3 / (np.pi * z)) * np.exp(-z))
+
+
+def _chi_square_cuts(size: float) -> np.ndarray:
+    """The borders that make classes of about equal probability, with at least five losses expected in each."""
+    classes = int(np.clip(min(2 * size**0.4, size / 5), 2, 40))
+    return np.searchsorted(_BORDERS, np.arange(1, classes) / classes - 0.003)
+
+
+def _statistics(gaps: Floats, size: float, cuts: np.ndarray) -> Floats:
+    """Kolmogorov–Smirnov (√n·D), Anderson–Darling, its upper-tail form and chi-square, along the last axis."""
+    squares = gaps * gaps
+    excess = np.diff(gaps[..., cuts], prepend=0, append=0, axis=-1)
+    each = [
+        np.sqrt(size * squares.max(axis=-1)),
+        size * np.einsum("...j,j", squares, _AD_WEIGHTS),
+        size * np.einsum("...j,j", squares, _UPPER_AD_WEIGHTS),
+        size * np.einsum("...j,j", excess * excess, 1 / np.diff(_BORDERS[cuts], prepend=0, append=1)),
+    ]
+    return np.stack(each, axis=-1)
+
+
+def _borders(model: Severity) -> Floats:
+    return np.concatenate([model.ppf(_BORDERS[: len(_LOWER_HALF) + 1]), model.isf(_LOWER_HALF[::-1])])
+
+
+def _gaps(model: Severity, seen: Observations, whole: Severity, seed: int) -> Floats:
+    """The observed less the fitted distribution function at each border."""
+    if seen.rounding:
+        classes = np.searchsorted(_BORDERS, _spread_probabilities(whole, seen, seed))
+        return np.cumsum(np.bincount(classes, seen.weights, len(_CLASSES)))[:-1] / seen.total - _BORDERS
+    below = seen.share_up_to(_borders(model))
+    on_threshold = seen.count_up_to(seen.lower * (1 + 1e-12))
+    if 0 < on_threshold < len(seen):
+        # Losses exactly on the threshold are taken to lie anywhere between it and the next amount.
+        reach = max(float(model.cdf(seen.amounts[on_threshold])), 1e-12)
+        below = np.where(reach > _BORDERS, below * _BORDERS / reach, below)
+    return below - _BORDERS
+
+
+@np.errstate(all="ignore")
+def _spread_probabilities(whole: Severity, seen: Observations, seed: int) -> Floats:
+    """Each rounded loss at a random fitted probability within its interval: uniform if the model is right."""
+    first, _, ranges = seen.runs
+    ends, position = seen.run_ends
+    is_far = whole.sf(ranges.lows.min()) < 0.5
+    low, high, floor, ceiling = (-whole.sf(ends) if is_far else whole.cdf(ends))[position]
+    lengths = np.diff(first, append=len(seen))
+    start, width = (np.repeat(value / (ceiling - floor), lengths) for value in (low - floor, high - low))
+    return start + width * generator(seed, "rounding").random(len(seen))
+
+
+@lru_cache(maxsize=48)
+def _drawn_gaps(size: int, seed: int) -> Floats:
+    """Bootstrap samples before their refit. On the probability scale they are the same for every model."""
+    counts = generator(seed, "goodness", size).multinomial(size, _CLASSES, _SAMPLES)
+    return np.cumsum(counts[:, :-1], axis=1) / size - _BORDERS
+
+
+def _score_basis(optimum: Optimum, model: Severity) -> Floats:
+    """Orthonormal rows that span the scores of the free parameters over the classes."""
+    form = optimum.form
+    ends = np.concatenate(
+        [[form.lower], np.clip(_borders(model) / form.unit, form.lower, form.upper), [form.upper]]
+    )
+    offsets = DIFFERENCE * np.eye(len(optimum.at))[~optimum.on_boundary]
+    moved = form.probability(optimum.at + np.array([offsets, -offsets]), ends[:-1], ends[1:])
+    with np.errstate(all="ignore"):
+        moved /= moved.sum(axis=-1, keepdims=True)
+    scores = (moved[0] - moved[1]) / np.sqrt(_CLASSES)
+    scores = scores[np.isfinite(scores).all(axis=1)]
+    _, sizes, basis = np.linalg.svd(scores, full_matrices=False)
+    return basis[sizes > 1e-6 * sizes.max(initial=0)]
+
+
+def _refitted(gaps: Floats, basis: Floats) -> Floats:
+    """The gaps that remain after one scoring step towards each sample's own maximum likelihood."""
+    steps = np.einsum("...j,kj->...k", gaps, -np.diff(basis / np.sqrt(_CLASSES), axis=1))
+    return gaps - np.einsum("...k,kj->...j", steps, np.cumsum(basis * np.sqrt(_CLASSES), axis=1)[:, :-1])
+
+
+def _null_by_full_refits(part: Part, observed: Floats, cuts: np.ndarray, seed: int) -> Floats:
+    rng = generator(seed, "goodness", part.recipe.name)
+    size = min(round(part.seen.effective_size), _SETTLED_SIZE)
+    null, exceedances = [], np.zeros(2)
+    for _ in range(_SAMPLES):
+        amounts = np.sort(np.maximum(part.model.sample(size, rng), np.nextafter(part.seen.lower, np.inf)))
+        drawn = Observations(amounts, np.ones(size), part.seen.lower, part.seen.upper)
+        try:
+            again = part.recipe.fit(drawn, part.model if part.optimum else None)
+        except FitError:
+            continue
+        null.append(_statistics(_gaps(again.model, drawn, again.severity, seed), size, cuts))
+        exceedances += null[-1][:2] >= observed[:2]
+        if exceedances.min() >= _ENOUGH_EXCEEDANCES:
+            break
+    return np.reshape(null, (-1, 4))

@@ -1,0 +1,39 @@
+"""Extending a model below the collection threshold."""
+
+from opcap.frequency.base import Frequency
+from opcap.model import Model
+from opcap.severity.base import Severity
+from opcap.severity.families.g_and_h import GAndH
+from opcap.severity.spliced import Spliced
+from opcap.severity.truncated import Truncated, truncate
+
+#: A model that takes fewer than this share of all losses to be recorded says nothing about the others.
+_LEAST_SHARE = 1e-4
+
+
+def extended(severity: Severity) -> tuple[Severity, float] | None:
+    """The severity of all losses and the share of them that is recorded; None if it knows of no others."""
+    if isinstance(severity, Spliced):
+        body = extended(severity.body)
+        if body is None:
+            return None
+        whole, start = body[0], severity.body.support()[0]
+        unseen = float(whole.cdf(start) / whole.probability(start, severity.threshold))
+        share = 1 / (1 + (1 - severity.tail_probability) * unseen)
+        result: Severity = Spliced(
+            severity.threshold, severity.tail_probability * share, whole, severity.tail
+        )
+    elif isinstance(severity, Truncated) and severity.lower > 0 and not isinstance(severity.base, GAndH):
+        result = truncate(severity.base, upper=severity.upper)
+        share = float(result.sf(severity.lower))
+    else:
+        return None
+    return (result, share) if share >= _LEAST_SHARE else None
+
+
+def complete(frequency: Frequency, severity: Severity, *, is_ground_up: bool) -> tuple[Model, float | None]:
+    """The model from fits to the recorded losses, and the share recorded if it was extended below them."""
+    whole = extended(severity) if is_ground_up else None
+    if whole is None:
+        return Model(frequency, severity), None
+    return Model(frequency.scaled(1 / whole[1]), whole[0]), whole[1]

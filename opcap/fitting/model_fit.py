@@ -1,0 +1,180 @@
+"""The model of an entity or a cell: a frequency and a severity, with the evidence for them."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from opcap.aggregate import quantile
+from opcap.errors import InputError, OpcapError
+from opcap.fitting.explanation import figure
+from opcap.fitting.ground_up import complete
+from opcap.fitting.observations import Observations
+from opcap.fitting.plots import severity_plots
+from opcap.fitting.preparation import observe
+from opcap.fitting.results import Candidate, CountComparison, ModelFit, SeveritySelection
+from opcap.fitting.search import Search
+from opcap.fitting.selection import select_severity
+from opcap.fitting.settings import FitSettings
+from opcap.frequency.selection import FrequencySelection, select_frequency
+from opcap.frequency.settings import FrequencySettings
+from opcap.model import Model
+from opcap.notes import Note
+from opcap.sample import Cell, LossSample
+from opcap.severity.empirical import Empirical
+
+FEWEST_TO_FIT = 25
+THIN_BELOW = 1000
+
+
+def fit_model(
+    sample: LossSample,
+    settings: FitSettings | None = None,
+    *,
+    level: float = 0.999,
+    seed: int = 0,
+    cell: Cell | None = None,
+) -> ModelFit:
+    """Choose the frequency and the severity. With `cell`, that cell's pins hold in place of the entity's."""
+    settings = settings or FitSettings()
+    return _fit(sample, settings.for_cell(cell) if cell else settings, level, seed, is_detailed=True)
+
+
+def fit_cell(
+    sample: LossSample,
+    settings: FitSettings | None = None,
+    *,
+    level: float = 0.999,
+    seed: int = 0,
+    cell: Cell | None = None,
+) -> ModelFit:
+    """As `fit_model` but without plots, and a cell that cannot be fitted keeps its observed losses."""
+    settings = (settings or FitSettings()).for_cell(cell or Cell("", ""))
+    if len(sample) < FEWEST_TO_FIT:
+        text = f"With fewer than {FEWEST_TO_FIT} losses the cell is not fitted"
+        note = Note("too_few_to_fit", f"{text}: its observed losses and counts are used.", "info")
+        if settings.severity.is_pinned:
+            note = Note("too_few_to_fit", f"{text}, so its pinned severity is not used.")
+        return _as_observed(sample, settings, level, seed, note)
+    try:
+        return _fit(sample, settings, level, seed, is_detailed=False)
+    except Exception as error:  # whatever goes wrong in one cell, the run goes on and says so
+        cause = str(error) if isinstance(error, OpcapError) else f"The calculation failed ({error!r})."
+        text = f"The cell could not be fitted, so its observed losses and counts are used. {cause}"
+        return _as_observed(sample, settings, level, seed, Note("cell_fallback", text))
+
+
+def unmatched_pins(settings: FitSettings, cells: Iterable[Cell]) -> tuple[Note, ...]:
+    """A note for each pin that names none of these cells, and so would be ignored in silence."""
+    known = list(cells)
+    return tuple(
+        Note(
+            "unmatched_cell_pin",
+            f"The settings pin the cell {pins.business_line} / {pins.event_type}, which has no losses. "
+            "Check its spelling against the report's cells.",
+        )
+        for pins in settings.cells
+        if not any(map(pins.names, known))
+    )
+
+
+def _fit(
+    sample: LossSample, settings: FitSettings, level: float, seed: int, *, is_detailed: bool
+) -> ModelFit:
+    if not 0 < level < 1:
+        raise InputError(f"The level must lie between 0 and 1, such as 0.999, not {level}.")
+    seen = observe(sample, settings.maximum_loss)
+    frequency = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
+    search = Search(seen, settings.severity, frequency.chosen, level, seed, settings.ground_up)
+    severity = select_severity(search, has_threshold_plot=is_detailed)
+    model, share = complete(frequency.chosen, severity.chosen, is_ground_up=settings.ground_up)
+    notes = [*severity.notes, *frequency.notes, *_ground_up_notes(settings, seen, severity, share)]
+    if is_detailed:
+        notes += _threshold_notes(sample, seen)
+    elif len(sample) < THIN_BELOW:
+        notes.append(Note("thin_cell", f"The cell is thin: its fit rests on {len(sample)} losses.", "info"))
+    return ModelFit(
+        model=model,
+        empirical=Model(frequency.empirical, seen.empirical),
+        events=len(sample),
+        is_thin=len(sample) < THIN_BELOW,
+        collection_threshold=sample.collection_threshold,
+        is_threshold_stated=sample.is_threshold_stated,
+        level=level,
+        severity=severity,
+        frequency=frequency,
+        notes=tuple(notes),
+        share_recorded=share,
+        count_comparison=_compare_counts(frequency, severity, level, settings.ground_up),
+        plots=severity_plots(seen, severity) if is_detailed else None,
+    )
+
+
+def _as_observed(sample: LossSample, settings: FitSettings, level: float, seed: int, note: Note) -> ModelFit:
+    has_weights = sample.weights is not None and np.any(sample.weights > 0)
+    severity = Empirical(sample.amounts if len(sample) else [0.0], sample.weights if has_weights else None)
+    frequency = select_frequency(
+        sample, FrequencySettings(family="empirical"), period=settings.period, seed=seed
+    )
+    only = Candidate(
+        "empirical", "empirical", severity.condensed(), False, True, f"Chosen. {note.text}", True
+    )
+    model = Model(frequency.empirical, severity)
+    return ModelFit(
+        model=model,
+        empirical=model,
+        events=len(sample),
+        is_thin=len(sample) < THIN_BELOW,
+        collection_threshold=sample.collection_threshold,
+        is_threshold_stated=sample.is_threshold_stated,
+        level=level,
+        severity=SeveritySelection(severity, "empirical", "empirical", (only,), notes=(note,)),
+        frequency=frequency,
+        notes=(note,),
+    )
+
+
+def _compare_counts(
+    frequency: FrequencySelection, severity: SeveritySelection, level: float, is_ground_up: bool
+) -> CountComparison | None:
+    counts = [frequency.fitted("poisson"), frequency.fitted("negative_binomial")]
+    own = severity.candidates[0]
+    if None in counts or own.capital is None:
+        return None
+    models = [complete(each, own.model, is_ground_up=is_ground_up)[0] for each in counts if each]
+    plain, dispersed = (quantile(model, level) for model in models)
+    expected = models[0].frequency.yearly_mean * models[0].severity.mean()
+    if not math.isfinite(expected):
+        return CountComparison(plain, dispersed, None, None, dispersed / plain - 1 if plain else None)
+    change = (dispersed - plain) / (plain - expected) if plain > expected else None
+    return CountComparison(plain, dispersed, plain - expected, dispersed - expected, change)
+
+
+def _threshold_notes(sample: LossSample, seen: Observations) -> list[Note]:
+    if math.isclose(seen.lower, sample.collection_threshold, rel_tol=1e-9):
+        return []
+    text = (
+        f"Because of rounding, the recorded losses stand for true amounts from {figure(seen.lower)} up, not "
+        f"from the collection threshold of {figure(sample.collection_threshold)}. The severity starts there."
+    )
+    return [Note("threshold_moved_by_rounding", text, "info")]
+
+
+def _ground_up_notes(
+    settings: FitSettings, seen: Observations, severity: SeveritySelection, share: float | None
+) -> list[Note]:
+    if not settings.ground_up or seen.lower == 0:
+        return []
+    if share is None:
+        text = (
+            f"ground_up is set, but the severity ({severity.name}) cannot tell how many losses lie below the "
+            "collection threshold. The figures cover the losses above it only."
+        )
+        return [Note("ground_up_impossible", text, "major")]
+    text = (
+        f"The severity implies that {100 * share:.3g}% of all losses reach the collection threshold, "
+        f"so ground_up multiplies the frequency by {figure(1 / share)}."
+    )
+    if share < 0.5:
+        return [Note("ground_up_doubles_frequency", f"{text} Most losses in the model were never observed.")]
+    return [Note("ground_up", text, "info")]

@@ -1,0 +1,100 @@
+"""Newton's method within bounds, from many starts at once.
+
+With a few hundred points a likelihood costs little more than the call to it. So each iteration makes
+two calls for all starts together: one for the finite differences, one for a fan of damped steps.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from opcap.arrays import Floats
+
+#: Takes coordinates shaped (starts, trials, size) and which starts they are; gives (starts, trials).
+Objective = Callable[[Floats, np.ndarray], Floats]
+
+DIFFERENCE = 2e-4
+_LONGEST_STEP = 2.5
+_DAMPING = np.array([0, 0, 0, 0, 0.3, 1, 4, 30, 1000])[:, None]
+_LENGTHS = np.array([1, 2, 0.5, 0.15, 1, 1, 1, 1, 1])[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Optima:
+    """Where each start ended."""
+
+    at: Floats
+    values: Floats
+    #: The negative Hessian at the last full step; NaN where the objective was not finite all around.
+    curvature: Floats
+    is_converged: np.ndarray
+
+
+@np.errstate(all="ignore")
+def maximise(
+    objective: Objective, starts: Floats, bounds: Floats, tolerance: float, iterations: int
+) -> Optima:
+    """Climb from each start until a step gains, or promises, less than `tolerance`."""
+    at = np.array(starts, dtype=float)
+    count, size = at.shape
+    values, curvature = np.full(count, -np.inf), np.full((count, size, size), np.nan)
+    rows = np.arange(count)
+    for _ in range(iterations):
+        values[rows], slope, curvature[rows] = _derivatives(objective, at[rows], rows)
+        steps, promise = _steps(at[rows], slope, curvature[rows], bounds)
+        trials = np.clip(at[rows, None] + steps, *bounds)
+        reached = objective(trials, rows)
+        # The plain Newton step is preferred unless another is better by more than rounding error.
+        best = np.argmax(reached + (np.arange(len(_LENGTHS)) == 0) * tolerance / 10, axis=1)
+        each = np.arange(len(rows))
+        gain = reached[each, best] - values[rows]
+        moves = gain > -tolerance / 10
+        at[rows[moves]], values[rows[moves]] = trials[each, best][moves], reached[each, best][moves]
+        rows = rows[(gain > tolerance / 100) & (np.maximum(gain, promise) > tolerance)]
+        if not rows.size:
+            break
+    return Optima(at, values, curvature, ~np.isin(np.arange(count), rows))
+
+
+@cache
+def _stencil(size: int) -> tuple[Floats, np.ndarray, np.ndarray]:
+    first, second = np.array(list(combinations(range(size), 2)), dtype=int).reshape(-1, 2).T
+    axes = np.eye(size)
+    forward = np.vstack([axes, axes[first] + axes[second]])
+    return np.vstack([np.zeros(size), forward, -forward]), first, second
+
+
+def _derivatives(
+    objective: Objective, at: Floats, rows: np.ndarray, difference: float = DIFFERENCE
+) -> tuple[Floats, Floats, Floats]:
+    size = at.shape[1]
+    offsets, first, second = _stencil(size)
+    table = objective(at[:, None] + difference * offsets, rows)
+    half = len(offsets) // 2
+    centre, forward, backward = table[:, :1], table[:, 1 : half + 1], table[:, half + 1 :]
+    slope = (forward - backward)[:, :size] / (2 * difference)
+    bends = (2 * centre - forward - backward) / difference**2
+    curvature = bends[:, :size, None] * np.eye(size)
+    cross = (bends[:, size:] - bends[:, first] - bends[:, second]) / 2
+    curvature[:, first, second] = curvature[:, second, first] = cross
+    at_wall = np.isfinite(centre[:, 0]) & ~np.isfinite(table).all(axis=1)
+    if at_wall.any() and difference > 1e-6:
+        closer = _derivatives(objective, at[at_wall], rows[at_wall], difference / 15)
+        slope[at_wall], curvature[at_wall] = closer[1:]
+    return centre[:, 0], slope, curvature
+
+
+def _steps(at: Floats, slope: Floats, curvature: Floats, bounds: Floats) -> tuple[Floats, Floats]:
+    """A fan of steps from Newton's to a short one uphill, and the gain that Newton's promises."""
+    is_held = ((at <= bounds[0]) & (slope < 0)) | ((at >= bounds[1]) & (slope > 0))
+    is_free = ~is_held & np.isfinite(curvature.sum(axis=(1, 2)))[:, None]
+    reduced = np.where(is_free[:, :, None] & is_free[:, None, :], curvature, np.eye(at.shape[1]))
+    bends, axes = np.linalg.eigh(reduced)
+    along = (np.where(is_free, slope, 0.0)[:, :, None] * axes).sum(axis=1)
+    bends = np.maximum(np.abs(bends), np.abs(along) / _LONGEST_STEP + 1e-12)
+    pull = np.sqrt((along**2).sum(axis=1))[:, None, None]
+    lengths = _LENGTHS * along[:, None] / (bends[:, None] + _DAMPING * pull)
+    return (lengths[:, :, None] * axes[:, None]).sum(axis=-1), (along**2 / bends).sum(axis=1) / 2

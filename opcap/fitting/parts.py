@@ -1,0 +1,108 @@
+"""One distribution fitted to one range of losses: a whole model, a body or a tail."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from opcap.errors import FitError, ModelError
+from opcap.fitting.letter_values import fit_letter_values
+from opcap.fitting.likelihood import Optimum, log_likelihood, maximum_likelihood
+from opcap.fitting.observations import Observations
+from opcap.severity.base import Severity
+from opcap.severity.families.g_and_h import GAndH
+from opcap.severity.families.generalized_pareto import GeneralizedPareto
+from opcap.severity.mixture import Mixture
+from opcap.severity.registry import FAMILIES
+from opcap.severity.truncated import truncate, untruncated
+from opcap.tail.estimators import Estimator, fit_excesses
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to fit, and how: one family, or the two of a mixture."""
+
+    families: tuple[str, ...]
+    #: For g-and-h, whether g varies with z².
+    is_polynomial: bool = False
+    #: For a generalized Pareto tail.
+    estimator: Estimator = "mle"
+
+    @classmethod
+    def of(cls, model: Severity) -> "Recipe":
+        """The recipe that gives a model of this kind."""
+        whole = untruncated(model)
+        if isinstance(whole, GAndH):
+            return cls((whole.family,), is_polynomial=bool(whole.g2))
+        names = tuple(part.family for part in (whole.components if isinstance(whole, Mixture) else [whole]))
+        if len(names) > 2 or not set(names) <= set(FAMILIES):
+            raise FitError(f"A {whole.family} severity of this structure can be stated but not fitted.")
+        return cls(names)
+
+    def as_tail(self, estimator: Estimator) -> "Recipe":
+        return (
+            Recipe(self.families, estimator=estimator)
+            if self.families == (GeneralizedPareto.family,)
+            else self
+        )
+
+    @property
+    def name(self) -> str:
+        variant = " (polynomial g)" * self.is_polynomial + f" ({self.estimator})" * (self.estimator != "mle")
+        return " + ".join(self.families) + variant
+
+    def fit(self, seen: Observations, like: Severity | None = None) -> "Part":
+        """Raises `FitError`, with the reason, when these losses have no such fit."""
+        try:
+            part = self._fit(seen, like)
+            if np.isnan(part.model.mean()):
+                raise FitError("Its parameters run so far that its mean cannot be computed.")
+        except ModelError:
+            raise FitError("Its parameters run so far that it leaves these losses no probability.") from None
+        return part
+
+    def _fit(self, seen: Observations, like: Severity | None) -> "Part":
+        if self.families == (GAndH.family,):
+            g_and_h = fit_letter_values(seen, is_polynomial=self.is_polynomial)
+            return Part(self, seen, g_and_h, 4 + self.is_polynomial, ("h",) * (g_and_h.h == 0))
+        if self.estimator != "mle":
+            shape, scale, caveat = fit_excesses(seen.amounts - seen.lower, self.estimator, seen.weights)
+            return Part(self, seen, GeneralizedPareto(shape, scale, seen.lower), 2, caveat=caveat)
+        optimum = maximum_likelihood(tuple(FAMILIES[name] for name in self.families), seen, like)
+        return Part(self, seen, optimum.form.severity(optimum.at), len(optimum.at), optimum.boundary, optimum)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    recipe: Recipe
+    seen: Observations
+    #: Before it is conditioned on the range of the losses.
+    severity: Severity
+    parameters: int
+    boundary: tuple[str, ...] = ()
+    #: None unless it was fitted by maximum likelihood.
+    optimum: Optimum | None = None
+    caveat: str | None = None
+
+    @cached_property
+    def model(self) -> Severity:
+        return conditioned(self.severity, self.seen)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return log_likelihood(self.severity, self.seen)
+
+    @cached_property
+    def has_finite_mean(self) -> bool:
+        return bool(np.isfinite(self.model.mean()))
+
+    def bic(self, size: float) -> float:
+        return self.parameters * float(np.log(size)) - 2 * self.log_likelihood
+
+
+def conditioned(severity: Severity, seen: Observations) -> Severity:
+    """The severity on the range of these losses. A generalized Pareto is restated to start exactly there."""
+    if isinstance(severity, GeneralizedPareto):
+        scale = severity.scale + severity.shape * (seen.lower - severity.location)
+        severity = GeneralizedPareto(severity.shape, scale, seen.lower)
+    return truncate(severity, seen.lower, seen.upper)

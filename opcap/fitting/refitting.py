@@ -1,0 +1,66 @@
+"""The same model on other losses, without a selection."""
+
+from opcap.errors import FitError
+from opcap.fitting.ground_up import complete
+from opcap.fitting.observations import Observations
+from opcap.fitting.parts import Recipe
+from opcap.fitting.preparation import observe
+from opcap.fitting.search import Entry
+from opcap.fitting.settings import FitSettings
+from opcap.frequency.selection import refit_frequency
+from opcap.model import Model
+from opcap.sample import LossSample
+from opcap.severity.base import Severity
+from opcap.severity.empirical import Empirical
+from opcap.severity.spliced import Spliced
+from opcap.severity.truncated import truncate, untruncated
+from opcap.tail.estimators import Estimator
+
+
+def refit(like: Model, sample: LossSample, settings: FitSettings | None = None) -> Model:
+    """Fit the families and structure of `like` to these losses. Raises `FitError` if they have no such fit.
+
+    A splice keeps its tail probability, so that scaling the losses scales the model and nothing else.
+    """
+    settings = settings or FitSettings()
+    seen = observe(sample, settings.maximum_loss)
+    entry = refit_severity(like.severity, seen, settings.severity.tail_estimator)
+    frequency = refit_frequency(like.frequency, sample)
+    return complete(frequency, entry.model(), is_ground_up=settings.ground_up)[0]
+
+
+def refit_severity(
+    like: Severity, seen: Observations, estimator: Estimator, threshold: float | None = None
+) -> Entry:
+    """With `threshold`, a splice is joined there and not where it keeps its tail probability."""
+    whole = untruncated(like)
+    if isinstance(whole, Empirical):
+        return Entry("empirical", seen, ())
+    if not isinstance(whole, Spliced):
+        recipe = Recipe.of(like)
+        return Entry(
+            "single" if len(recipe.families) == 1 else "mixture",
+            seen,
+            (recipe.fit(seen, _recorded(like, seen)),),
+        )
+
+    if threshold is None:
+        share = whole.tail_probability / (float(whole.sf(seen.lower)) if whole.support()[0] == 0 else 1.0)
+        threshold = seen.threshold_for(min(share, 1.0))
+    if threshold >= seen.amounts[-1] or threshold < seen.amounts[0]:
+        raise FitError(f"The losses cannot be split into a body and a tail at {threshold:,.10g}.")
+    tail = (
+        Recipe.of(whole.tail)
+        .as_tail(estimator)
+        .fit(seen.above(threshold), truncate(whole.tail, whole.threshold))
+    )
+    if isinstance(whole.body, Empirical):
+        return Entry("empirical_body", seen, (tail,), threshold)
+    body = Recipe.of(whole.body).fit(seen.up_to(threshold), truncate(whole.body, upper=whole.threshold))
+    return Entry("spliced", seen, (body, tail), threshold)
+
+
+def _recorded(like: Severity, seen: Observations) -> Severity:
+    """A ground-up severity cut back to the recorded losses, where it can serve as a start."""
+    is_ground_up = like.support()[0] == 0 and like.sf(seen.lower) > 1e-12
+    return truncate(like, seen.lower) if is_ground_up else like

@@ -1,0 +1,128 @@
+"""What the stages of one selection share, and the entries that they put forward."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from opcap.aggregate import quantile
+from opcap.errors import FitError, OpcapError
+from opcap.fitting.goodness import run_tests
+from opcap.fitting.ground_up import complete
+from opcap.fitting.observations import Observations
+from opcap.fitting.parts import Part, Recipe
+from opcap.fitting.results import Goodness, Unfitted
+from opcap.fitting.settings import SeveritySettings, Stage
+from opcap.frequency.base import Frequency
+from opcap.severity.base import Severity
+from opcap.severity.spliced import Spliced
+
+#: The relative error to which candidates' capital figures are computed.
+CAPITAL_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A candidate while the selection runs."""
+
+    stage: Stage
+    seen: Observations
+    #: The fitted parts: the whole model, a body and a tail, a tail alone, or none.
+    parts: tuple[Part, ...]
+    threshold: float | None = None
+    #: False when the capital moves too much at the neighbouring thresholds.
+    is_stable: bool = True
+
+    @property
+    def name(self) -> str:
+        names = [part.recipe.name for part in self.parts]
+        if self.threshold is None:
+            return names[0] if names else "empirical"
+        return f"{names[0] if self.stage == 'spliced' else 'empirical'} body, {names[-1]} tail"
+
+    @property
+    def tail_probability(self) -> float:
+        return self.parts[-1].seen.total / self.seen.total
+
+    def model(self, *, is_condensed: bool = False) -> Severity:
+        if self.stage in ("single", "mixture"):
+            return self.parts[0].model
+        if self.stage == "spliced":
+            body = self.parts[0].model
+        else:
+            observed = self.seen.up_to(self.threshold) if self.threshold else self.seen
+            body = observed.empirical.condensed() if is_condensed else observed.empirical
+        if self.threshold is None:
+            return body
+        return Spliced(self.threshold, self.tail_probability, body, self.parts[-1].model)
+
+    @property
+    def has_finite_mean(self) -> bool:
+        return all(part.has_finite_mean for part in self.parts)
+
+    @property
+    def parameters(self) -> int:
+        """A splice also spends one on its threshold and one on its tail probability."""
+        return sum(part.parameters for part in self.parts) + 2 * (self.stage == "spliced")
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        """Of all the losses, or under an empirical body of those in the tail."""
+        total = sum(part.log_likelihood for part in self.parts)
+        if self.stage == "spliced":
+            total += sum(part.seen.total * math.log(part.seen.total / self.seen.total) for part in self.parts)
+        return total
+
+    @property
+    def bic(self) -> float:
+        size = self.parts[0].seen.effective_size if self.stage == "empirical_body" else self.seen.total
+        return self.parameters * math.log(size) - 2 * self.log_likelihood
+
+
+def lowest_bic(entries: list[Entry]) -> Entry:
+    """The first of those that tie for the lowest BIC, so that rounding error decides nothing."""
+    least = min(entry.bic for entry in entries)
+    return next(entry for entry in entries if entry.bic <= least + 0.01)
+
+
+@dataclass(eq=False)
+class Search:
+    """The losses and settings of one selection. Tests and capital figures are computed once, on demand."""
+
+    seen: Observations
+    settings: SeveritySettings
+    frequency: Frequency
+    level: float
+    seed: int
+    is_ground_up: bool = False
+    unfitted: list[Unfitted] = field(default_factory=list)
+    _tests: dict[Part, Goodness] = field(default_factory=dict)
+    _capitals: dict[tuple[Stage, tuple[Part, ...]], float | None] = field(default_factory=dict)
+
+    def fit_each(self, recipes: list[Recipe], stage: Stage) -> list[Entry]:
+        entries = []
+        for recipe in recipes:
+            try:
+                entries.append(Entry(stage, self.seen, (recipe.fit(self.seen),)))
+            except FitError as error:
+                self.unfitted.append(Unfitted(recipe.name, stage, str(error)))
+        return entries
+
+    def goodness(self, part: Part) -> Goodness:
+        if part not in self._tests:
+            self._tests[part] = run_tests(part, self.settings, self.seed)
+        return self._tests[part]
+
+    def passes(self, entry: Entry) -> bool:
+        return all(self.goodness(part).passed for part in reversed(entry.parts))
+
+    def capital(self, entry: Entry) -> float | None:
+        """None when the tail is too extreme for the figure to be computed."""
+        key = entry.stage, entry.parts
+        if key not in self._capitals:
+            severity = entry.model(is_condensed=True)
+            try:
+                model, _ = complete(self.frequency, severity, is_ground_up=self.is_ground_up)
+                self._capitals[key] = quantile(model, self.level, CAPITAL_TOLERANCE)
+            except OpcapError:
+                self._capitals[key] = None
+        return self._capitals[key]

@@ -1,0 +1,104 @@
+"""The five stages, and the choice among what they put forward."""
+
+import math
+
+from opcap.errors import FitError
+from opcap.fitting.explanation import explain
+from opcap.fitting.ground_up import extended
+from opcap.fitting.parts import Recipe
+from opcap.fitting.results import SeveritySelection, Unfitted
+from opcap.fitting.search import Entry, Search, lowest_bic
+from opcap.fitting.settings import STAGES, Stage
+from opcap.fitting.thresholds import ThresholdSearch
+
+#: With fewer losses a splice or a mixture cannot be told from a single family that passes.
+_FEWEST_TO_COMPARE_STAGES = 1000
+#: A splice or a mixture displaces a passing single family only on strong evidence: this much less BIC.
+_STRONG_EVIDENCE = 6.0
+
+
+def select_severity(search: Search, *, has_threshold_plot: bool = True) -> SeveritySelection:
+    settings, thresholds = search.settings, ThresholdSearch(search)
+    is_strict = settings.order == "strict" or len(search.seen) < _FEWEST_TO_COMPARE_STAGES
+    # Mixtures are cheaper than splices, and knowing their BIC spares a hopeless splice its refinement.
+    order = STAGES if settings.order == "strict" else ("single", "mixture", "spliced", "empirical_body")
+    entries: list[Entry] = []
+    for stage in (stage for stage in order if stage in settings.stages and stage != "empirical"):
+        good = [entry for entry in entries if _standing(search, entry) == 0]
+        is_rival = stage == "spliced" and all(entry.stage == "mixture" for entry in good)
+        if good and (stage == "empirical_body" or (is_strict and not is_rival)):
+            break
+        entries += _run_stage(stage, search, thresholds, min((entry.bic for entry in good), default=math.inf))
+
+    chosen = _choose(search, entries)
+    if chosen.stage == "empirical":
+        entries.append(chosen)
+    trials = thresholds.trials() if has_threshold_plot else ()
+    return explain(search, entries, chosen, trials)
+
+
+def _run_stage(stage: Stage, search: Search, thresholds: ThresholdSearch, bic_to_beat: float) -> list[Entry]:
+    settings = search.settings
+    if stage == "single":
+        names = dict.fromkeys([*settings.families, *filter(None, [settings.family])])
+        recipes = [Recipe((name,)) for name in names]
+        return search.fit_each(
+            recipes + [Recipe(("g_and_h",), is_polynomial=True)] * ("g_and_h" in names), stage
+        )
+    if stage == "mixture":
+        return search.fit_each([Recipe(pair) for pair in settings.mixtures], stage)
+    found = thresholds.splices(bic_to_beat) if stage == "spliced" else thresholds.empirical_bodies()
+    if not found:
+        name = "fitted body and tail" if stage == "spliced" else "empirical body and fitted tail"
+        reason = (
+            "No tail fits above any threshold."
+            if thresholds.cuts
+            else "There are too few different losses to split."
+        )
+        search.unfitted.append(Unfitted(name, stage, reason))
+    return found
+
+
+def _standing(search: Search, entry: Entry) -> int:
+    """0 for a model with nothing against it, more for each graver drawback, and 16 or more if rejected."""
+    if not search.passes(entry):
+        return 16
+    needs_extending = search.is_ground_up and search.seen.lower > 0
+    cannot_extend = needs_extending and (entry.stage == "empirical_body" or not extended(entry.model()))
+    return 4 * (not entry.has_finite_mean) + 2 * (not entry.is_stable) + cannot_extend
+
+
+def _choose(search: Search, entries: list[Entry]) -> Entry:
+    settings = search.settings
+    if settings.family and settings.stages == ("single",):
+        entries = [entry for entry in entries if entry.parts[0].recipe.families == (settings.family,)]
+    if settings.threshold is not None:
+        entries = [entry for entry in entries if entry.threshold == settings.threshold]
+    standing = min((_standing(search, entry) for entry in entries), default=16)
+    if standing == 16 and "empirical" in settings.stages:
+        return Entry("empirical", search.seen, ())
+    if not entries:
+        wanted = settings.family or settings.stage or "spliced"
+        reasons = [
+            each.reason for each in search.unfitted if settings.stages != ("single",) or wanted in each.name
+        ]
+        raise FitError(
+            f"The pinned {wanted} severity cannot be fitted. {' '.join(reasons[:1])} Remove the pin or choose another."
+        )
+
+    best = [entry for entry in entries if _standing(search, entry) == standing]
+    by_stage = {stage: own for stage in STAGES if (own := [entry for entry in best if entry.stage == stage])}
+    if "empirical_body" in by_stage and (len(by_stage) == 1 or standing == 16):
+        return _smallest_body(by_stage["empirical_body"])
+    by_stage.pop("empirical_body", None)
+    if settings.order == "strict":
+        first = next(iter(by_stage.values()))
+        lowest = min(entry.threshold or 0 for entry in first)
+        return lowest_bic([entry for entry in first if (entry.threshold or 0) == lowest])
+    winners = [lowest_bic(own) for own in by_stage.values()]
+    return min(winners, key=lambda entry: entry.bic - _STRONG_EVIDENCE * (entry.stage == "single"))
+
+
+def _smallest_body(entries: list[Entry]) -> Entry:
+    lowest = min(entry.threshold or 0 for entry in entries)
+    return lowest_bic([entry for entry in entries if entry.threshold == lowest])

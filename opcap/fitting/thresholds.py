@@ -1,0 +1,201 @@
+"""The search for the threshold between a body and a tail."""
+
+import contextlib
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from opcap.errors import FitError, InputError
+from opcap.fitting.observations import Observations
+from opcap.fitting.parts import Part, Recipe
+from opcap.fitting.results import ThresholdTrial
+from opcap.fitting.search import Entry, Search, lowest_bic
+
+_TAIL_PROBABILITIES = (
+    0.9,
+    0.75,
+    0.6,
+    0.45,
+    0.33,
+    0.23,
+    0.15,
+    0.1,
+    0.06,
+    0.035,
+    0.02,
+    0.01,
+    4e-3,
+    1.5e-3,
+    5e-4,
+    1e-4,
+)
+_FEWEST_IN_BODY = 20
+_FEWEST_IN_PINNED_PART = 5
+_HALVINGS = 6
+
+
+@dataclass(eq=False)
+class Cut:
+    """The losses split at one threshold, with the fits made so far on either side."""
+
+    seen: Observations
+    threshold: float
+    _sides: dict[bool, Observations] = field(default_factory=dict)
+    _fits: dict[tuple[bool, Recipe], Part | None] = field(default_factory=dict)
+
+    def fit(self, recipe: Recipe, *, is_tail: bool) -> Part | None:
+        if is_tail not in self._sides:
+            self._sides[is_tail] = (self.seen.above if is_tail else self.seen.up_to)(self.threshold)
+        if (is_tail, recipe) not in self._fits:
+            self._fits[is_tail, recipe] = None
+            with contextlib.suppress(FitError):
+                self._fits[is_tail, recipe] = recipe.fit(self._sides[is_tail])
+        return self._fits[is_tail, recipe]
+
+    def fitted(self, *, is_tail: bool) -> list[Part]:
+        return [part for (side, _), part in self._fits.items() if part and side == is_tail]
+
+    def tail_entry(self, recipe: Recipe) -> Entry | None:
+        tail = self.fit(recipe, is_tail=True)
+        return Entry("empirical_body", self.seen, (tail,), self.threshold) if tail else None
+
+    def splice(self, body: Part, tail: Part) -> Entry:
+        return Entry("spliced", self.seen, (body, tail), self.threshold)
+
+
+class ThresholdSearch:
+    """Fits, tests and capital figures are made only at the thresholds that a stage asks about."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, seen, settings = search, search.seen, search.settings
+        self.tails = [Recipe((name,)).as_tail(settings.tail_estimator) for name in settings.tail_families]
+        self.bodies = [Recipe((name,)) for name in settings.body_families]
+        thresholds = sorted({seen.threshold_for(share) for share in _TAIL_PROBABILITIES})
+        self.grid = [
+            Cut(seen, threshold)
+            for threshold in thresholds
+            if _FEWEST_IN_BODY <= seen.count_up_to(threshold) <= len(seen) - settings.fewest_tail_losses
+        ]
+        self.cuts = self.grid if settings.threshold is None else [_pinned_cut(seen, settings.threshold)]
+        self._refined: list[Cut] = []
+        self._stability: dict[Part, bool] = {}
+
+    def empirical_bodies(self) -> list[Entry]:
+        """Each tail family at its lowest threshold that passes, one where the capital is stable if possible.
+
+        The other families' fits at those thresholds come too, so that they can be compared there.
+        """
+        lowest = []
+        for recipe in self.tails:
+            tried = [entry for cut in self.cuts if (entry := cut.tail_entry(recipe))]
+            lowest += self._first_acceptable(tried) or tried[-1:]
+        thresholds = {entry.threshold for entry in lowest if self.search.passes(entry)}
+        beside = [
+            self._checked(entry)
+            for cut in self.cuts
+            for recipe in self.tails
+            if cut.threshold in thresholds and (entry := cut.tail_entry(recipe))
+        ]
+        return beside + [entry for entry in lowest if entry.threshold not in thresholds]
+
+    def splices(self, bic_to_beat: float) -> list[Entry]:
+        """For each tail family the splice that the order of selection prefers, or else its best failure."""
+        is_strict = self.search.settings.order == "strict"
+        found = []
+        for recipe in self.tails:
+            tried = [entry for cut in self.cuts if (entry := self._splice_at(cut, recipe))]
+            if not tried:
+                continue
+            best = lowest_bic(tried)
+            has_passed = is_strict and any(map(self.search.passes, tried))
+            if self.cuts is self.grid and best.bic < bic_to_beat + 10 and not has_passed:
+                tried.append(self._refine(best))
+            ranked = tried if is_strict else sorted(tried, key=lambda entry: round(entry.bic - best.bic, 2))
+            found += self._first_acceptable(ranked) or [lowest_bic(tried)]
+        return found
+
+    def _splice_at(self, cut: Cut, recipe: Recipe) -> Entry | None:
+        """The best body under this tail, a passing one if there is one. A rejected tail needs no body."""
+        tail = cut.fit(recipe, is_tail=True)
+        is_forced = self.search.settings.stages[0] == "spliced"
+        if not tail or not (is_forced or self.search.goodness(tail).passed):
+            return None
+        entries = [cut.splice(body, tail) for each in self.bodies if (body := cut.fit(each, is_tail=False))]
+        passing = [entry for entry in entries if self.search.goodness(entry.parts[0]).passed]
+        return lowest_bic(passing or entries) if entries else None
+
+    def _refine(self, best: Entry) -> Entry:
+        """Move the threshold between its neighbours on the grid to where the likelihood is highest.
+
+        With many losses, a body and a tail both pass only very near the point where they really meet.
+        """
+        seen, (body, tail) = self.search.seen, (part.recipe for part in best.parts)
+        step, best_cut = 0.3, None
+        for _ in range(_HALVINGS):
+            for share in best.tail_probability * np.exp([-step, step]):
+                cut = Cut(seen, seen.threshold_for(min(share, 1.0)))
+                if not self.grid[0].threshold <= cut.threshold <= self.grid[-1].threshold:
+                    continue
+                below, above = cut.fit(body, is_tail=False), cut.fit(tail, is_tail=True)
+                if below and above and (entry := cut.splice(below, above)).bic < best.bic - 0.01:
+                    best, best_cut = entry, cut
+            step /= 2
+        if best_cut is None:
+            return best
+        self._refined.append(best_cut)
+        return self._splice_at(best_cut, tail) or best
+
+    def _first_acceptable(self, ranked: list[Entry]) -> list[Entry]:
+        """The first that passes, is stable and has a finite mean; giving up the last, then the second."""
+        passing = [entry for entry in ranked if self.search.passes(entry)]
+        for entry in sorted(passing, key=lambda entry: not entry.has_finite_mean):
+            if (checked := self._checked(entry)).is_stable:
+                return [checked]
+        return [self._checked(entry) for entry in passing[:1]]
+
+    def _checked(self, entry: Entry) -> Entry:
+        """Stable means that the capital moves little at the nearest thresholds where this tail passes too."""
+        tail = entry.parts[-1]
+        if not self.search.passes(entry):
+            return entry
+        if tail not in self._stability:
+            lower = [cut for cut in self.grid if cut.threshold < tail.seen.lower]
+            higher = [cut for cut in self.grid if cut.threshold > tail.seen.lower]
+            around = [cut.tail_entry(tail.recipe) for cut in lower[-1:] + higher[:2]]
+            neighbours = [each for each in around if each and self.search.passes(each)][:2]
+            own = self.search.capital(Entry("empirical_body", entry.seen, (tail,), entry.threshold))
+            limit = 1 + self.search.settings.stability
+            self._stability[tail] = bool(neighbours) and all(
+                own is not None and other is not None and own / limit <= other <= own * limit
+                for other in map(self.search.capital, neighbours)
+            )
+        return replace(entry, is_stable=self._stability[tail])
+
+    def trials(self) -> tuple[ThresholdTrial, ...]:
+        """Every tail family at every threshold, for the plot of the capital against the threshold."""
+        cuts = {cut.threshold: cut for cut in (*self.grid, *self._refined, *self.cuts)}
+        rows = []
+        for threshold, cut in sorted(cuts.items()):
+            bodies = [body for body in cut.fitted(is_tail=False) if self.search.goodness(body).passed]
+            body = max(bodies, key=lambda part: part.log_likelihood).recipe.name if bodies else None
+            for entry in filter(None, map(cut.tail_entry, self.tails)):
+                tail, passed = entry.parts[0], self.search.passes(entry)
+                is_stable = self._checked(entry).is_stable if passed else None
+                capital = self.search.capital(entry)
+                rows.append(
+                    ThresholdTrial(
+                        threshold, len(tail.seen), tail.recipe.name, passed, capital, body, is_stable
+                    )
+                )
+        return tuple(rows)
+
+
+def _pinned_cut(seen: Observations, threshold: float) -> Cut:
+    below = seen.count_up_to(threshold)
+    if min(below, len(seen) - below) < _FEWEST_IN_PINNED_PART:
+        raise InputError(
+            f"The pinned tail threshold {threshold:,.10g} leaves {len(seen) - below:,} losses above it and "
+            f"{below:,} at or below it; each side needs {_FEWEST_IN_PINNED_PART}. The smallest loss is "
+            f"{seen.amounts[0]:,.10g} and the largest {seen.amounts[-1]:,.10g}: choose a threshold well between them."
+        )
+    return Cut(seen, threshold)
