@@ -52,7 +52,7 @@ class ExtractQuality:
     unreadable_row_share: float = 0.0
     #: The share of the money on those rows, in the currency where it is highest.
     unreadable_money_share: float = 0.0
-    #: The first few such rows, each as "file row 7: reason (detail)".
+    #: The largest few such rows, each as "file row 7: reason (detail)".
     unreadable_examples: tuple[str, ...] = ()
     #: "date" and "amount", if some file has no column for them.
     missing_fields: tuple[str, ...] = ()
@@ -99,6 +99,12 @@ class Extract:
             TypeAdapter(tuple[Note, ...]).validate_python(record["notes"]),
             tuple(record["cleared_ids"]),
         )
+
+
+def unused_name(name: str, taken: set[str]) -> str:
+    """Monthly files often share one name, and a row is identified by its file's name and its number."""
+    options = (name, *(f"{name} ({copy})" for copy in range(2, len(taken) + 2)))
+    return next(option for option in options if option not in taken)
 
 
 def with_types(frame: pd.DataFrame, types: Mapping[str, str]) -> pd.DataFrame:

@@ -1,0 +1,239 @@
+"""From an extract to the book: merge postings, convert currencies, adjust prices, and cut the window."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from opcap.arrays import Floats
+from opcap.losses.book import EVENT_COLUMNS, Book, BookQuality, BookSummary, WindowSummary
+from opcap.losses.combining import in_file_order, rows_set_aside
+from opcap.losses.conversion import conversion_factors, missing_rate_remedy, reporting_currency
+from opcap.losses.events import Grouping, event_labels, group_postings, split_by_cell
+from opcap.losses.extract import Extract
+from opcap.losses.indexing import PriceFactors, price_factors
+from opcap.losses.prices import PriceIndex
+from opcap.losses.rates import ExchangeRates
+from opcap.losses.reasons import Reason
+from opcap.losses.reconciling import adjusted_gap, relative_gap
+from opcap.losses.settings import LossSettings
+from opcap.losses.window import Window, choose_window, nearly_empty_stretches
+from opcap.notes import Note
+from opcap.sample import DAYS_PER_YEAR
+from opcap.tables.grid import Mask
+from opcap.tables.words import counted
+
+_NO_WINDOW = Window(dt.date(1970, 1, 1), dt.date(1970, 1, 1), "day")
+_SHARED_OUT = ("booked_amount", "nominal_amount", "amount", "insurance_recovery")
+
+
+def build_book(
+    extract: Extract,
+    prices: PriceIndex | None = None,
+    rates: ExchangeRates | None = None,
+    settings: LossSettings | None = None,
+) -> Book:
+    """What is missing or does not reconcile is returned in `quality` for the gate to judge, not raised."""
+    settings, postings = settings or LossSettings(), extract.postings
+    notes = [note for table in (prices, rates) if table for note in table.notes]
+    grouping = group_postings(postings)
+    currency = reporting_currency(postings["currency"], settings.currency, notes)
+    factors = conversion_factors(postings["currency"], grouping.dates[grouping.event], currency, rates, notes)
+    converted = postings["amount"].to_numpy() * factors
+    net = grouping.net(converted)
+    is_event, lacks_rate = net > 0, np.isnan(net)
+    is_used = is_event[grouping.event]
+
+    dated = grouping.dates[is_event | lacks_rate]
+    window = choose_window(dated, settings, notes) if len(dated) else _NO_WINDOW
+    dates = grouping.dates[is_event]
+    countries = pd.Series(event_labels(postings["country"], grouping)[is_event])
+    indexed = price_factors(
+        dates, countries, prices if len(dates) else None, window, settings.accept_price_jumps, notes
+    )
+    events = _events(postings, grouping, is_event, net, factors, indexed, window)
+    threshold = _apply_threshold(events, settings.threshold, indexed.highest, notes)
+    events, parts = _with_cells(events, split_by_cell(postings, grouping, converted), is_event, notes)
+    set_aside = _set_aside(extract, grouping, net, notes)
+    if is_used.sum() > 3 * len(events):
+        text = (
+            f"{is_used.sum():,} rows share only {counted(len(events), 'event id')}. If that column does not "
+            'identify events, give --column "event_id=".'
+        )
+        notes.append(Note("many_postings", text, "major" if is_used.sum() > 10 * len(events) else "warning"))
+
+    summary = _summary(extract, events, set_aside, int(is_used.sum()), window, currency, threshold, settings)
+    is_in_window = events["is_in_window"].to_numpy()
+    needs_rate = lacks_rate & window.holds(grouping.dates)
+    unconverted = postings[needs_rate[grouping.event] & np.isnan(factors)]
+    quality = BookQuality(
+        modelled_events=summary.window.modelled_events,
+        years=((window.as_of - window.start).days + 1) / DAYS_PER_YEAR,
+        has_price_index=prices is not None,
+        events_missing_price=int(np.isnan(indexed.factors[is_in_window]).sum()),
+        missing_price_remedy=indexed.remedy,
+        events_missing_rate=int(needs_rate.sum()),
+        missing_rate_remedy=missing_rate_remedy(unconverted, currency, rates) if len(unconverted) else "",
+        row_difference=summary.rows - summary.rows_used - summary.rows_merged - summary.rows_set_aside,
+        nominal_difference=relative_gap(
+            converted[is_used].sum(), summary.total, np.abs(converted[is_used]).sum()
+        ),
+        parts_difference=relative_gap(parts["nominal_amount"].sum(), summary.total),
+        adjusted_difference=adjusted_gap(events, countries, prices, window),
+        nearly_empty_stretches=nearly_empty_stretches(dates[is_in_window], window),
+        events_before_window=int((dates < np.datetime64(window.start)).sum()),
+        events_after_as_of=int((dates > np.datetime64(window.as_of)).sum()),
+    )
+    return Book(
+        events,
+        parts,
+        set_aside,
+        window.start,
+        window.as_of,
+        currency,
+        threshold,
+        window.resolution,
+        summary,
+        quality,
+        tuple(notes),
+    )
+
+
+def _events(
+    postings: pd.DataFrame,
+    grouping: Grouping,
+    is_event: Mask,
+    net: Floats,
+    factors: Floats,
+    indexed: PriceFactors,
+    window: Window,
+) -> pd.DataFrame:
+    first, nominal = grouping.first[is_event], net[is_event]
+    weights = postings["weight"].to_numpy()
+    insured = np.nan_to_num(postings["insurance_recovery"].to_numpy()) * factors
+    return pd.DataFrame(
+        {
+            **{name: postings[name].array.take(first) for name in ("event_id", "file", "row", "date")},
+            "booked_amount": np.abs(grouping.total(postings["amount"].to_numpy())[is_event]),
+            "nominal_amount": nominal,
+            "price_factor": indexed.factors,
+            "amount": nominal * indexed.factors,
+            "insurance_recovery": grouping.total(insured)[is_event],
+            "weight": np.nan_to_num(grouping.first_known(weights, ~np.isnan(weights))[is_event], nan=1.0),
+            "is_in_window": window.holds(grouping.dates[is_event]),
+        },
+        copy=False,
+    )
+
+
+def _apply_threshold(
+    events: pd.DataFrame, stated: float | None, highest_factor: float, notes: list[Note]
+) -> float:
+    """Mark the events to model. In today's prices the threshold was highest when prices were lowest."""
+    nominal = events["nominal_amount"][events["is_in_window"]]
+    smallest = float(nominal.min()) if len(nominal) else 0.0
+    threshold = (smallest if stated is None else stated) * highest_factor
+    events["is_modelled"] = events["is_in_window"] & (events["amount"] >= threshold)
+    if stated is None and len(nominal):
+        text = (
+            f"No collection threshold was stated, so the smallest loss, {smallest:,.6g}, was taken. "
+            "If losses were recorded only above some amount, give it with --threshold."
+        )
+        notes.append(Note("threshold_assumed", text, "info"))
+    if below := int((events["is_in_window"] & (events["amount"] < threshold)).sum()):
+        text = (
+            f"The fit leaves out {counted(below, 'event')} below the collection threshold of {threshold:,.2f}"
+        )
+        text += "." if highest_factor == 1 else ", its highest value in the prices of the as-of date."
+        notes.append(Note("below_threshold", text, "warning" if below > 0.25 * len(nominal) else "info"))
+    return threshold
+
+
+def _with_cells(
+    events: pd.DataFrame, shares: pd.DataFrame, is_event: Mask, notes: list[Note]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The events, each under the cell of its largest part, and the parts."""
+    shares = shares[is_event[shares["event"]]].reset_index(drop=True)
+    shares["event"] = (np.cumsum(is_event) - 1)[shares["event"]]
+    labels = ["business_line", "event_type"]
+    if len(shares) == len(events):
+        events = events.assign(**shares[labels])[list(EVENT_COLUMNS)]
+        return events, events.assign(event=shares["event"])
+    largest = shares.sort_values(["event", "share"], ascending=[True, False]).drop_duplicates("event")
+    events = events.assign(**largest[labels].reset_index(drop=True))[list(EVENT_COLUMNS)]
+    parts = events.take(shares["event"]).reset_index(drop=True).assign(**shares[[*labels, "event"]])
+    parts[list(_SHARED_OUT)] = parts[list(_SHARED_OUT)].mul(shares["share"], axis=0)
+    text = (
+        f"{counted(int((largest['share'] < 1).sum()), 'event')} spread over several cells counted once for the "
+        "entity, while each cell kept its part."
+    )
+    notes.append(Note("events_in_several_cells", text, "info"))
+    return events, parts
+
+
+def _set_aside(extract: Extract, grouping: Grouping, net: Floats, notes: list[Note]) -> pd.DataFrame:
+    """The extract's rows set aside, and the postings of events that came to no loss or cannot be converted."""
+    if (net > 0).all():
+        return extract.set_aside
+    postings, total = extract.postings, net[grouping.event]
+    had_loss = grouping.total(np.fmax(postings["amount"], postings["gross_loss"]).to_numpy() > 0) > 0
+    is_recovered = (total <= 0) & had_loss[grouping.event]
+    reasons = {
+        Reason.NO_RATE: np.isnan(total),
+        Reason.RECOVERED: is_recovered,
+        Reason.ZERO: (total == 0) & ~is_recovered,
+        Reason.NEGATIVE: (total < 0) & ~is_recovered,
+    }
+    if negative := int(reasons[Reason.NEGATIVE].sum()):
+        text = (
+            f"Set aside as gains: {counted(negative, 'negative amount')} with no loss under the same event id. "
+            "Reversals of losses need that id to be netted."
+        )
+        notes.append(Note("negative_amounts", text))
+    frames = [
+        extract.set_aside,
+        *(rows_set_aside(postings[rows], reason) for reason, rows in reasons.items()),
+    ]
+    return in_file_order(pd.concat(frames), [source.name for source in extract.sources])
+
+
+def _summary(
+    extract: Extract,
+    events: pd.DataFrame,
+    set_aside: pd.DataFrame,
+    postings_used: int,
+    window: Window,
+    currency: str | None,
+    threshold: float,
+    settings: LossSettings,
+) -> BookSummary:
+    is_in_window, is_modelled, has_dates = (
+        events["is_in_window"],
+        events["is_modelled"],
+        window is not _NO_WINDOW,
+    )
+    return BookSummary(
+        rows=extract.quality.rows,
+        rows_used=len(events),
+        rows_merged=postings_used - len(events),
+        rows_set_aside=len(set_aside),
+        events=len(events),
+        total=float(events["nominal_amount"].sum()),
+        first_date=events["date"].iloc[0].date() if len(events) else None,
+        last_date=events["date"].iloc[-1].date() if len(events) else None,
+        set_aside={
+            reason: int(rows) for reason, rows in set_aside["reason"].value_counts().sort_index().items()
+        },
+        window=WindowSummary(
+            start=window.start if has_dates else None,
+            end=window.as_of if has_dates else None,
+            events=int(is_in_window.sum()),
+            adjusted_total=float(events["amount"][is_in_window].sum()),
+            nominal_total=float(events["nominal_amount"][is_in_window].sum()),
+            modelled_events=int(is_modelled.sum()),
+            modelled_total=float(events["amount"][is_modelled].sum()),
+        ),
+        currency=currency,
+        collection_threshold=threshold,
+        is_threshold_stated=settings.threshold is not None,
+    )

@@ -1,0 +1,92 @@
+"""Postings summed into events, and events split into their parts by cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from opcap.arrays import Dates, Floats
+from opcap.losses.taxonomy import UNASSIGNED, UNDIVIDED, Kind
+from opcap.tables.grid import Positions
+
+#: A net loss this small beside its postings is what floating point leaves of zero.
+_RESIDUE = 1e-12
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Which event each posting belongs to. Events are numbered in date order."""
+
+    event: Positions
+    #: Each event's first posting: the earliest, and of those the first in the files.
+    first: Positions
+    dates: Dates
+    #: All postings, earliest first.
+    order: Positions
+
+    def total(self, values: Floats) -> Floats:
+        return np.bincount(self.event, values, len(self.first)).astype(float)
+
+    def net(self, values: Floats) -> Floats:
+        total = self.total(values)
+        return np.where(np.abs(total) <= _RESIDUE * self.total(np.abs(values)), 0.0, total)
+
+    def first_known(self, values: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+        """Each event's value on its earliest posting that has one."""
+        result = values[self.first]
+        if not is_known[self.first].all() and is_known.any():
+            rows = self.order[is_known[self.order]][::-1]
+            result[self.event[rows]] = values[rows]
+        return result
+
+
+def group_postings(postings: pd.DataFrame) -> Grouping:
+    dates = postings["date"].to_numpy().astype("datetime64[D]")
+    order = np.argsort(dates, kind="stable")
+    ids, distinct = pd.factorize(postings["event_id"])
+    ids = np.where(ids < 0, len(distinct) + np.arange(len(ids)), ids)
+    turn = np.full(len(distinct) + len(ids), len(ids))
+    np.minimum.at(turn, ids[order], np.arange(len(ids)))
+    first = order[turn[ids[order]] == np.arange(len(ids))]
+    turn[ids[first]] = np.arange(len(first))
+    return Grouping(turn[ids], first, dates[first], order)
+
+
+def event_labels(labels: pd.Series, grouping: Grouping) -> pd.Categorical:
+    codes = labels.cat.codes.to_numpy()
+    return pd.Categorical.from_codes(grouping.first_known(codes, codes >= 0), dtype=labels.dtype)
+
+
+def split_by_cell(postings: pd.DataFrame, grouping: Grouping, amounts: Floats) -> pd.DataFrame:
+    """Each event's cells and their shares of it, by event. A cell left with nothing, or less, has no share."""
+    lines, kinds = (_filled_labels(postings[kind], kind, grouping) for kind in UNDIVIDED)
+    cells = len(lines.categories) * len(kinds.categories)
+    cell = lines.codes.astype(np.int64) * len(kinds.categories) + kinds.codes
+    if len(grouping.first) == len(postings):
+        event, cell, totals = np.arange(len(postings)), cell[grouping.first], amounts[grouping.first]
+    else:
+        keys, part = np.unique(grouping.event * cells + cell, return_inverse=True)
+        (event, cell), totals = np.divmod(keys, cells), np.bincount(part, amounts)
+    is_kept = totals > _RESIDUE * grouping.total(np.abs(amounts))[event] / 100
+    event, cell, totals = event[is_kept], cell[is_kept], totals[is_kept]
+    line, kind = np.divmod(cell, len(kinds.categories))
+    return pd.DataFrame(
+        {
+            "event": event,
+            "business_line": pd.Categorical.from_codes(line, dtype=lines.dtype),
+            "event_type": pd.Categorical.from_codes(kind, dtype=kinds.dtype),
+            "share": totals / np.bincount(event, totals)[event],
+        },
+        copy=False,
+    )
+
+
+def _filled_labels(labels: pd.Series, kind: Kind, grouping: Grouping) -> pd.Categorical:
+    """A posting without a label takes its event's; an event without one gets a label that says so."""
+    codes, names = labels.cat.codes.to_numpy().astype(np.int32), list(labels.cat.categories)
+    if (codes < 0).any() or not names:
+        codes = np.where(codes < 0, grouping.first_known(codes, codes >= 0)[grouping.event], codes)
+        blank = UNASSIGNED if names else UNDIVIDED[kind]
+        names += [] if blank in names else [blank]
+        codes[codes < 0] = names.index(blank)
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype="str")).reorder_categories(sorted(names))

@@ -1,0 +1,198 @@
+"""The date, the money and the labels of each row of one table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from opcap.arrays import Dates, Floats
+from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, split_header, unread_recoveries
+from opcap.losses.settings import LossSettings
+from opcap.losses.taxonomy import relabelled
+from opcap.notes import Note
+from opcap.tables.choices import read_amounts, read_dates
+from opcap.tables.currencies import SHARED_SIGNS, currency_of
+from opcap.tables.dates import DateColumn
+from opcap.tables.grid import Column, Mask
+from opcap.tables.numbers import Numbers, number_column
+from opcap.tables.table import Table
+from opcap.tables.words import counted, fold, listed
+
+MONEY_FIELDS = (*LOSS_FIELDS, "recovery", "insurance_recovery")
+#: Earlier dates are placeholders, or a year that a spreadsheet turned into a day of 1905.
+EARLIEST_DATE = np.datetime64("1920-01-01")
+
+
+@dataclass(frozen=True)
+class RowDates:
+    dates: Dates
+    #: The field that each row's date was, or could not be, read from, as a position in `DATE_FIELDS`; else -1.
+    origin: np.ndarray
+    is_out_of_order: Mask
+
+
+@dataclass(frozen=True)
+class RowMoney:
+    """As signed in the file."""
+
+    amount: Floats
+    gross_loss: Floats
+    recovery: Floats
+    insurance_recovery: Floats
+    is_unreadable: Mask
+    currency: pd.Series
+
+
+def row_dates(table: Table, found: Mapping[str, int], settings: LossSettings, notes: list[Note]) -> RowDates:
+    """The accounting date; where that is blank the detection date, then the occurrence date."""
+    dates = np.full(len(table), np.datetime64("NaT"), "datetime64[D]")
+    origin, is_out_of_order = np.full(len(table), -1, np.int8), np.zeros(len(table), bool)
+    columns = {
+        table.headers[found[field]]: table.columns[found[field]] for field in DATE_FIELDS if field in found
+    }
+    read = read_dates(table.grid, columns, settings.day_first, notes)
+    later, later_span = dates.copy(), 0
+    for rank, field in enumerate(DATE_FIELDS):
+        if field in found:
+            values, span = _believable(*read[table.headers[found[field]]])
+            is_needed = (origin < 0) & ~read[table.headers[found[field]]][1].is_missing
+            dates[is_needed], origin[is_needed] = values[is_needed], rank
+            if not later_span:
+                is_out_of_order |= values > later
+            later, later_span = np.where(np.isnat(values), later, values), max(span, later_span)
+    return RowDates(dates, origin, is_out_of_order)
+
+
+def _believable(dates: Dates, column: DateColumn) -> tuple[Dates, int]:
+    """Without placeholders, and without a bare year or month among full dates; and the usual span."""
+    spans = column.spans()
+    usual = int(np.bincount(spans[spans >= 0], minlength=1).argmax())
+    return np.where((dates < EARLIEST_DATE) | (spans > usual), np.datetime64("NaT", "D"), dates), usual
+
+
+def row_money(table: Table, found: Mapping[str, int], settings: LossSettings, notes: list[Note]) -> RowMoney:
+    """The net loss: the amount where there is one, else the gross loss less direct recoveries."""
+    headers = {field: table.headers[found[field]] for field in MONEY_FIELDS if field in found}
+    columns = {header: table.columns[found[field]] for field, header in headers.items()}
+    read = read_amounts(table.grid, columns, settings.decimal_mark, notes)
+    absent = Numbers(np.broadcast_to(np.nan, len(table)), np.zeros(len(table), bool))
+    net, gross, recovery, insurance = (read.get(headers.get(field, ""), absent) for field in MONEY_FIELDS)
+
+    name = table.grid.name
+    loss_sign = usual_sign(gross.values if "gross_loss" in found else net.values)
+    insured = insurance.values * usual_sign(insurance.values) * loss_sign
+    direct = recovery.values * usual_sign(recovery.values) * loss_sign
+    if _includes_insurance(headers.get("recovery", ""), direct, insured):
+        direct = direct - np.nan_to_num(insured)
+        text = f'{name}: "{headers["recovery"]}" was taken to include "{headers["insurance_recovery"]}".'
+        notes.append(Note("recovery_includes_insurance", text))
+    derived = np.where(np.isnan(gross.values) & np.isnan(direct), np.nan, 0.0)
+    derived += np.nan_to_num(gross.values) - np.nan_to_num(direct)
+    is_derived_unreadable = gross.is_unreadable | recovery.is_unreadable
+
+    if "amount" not in found:
+        amount, is_unreadable = derived, is_derived_unreadable
+        if "recovery" not in found and (unread := unread_recoveries(table, found)):
+            text = f'{name}: {listed(unread)} was not deducted. If it should be, give --column "recovery=HEADER".'
+            notes.append(Note("recovery_not_deducted", text))
+    elif "gross_loss" in found and not settings.columns.get("amount"):
+        is_blank = np.isnan(net.values) & ~net.is_unreadable
+        amount = np.where(is_blank, derived, _before_insurance(name, net.values, derived, insured, notes))
+        is_unreadable = np.where(is_blank, is_derived_unreadable, net.is_unreadable)
+    else:
+        amount, is_unreadable = net.values, net.is_unreadable
+        if np.nansum(np.abs(direct)) and "net" not in fold(headers["amount"]) and "gross_loss" not in found:
+            text = (
+                f'{name}: "{headers["amount"]}" was taken as already net of "{headers["recovery"]}". If it '
+                f'is the gross loss, give --column "gross_loss={headers["amount"]}".'
+            )
+            notes.append(Note("recovery_not_deducted", text, "major"))
+    if unread_cells := int((insurance.is_unreadable & ~np.isnan(amount)).sum()):
+        text = (
+            f"{name}: {counted(unread_cells, 'insurance recovery cell')} could not be read and counted as 0."
+        )
+        notes.append(Note("insurance_unreadable", text))
+    loss_field = "amount" if "amount" in found else "gross_loss"
+    currency = _row_currency(table, found, headers[loss_field], read[headers[loss_field]], settings, notes)
+    return RowMoney(amount, gross.values, direct, insured, is_unreadable, currency)
+
+
+def usual_sign(values: Floats) -> float:
+    return -1.0 if (values < 0).sum() > (values > 0).sum() else 1.0
+
+
+def _includes_insurance(header: str, recovered: Floats, insured: Floats) -> bool:
+    is_insured = np.abs(insured) > 0
+    is_total = bool({"total", "tot"} & set(fold(header).split())) and "direct" not in fold(header)
+    return is_total and bool(is_insured.any() and (np.abs(recovered) >= np.abs(insured))[is_insured].all())
+
+
+def _before_insurance(name: str, net: Floats, derived: Floats, insured: Floats, notes: list[Note]) -> Floats:
+    """Insurance is not deducted, so put it back where the file's own columns show that it was."""
+    differs = np.abs(np.abs(net) - np.abs(derived)) > 0.011 + 1e-9 * np.abs(net)
+    is_net_of_insurance = differs & (np.abs(net + insured - derived) <= 0.011 + 1e-9 * np.abs(derived))
+    if count := int(is_net_of_insurance.sum()):
+        text = f"{name}: on {counted(count, 'row')} the net loss was net of insurance, which was added back."
+        notes.append(Note("insurance_added_back", text))
+    if count := int((differs & ~is_net_of_insurance).sum()):
+        text = (
+            f"{name}: on {counted(count, 'row')} the amount is not the gross loss less the recovery. The "
+            'amount was used; to use the other two, give --column "amount=".'
+        )
+        notes.append(Note("net_differs_from_gross", text))
+    return np.where(is_net_of_insurance, derived, net)
+
+
+def _row_currency(
+    table: Table,
+    found: Mapping[str, int],
+    header: str,
+    amounts: Numbers,
+    settings: LossSettings,
+    notes: list[Note],
+) -> pd.Series:
+    """From the sign in the amount's cell, else the amount's header, else the currency column."""
+    name, unit = table.grid.name, split_header(header)
+    if unit.is_scaled and settings.amount_unit == 1:
+        text = (
+            f'{name}: "{header}" seems to be in thousands or millions, and every figure is in that same unit. '
+            "To work in single units, give --amount-unit."
+        )
+        notes.append(Note("amounts_scaled", text))
+    currency = row_labels(table, found, "currency")
+    currency = relabelled(
+        currency, [currency_of(label) or label.upper() for label in currency.cat.categories]
+    )
+    if unit.currency and (unit.currency not in SHARED_SIGNS or "currency" not in found):
+        if set(currency.cat.categories) - {unit.currency}:
+            text = (
+                f'{name}: "{header}" was taken to be in {unit.currency} on every row, whatever '
+                f'"{table.headers[found["currency"]]}" says.'
+            )
+            notes.append(Note("currency_from_header", text))
+        currency = pd.Series(pd.Categorical.from_codes(np.zeros(len(table), np.int8), [unit.currency]))
+    if amounts.currencies is not None:
+        beside = pd.Series(amounts.currencies).astype("str")
+        is_decisive = beside.notna() & (currency.isna() | ~beside.isin(list(SHARED_SIGNS)))
+        currency = beside.where(is_decisive, currency.astype("str")).astype("category")
+    return currency
+
+
+def row_labels(table: Table, found: Mapping[str, int], field: str) -> pd.Series:
+    if field not in found:
+        return pd.Series(
+            pd.Categorical.from_codes(np.full(len(table), -1, np.int8), pd.Index([], dtype="str"))
+        )
+    texts, which = table.columns[found[field]].distinct()
+    is_missing = Column.of(texts).is_missing()
+    names = [None if missing else text for text, missing in zip(texts, is_missing, strict=True)]
+    return relabelled(pd.Series(pd.Categorical.from_codes(which, range(len(texts)))), names)
+
+
+def row_weights(table: Table, found: Mapping[str, int]) -> tuple[Floats, Mask]:
+    """The weights, and the rows whose weight is unusable. A weight of 1.250 is never in thousands."""
+    if "weight" not in found:
+        return np.broadcast_to(np.nan, len(table)), np.zeros(len(table), bool)
+    weights = number_column(table.columns[found["weight"]]).read()
+    return weights.values, weights.is_unreadable | (weights.values <= 0)

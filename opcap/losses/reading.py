@@ -1,0 +1,114 @@
+"""Reading one or more loss files into an extract."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from opcap.errors import InputError
+from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, match_columns, meaning_of
+from opcap.losses.combining import FileRows, combine
+from opcap.losses.extract import Extract, ExtractSource, unused_name
+from opcap.losses.furniture import filled_cells
+from opcap.losses.reasons import Reason
+from opcap.losses.settings import FIELDS, LossSettings
+from opcap.losses.sorting import SortedRows, sort_rows
+from opcap.notes import Note
+from opcap.tables.files import read_grids
+from opcap.tables.grid import Grid
+from opcap.tables.table import Table, find_table
+from opcap.tables.words import fold, listed
+
+
+def read_extract(paths: Iterable[Path | str] | Path | str, settings: LossSettings | None = None) -> Extract:
+    """Read loss files. What is no table, or is ambiguous, is an InputError; poor quality is left to the gate."""
+    settings = settings or LossSettings()
+    paths = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
+    if not paths:
+        raise InputError("No loss file was given. Name at least one.")
+    files: list[FileRows] = []
+    for path in paths:
+        files.append(_read_file(path, settings, {file.source.name for file in files}))
+        pa.default_memory_pool().release_unused()
+    return combine(files, settings)
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    table: Table
+    found: dict[str, int]
+    notes: list[Note]
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        needs = {"date": DATE_FIELDS, "amount": LOSS_FIELDS}
+        return tuple(field for field in needs if not self.found.keys() & set(needs[field]))
+
+
+def _read_file(path: Path, settings: LossSettings, names_taken: set[str]) -> FileRows:
+    file, grids = read_grids(path, sheet=settings.sheet, encoding=settings.encoding)
+    name = unused_name(file.name, names_taken)
+    sheet = _choose_sheet(grids, settings)
+    table, notes, remedy = sheet.table, [*sheet.table.grid.notes, *sheet.notes], ""
+    if not len(table) or not any((~column.equals("")).any() for column in table.columns):
+        raise InputError(f"{table.grid.name} has no rows under its first line. Export it again.")
+    if sheet.missing:
+        rows, remedy = _all_set_aside(table), _remedy(table, sheet.missing)
+    else:
+        rows = sort_rows(table, sheet.found, settings, notes)
+    columns = {field: table.headers[sheet.found[field]] for field in FIELDS if field in sheet.found}
+    count = len(rows.postings) + len(rows.set_aside)
+    source = ExtractSource(name, file.sha256, file.size, table.grid.sheet, count, columns)
+    return FileRows(source, rows, notes, sheet.missing, remedy)
+
+
+def _choose_sheet(grids: list[Grid], settings: LossSettings) -> _Sheet:
+    """The one sheet with a date and an amount, beside which covers, lookups and small summaries may stand."""
+    names = [grid.sheet for grid in grids if grid.sheet is not None]
+    wanted = settings.sheet
+    if wanted and names and (len(names) > 1 or not (wanted.isdecimal() or fold(wanted) == fold(names[0]))):
+        raise InputError(f'{grids[0].file} has no sheet "{wanted}". Its sheets are {listed(names)}.')
+    sheets, errors = [], []
+    for grid in grids:
+        table = find_table(grid, partial(meaning_of, stated=settings.columns))
+        notes: list[Note] = []
+        try:
+            sheets.append(_Sheet(table, match_columns(table, settings.columns, notes), notes))
+        except InputError as error:
+            errors.append((table.recognised, len(table), error))
+    usable = sorted((sheet for sheet in sheets if not sheet.missing), key=lambda sheet: -len(sheet.table))
+    if errors:
+        recognised, rows, error = max(errors, key=lambda failure: failure[:2])
+        if not usable or (recognised > 1 and rows > len(usable[0].table)):
+            raise error
+    if not usable:
+        return max(sheets, key=lambda sheet: (sheet.table.recognised, len(sheet.table)))
+    best, others = usable[0], [sheet for sheet in usable[1:] if len(sheet.table)]
+    if not others:
+        return best
+    candidates = listed(sheet.table.grid.sheet for sheet in (best, *others))
+    if any(len(other.found) >= len(best.found) or 4 * len(other.table) > len(best.table) for other in others):
+        raise InputError(
+            f"{grids[0].file} has losses on several sheets: {candidates}. Choose one with --sheet, or save "
+            "each as a file and give them all."
+        )
+    text = f"{grids[0].file}: of the sheets {candidates}, the first and longest was read. To change, give --sheet."
+    return replace(best, notes=[*best.notes, Note("sheet_chosen", text)])
+
+
+def _remedy(table: Table, missing: tuple[str, ...]) -> str:
+    options = " ".join(f'--column "{field}=HEADER"' for field in missing)
+    return (
+        f"{table.grid.name} has no {' and no '.join(missing)} column that could be recognised. Its columns are "
+        f"{listed(table.headers, 60)}. Give {options}."
+    )
+
+
+def _all_set_aside(table: Table) -> SortedRows:
+    rows = np.flatnonzero(filled_cells(table, np.arange(len(table)))) + table.first_row
+    set_aside = pd.DataFrame({"row": rows, "reason": str(Reason.NO_COLUMN), "detail": ""})
+    return SortedRows(pd.DataFrame(), set_aside, 0)

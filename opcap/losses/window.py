@@ -1,0 +1,160 @@
+"""The stretch of time that the model describes."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+
+from opcap.arrays import Dates
+from opcap.errors import InputError
+from opcap.losses.book import Stretch
+from opcap.losses.prices import MONTHS_IN
+from opcap.losses.settings import LossSettings
+from opcap.notes import Note
+from opcap.sample import Period
+from opcap.tables.words import counted
+
+#: A gap cuts off stray dates when it lasts a year and this many events should have fallen in it.
+_EXPECTED_IN_GAP = 15
+#: A stretch is nearly empty below this share of the usual count, where `_EXPECTED_IN_GAP` were expected.
+_NEARLY_EMPTY = 0.2
+
+
+@dataclass(frozen=True)
+class Window:
+    start: dt.date
+    as_of: dt.date
+    resolution: Period
+
+    @property
+    def months(self) -> Dates:
+        return np.arange(
+            np.datetime64(self.start, "M"), np.datetime64(self.as_of, "M") + np.timedelta64(1, "M")
+        )
+
+    def holds(self, dates: Dates) -> np.ndarray:
+        return (dates >= np.datetime64(self.start)) & (dates <= np.datetime64(self.as_of))
+
+
+def choose_window(dates: Dates, settings: LossSettings, notes: list[Note]) -> Window:
+    """From the sorted dates of the events, of which there is at least one."""
+    resolution = date_resolution(dates)
+    span = MONTHS_IN.get(resolution, 1)
+    if resolution != "day":
+        text = f"The events are dated by {resolution}, or booked in batches, so no shorter period is used."
+        notes.append(Note("coarse_dates", text, "info"))
+
+    as_of = settings.as_of
+    if as_of is None:
+        late = _strays(-dates[::-1].astype(np.int64))
+        as_of = (_period_start(dates[-1 - late], span, ahead=1) - np.timedelta64(1, "D")).item()
+        if late:
+            notes.append(_stray_note(late, f"from {dates[-late]} on, long after", "--as-of"))
+    if settings.start:
+        if settings.start > as_of:
+            raise InputError(
+                f"--from {settings.start} is after the last event's month, which ends on {as_of}."
+            )
+        return Window(settings.start, as_of, resolution)
+
+    known = dates[dates <= np.datetime64(as_of)]
+    earliest = _years_back(as_of, settings.years)
+    if not len(known):
+        return Window(earliest, as_of, resolution)
+    early = _strays(known.astype(np.int64))
+    if early:
+        notes.append(_stray_note(early, f"up to {known[early - 1]}, long before", "--from"))
+    start = max(_period_start(known[early], span).item(), earliest)
+    if left_out := int((known[early:] < np.datetime64(start)).sum()):
+        text = (
+            f"The window reaches back {settings.years:g} years, to {start}, which leaves out "
+            f"{counted(left_out, 'earlier event')}. To include more, give --years or --from."
+        )
+        notes.append(Note("window_limited", text, "info"))
+    return Window(start, as_of, resolution)
+
+
+def date_resolution(dates: Dates) -> Period:
+    """The finest period that the dates support: years only, quarter ends, month-end batches, or days."""
+    days, counts = np.unique(dates, return_counts=True)
+    months = days.astype("datetime64[M]")
+    day = (days - months).astype(int) + 1
+    days_left = ((months + np.timedelta64(1, "M")) - days).astype(int) - 1
+    total = counts.sum()
+    on_one_day = np.bincount(day, counts).max()
+    # The last working day of a month is one of its last four.
+    batched = max(on_one_day, counts[(days_left < 4) | (day == 1)].sum())
+    is_exact = on_one_day == total or not days_left.any()
+    if len(days) == 1:
+        return "year" if str(days[0]).endswith("01-01") and total >= 25 else "day"
+    if total < 25 and not (is_exact and total >= 3 and (day[0] == 1 or not days_left.any())):
+        return "day"
+    if batched < 0.5 * total + 1.5 * np.sqrt(total) and not is_exact:
+        return "day"
+    periods: tuple[Period, ...] = ("year", "half-year", "quarter")
+    for period in periods:
+        on_one_month = np.bincount(months.astype(np.int64) % MONTHS_IN[period], counts).max()
+        if on_one_month >= 0.95 * total:
+            return period
+    return "month"
+
+
+def nearly_empty_stretches(dates: Dates, window: Window) -> tuple[Stretch, ...]:
+    """Runs of periods with far fewer events than usual, too long to be chance."""
+    span, months = MONTHS_IN.get(window.resolution, 1), window.months
+    first = _period_start(months[0], span).astype("datetime64[M]")
+    periods = (dates.astype("datetime64[M]") - first).astype(int) // span
+    counts = np.bincount(periods, minlength=int((months[-1] - first).astype(int)) // span + 1)
+    # The count of the period that a typical event is in is not dragged down by many empty periods,
+    # and the upper quartile is not pushed up by one burst.
+    busy = counts[counts > 0]
+    usual = (
+        max(float(np.median(counts)), min(float(counts.mean()), float(np.quantile(busy, 0.75))))
+        if len(busy)
+        else 0
+    )
+    is_low = np.concatenate([[False], counts <= _NEARLY_EMPTY * usual, [False]])
+    edges = np.flatnonzero(is_low[1:] != is_low[:-1]).reshape(-1, 2)
+    return tuple(
+        Stretch(
+            max(_period_start(first, span, ahead=int(begin)).item(), window.start),
+            min((_period_start(first, span, ahead=int(end)) - np.timedelta64(1, "D")).item(), window.as_of),
+            int(counts[begin:end].sum()),
+            float(usual * (end - begin)),
+        )
+        for begin, end in edges
+        if usual * (end - begin) >= _EXPECTED_IN_GAP
+        and ((end - begin) * span > 1 or counts[begin] < 0.05 * usual)
+    )
+
+
+def _period_start(day: np.datetime64, span: int, ahead: int = 0) -> np.datetime64:
+    month = int(day.astype("datetime64[M]").astype(np.int64))
+    return np.datetime64(month - month % span + ahead * span, "M").astype("datetime64[D]")
+
+
+def _years_back(as_of: dt.date, years: float) -> dt.date:
+    after = np.datetime64(as_of) + np.timedelta64(1, "D")
+    month = after.astype("datetime64[M]")
+    earlier = month - np.timedelta64(max(1, round(12 * years)), "M")
+    return (earlier.astype("datetime64[D]") + (after - month)).item()
+
+
+def _strays(days: np.ndarray) -> int:
+    """How many of these rising days stand apart at the start: at most 1% of them, or two."""
+    most = min(max(2, len(days) // 100), (len(days) - 1) // 3)
+    if most < 1:
+        return 0
+    middle = days[most : len(days) - most]
+    rate = len(middle) / max(int(middle[-1] - middle[0]), 30)
+    gaps = np.diff(days[: most + 1])
+    wide = np.flatnonzero((gaps > 366) & (gaps * rate >= _EXPECTED_IN_GAP))
+    return int(wide[-1]) + 1 if len(wide) else 0
+
+
+def _stray_note(count: int, when: str, option: str) -> Note:
+    text = (
+        f"The window leaves out {counted(count, 'event')} dated {when} all the others, as likely date errors "
+        f"that would dilute the frequency. Correct the dates, or give {option} to include them."
+    )
+    return Note("stray_dates", text, "major")

@@ -1,0 +1,116 @@
+"""Cells as the file has them, before anyone decides which row is the header."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from opcap.errors import InputError
+from opcap.notes import Note
+from opcap.tables import limits
+
+Mask = NDArray[np.bool_]
+Positions = NDArray[np.intp]
+
+_DASHES = ["-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":"]
+_NOTHING = "n/a na n.a. n.a n/d nd n.d. n/e s/d null (null) none nan nat nil <na> \\n k.a.".split()
+MISSING = pa.array(["", *_DASHES, *_NOTHING])
+
+
+@dataclass(frozen=True)
+class Column:
+    """Trimmed text, never null. Typed dates are written the ISO way and typed numbers with a point."""
+
+    text: pa.ChunkedArray
+    #: The cells that the file stored as numbers, whose point is therefore never a thousands separator.
+    is_stored_number: Mask | None = None
+
+    @classmethod
+    def of(
+        cls, text: Sequence[str] | pa.Array | pa.ChunkedArray, is_stored_number: Mask | None = None
+    ) -> Self:
+        if not isinstance(text, pa.ChunkedArray):
+            text = pa.chunked_array([text], pa.string())
+        return cls(pc.utf8_trim_whitespace(text.fill_null("")), is_stored_number)
+
+    @classmethod
+    def stacked(cls, columns: Sequence["Column"]) -> Self:
+        text = pa.chunked_array([chunk for column in columns for chunk in column.text.chunks], pa.string())
+        return cls(text, np.concatenate([column.stored() for column in columns]))
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def __getitem__(self, rows: slice | Positions) -> Self:
+        text = self.text[rows] if isinstance(rows, slice) else self.text.take(rows)
+        return type(self)(text, None if self.is_stored_number is None else self.is_stored_number[rows])
+
+    def cells(self) -> list[str]:
+        return self.text.to_pylist()
+
+    def stored(self) -> Mask:
+        return np.zeros(len(self), bool) if self.is_stored_number is None else self.is_stored_number
+
+    def matches(self, pattern: str) -> Mask:
+        return pc.match_substring_regex(self.text, pattern, ignore_case=True).to_numpy()
+
+    def equals(self, text: str) -> Mask:
+        return pc.equal(self.text, text).to_numpy()
+
+    def is_missing(self) -> Mask:
+        """Blank, a dash, "N/A" or the like."""
+        is_short = pc.less_equal(pc.binary_length(self.text), 6).to_numpy().copy()
+        is_short[is_short] = pc.is_in(pc.ascii_lower(self.text.filter(is_short)), MISSING).to_numpy()
+        return is_short
+
+    def distinct(self) -> tuple[list[str], Positions]:
+        """The different texts, and which of them each cell holds."""
+        texts = pc.unique(self.text)
+        return texts.to_pylist(), pc.index_in(self.text, texts).to_numpy().astype(np.intp)
+
+    def filled_sample(self, size: int = 200) -> Self:
+        """Cells that are not missing, from all over the column."""
+        filled = np.flatnonzero(~self.is_missing())
+        return self[filled[:: max(1, len(filled) // size)]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One sheet or one file, blank rows included, so that positions give the row numbers a user sees."""
+
+    file: str
+    columns: tuple[Column, ...]
+    sheet: str | None = None
+    #: The number of the top row: 0 where the names of the fields are not a row of the file.
+    first_row: int = 1
+    separator: str | None = None
+    #: In separated text whose lines differ in length, the number of cells on each.
+    widths: NDArray[np.int32] | None = None
+    notes: tuple[Note, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_cell_lengths(self.name, self.columns, self.first_row)
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    @property
+    def name(self) -> str:
+        return self.file if self.sheet is None else f'{self.file}, sheet "{self.sheet}"'
+
+    def top_rows(self, count: int) -> list[tuple[str, ...]]:
+        return list(zip(*(column[:count].cells() for column in self.columns), strict=True))
+
+
+def check_cell_lengths(name: str, columns: Sequence[Column], first_row: int) -> None:
+    for column in columns:
+        lengths = pc.binary_length(column.text)
+        if (pc.max(lengths).as_py() or 0) > limits.CELL_BYTES:
+            raise InputError(
+                f"{name}, row {int(lengths.to_numpy().argmax()) + first_row}: a cell is longer than the limit "
+                f"of {limits.CELL_BYTES:,} bytes. Look for a quotation mark that is never closed."
+            )

@@ -1,0 +1,125 @@
+"""Files of named records: Parquet, JSON Lines and JSON arrays."""
+
+import json
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from opcap.errors import InputError
+from opcap.tables import limits
+from opcap.tables.decoding import to_utf8
+from opcap.tables.grid import Column, Grid, check_cell_lengths
+from opcap.tables.source import damaged
+from opcap.tables.workbook import typed_column
+
+
+def read_parquet(name: str, data: bytes) -> Grid:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        shape = file.metadata
+        limits.check_shape(name, shape.num_rows, shape.num_columns)
+        size = sum(shape.row_group(group).total_byte_size for group in range(shape.num_row_groups))
+        limits.check_unpacked(name, size, len(data))
+        names = file.schema_arrow.names
+        parts = [[Column.of([header])] for header in names]
+        size = 0
+        for batch in file.iter_batches(4096, use_threads=False):
+            # Repeated values are stored once, so the declared size says little about the unpacked one.
+            cells = [_as_text(values) for values in batch.columns]
+            size += sum(column.text.nbytes for column in cells)
+            limits.check_unpacked(name, size, limits.UNPACKED_BYTES)
+            check_cell_lengths(name, cells, first_row=sum(map(len, parts[0])))
+            for part, column in zip(parts, cells, strict=True):
+                part.append(column)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise damaged(name, error) from error
+    return Grid(name, tuple(Column.stacked(part) for part in parts), first_row=0)
+
+
+def _as_text(values: pa.Array) -> Column:
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    kind = values.type
+    if getattr(kind, "extension_name", "") == "pandas.period":
+        import pandas as pd
+
+        periods = pd.PeriodIndex.from_ordinals(values.storage.fill_null(pd.NaT.value), freq=kind.freq)
+        return Column.of(pa.array(periods.astype("str")).cast(pa.string()))
+    is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    try:
+        text = values.cast(pa.string())
+    except pa.ArrowException:
+        return typed_column(values.to_pylist())
+    if pa.types.is_floating(kind):
+        # Whole numbers keep their digits: they may be ids or yyyymmdd dates.
+        is_whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 1e18))
+        whole = pc.if_else(is_whole, values, None).cast(pa.int64(), safe=False)
+        text = pc.coalesce(whole.cast(pa.string()), text)
+    return Column.of(text, np.full(len(values), is_number))
+
+
+def read_json(name: str, data: bytes, encoding: str | None) -> Grid:
+    data, notes = to_utf8(name, data, encoding)
+    records = _records(name, data)
+    parts: dict[str, list[Column]] = {}
+    rows = 0
+    while block := list(islice(records, 20_000)):
+        for key in dict.fromkeys(key for record in block for key in record):
+            if key not in parts:
+                limits.check_shape(name, rows + len(block), len(parts) + 1)
+                parts[key] = [Column.of([key]), Column.of(pa.repeat("", rows))]
+        rows += len(block)
+        limits.check_shape(name, rows, len(parts))
+        for key, part in parts.items():
+            part.append(typed_column([record.get(key) for record in block]))
+    return Grid(name, tuple(Column.stacked(part) for part in parts.values()), first_row=0, notes=notes)
+
+
+def _records(name: str, data: bytes) -> Iterator[dict[str, Any]]:
+    """One flat record a line, blank lines too, so that row numbers are line numbers."""
+    documents: Iterable[Any]
+    if _has_lines(data):
+        documents = (_line(name, number, line) for number, line in enumerate(data.splitlines(), 1))
+    else:
+        try:
+            documents = _listed_records(json.loads(data))
+        except (ValueError, RecursionError) as error:
+            raise damaged(name, error) from error
+    for number, record in enumerate(documents, 1):
+        if not isinstance(record, dict):
+            raise InputError(f"{name}, record {number}: expected an object with named fields.")
+        flat = {}
+        for key, value in record.items():
+            if isinstance(value, dict):
+                flat.update({f"{key}.{inner}": item for inner, item in value.items()})
+            else:
+                flat[key] = value
+        yield flat
+
+
+def _has_lines(data: bytes) -> bool:
+    lines = data[: limits.LINE_BYTES].strip().splitlines()
+    return len(lines) > 1 and lines[0].startswith(b"{") and lines[0].rstrip().endswith(b"}")
+
+
+def _line(name: str, number: int, line: bytes) -> Any:
+    try:
+        return json.loads(line) if line.strip() else {}
+    except (ValueError, RecursionError) as error:
+        raise damaged(f"{name}, line {number},", error) from error
+
+
+def _listed_records(document: Any) -> list[Any]:
+    """An array of records, bare or as the longest array inside an object."""
+    if isinstance(document, list):
+        return document
+    arrays = [value for value in document.values() if isinstance(value, list) and value]
+    return max((array for array in arrays if isinstance(array[0], dict)), key=len, default=[document])

@@ -1,0 +1,129 @@
+"""A grid with its header found, under any titles and export details."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from opcap.tables.dates import spelling_of
+from opcap.tables.grid import Column, Grid, Mask
+
+HEADER_WITHIN = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    grid: Grid
+    #: A column without a name is called "column 3".
+    headers: tuple[str, ...]
+    #: The cells under the header.
+    columns: tuple[Column, ...]
+    #: Grid rows down to and including the header.
+    header_rows: int
+    #: How many different things the header was recognised to name.
+    recognised: int
+
+    def __len__(self) -> int:
+        return len(self.grid) - self.header_rows
+
+    @property
+    def first_row(self) -> int:
+        return self.grid.first_row + self.header_rows
+
+    @property
+    def titles(self) -> list[str]:
+        """The lines above the header."""
+        lines = (" ".join(filter(None, row)) for row in self.grid.top_rows(max(self.header_rows - 1, 0)))
+        return [line for line in lines if line]
+
+    def is_overlong(self) -> Mask:
+        """Lines of text with more cells than the header, so that their values may have shifted."""
+        widths = self.grid.widths
+        is_overlong = np.zeros(len(self), bool)
+        if widths is not None and self.header_rows:
+            named = max(
+                place for place, name in enumerate(self.headers) if name != _unnamed(place) or not place
+            )
+            for column in self.columns[named + 1 :]:
+                is_overlong |= ~column.equals("")
+            is_overlong &= widths[self.header_rows :] > max(widths[self.header_rows - 1], named + 1)
+        return is_overlong
+
+
+def find_table(grid: Grid, meaning: Callable[[str], str | None]) -> Table:
+    """The header is the row in which `meaning` knows the most different names, and that holds no values."""
+    rows = grid.top_rows(HEADER_WITHIN if grid.first_row else 1)
+    meaning = cache(meaning)
+
+    def recognised(row: Sequence[str]) -> int:
+        return len({meaning(cell) for cell in row if cell and len(cell) < 200} - {None})
+
+    scores = {}
+    for index, row in enumerate(rows):
+        filled = sum(map(bool, row))
+        if not grid.first_row or (filled and not _has_values(row)):
+            scores[index] = (filled > 1, recognised(row), filled, -index)
+    best = max(scores, key=scores.__getitem__, default=None)
+    if best is None or (not scores[best][1] and any(map(_is_data, rows[:best]))):
+        return Table(grid, tuple(map(_unnamed, range(len(grid.columns)))), grid.columns, 0, 0)
+
+    names = rows[best]
+    for upper in (best, best - 1):
+        if upper in scores and upper + 1 in scores and min(scores[upper][2], scores[upper + 1][2]) > 1:
+            stacked = _stacked(rows[upper], rows[upper + 1], meaning)
+            if recognised(stacked) > recognised(names) or (upper == best and _has_subheadings(rows, best)):
+                names, best = stacked, upper + 1
+                break
+    columns = tuple(column[best + 1 :] for column in grid.columns)
+    if _has_row_names(grid, best, columns[0]):
+        names = ("", *names[:-1])
+    headers = tuple(" ".join(name.split()) or _unnamed(place) for place, name in enumerate(names))
+    return Table(grid, headers, columns, best + 1, recognised(names))
+
+
+def _unnamed(position: int) -> str:
+    return f"column {position + 1}"
+
+
+def _has_values(row: Sequence[str]) -> bool:
+    """Numbers or dates in a quarter of the cells; a few years among many names are still a header."""
+    filled = [cell for cell in row if cell]
+    values = sum(bool(re.fullmatch(r"[\W\d]*\d[\W\d]*", cell[:50])) for cell in filled)
+    return values >= 0.25 * len(filled) or _is_data(row)
+
+
+def _is_data(row: Sequence[str]) -> bool:
+    dates = (spelling_of(cell) for cell in row[:100] if cell[:1].isdigit())
+    return any(date and date.span == "day" for date in dates) and sum(map(bool, row)) > 1
+
+
+def _has_subheadings(rows: list[tuple[str, ...]], top: int) -> bool:
+    """A name that spans several columns, each with a name of its own below it."""
+    upper, lower = rows[top], rows[top + 1]
+    return any(
+        upper[at] and lower[at] and lower[at + 1] and not upper[at + 1] for at in range(len(upper) - 1)
+    )
+
+
+def _stacked(
+    upper: Sequence[str], lower: Sequence[str], meaning: Callable[[str], str | None]
+) -> tuple[str, ...]:
+    """Two header rows as one: "Loss" over "Gross" and "Net" gives "Loss Gross" and "Loss Net"."""
+    names, group = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        group = above or group
+        if not below or below == above:
+            names.append(above)
+        else:
+            both = f"{group} {below}".strip()
+            names.append(below if meaning(below) and not meaning(both) else both)
+    return tuple(names)
+
+
+def _has_row_names(grid: Grid, header: int, first: Column) -> bool:
+    """R's write.table numbers the rows, and gives that column no place in the header."""
+    if grid.widths is None or len(first) < 2 or grid.widths[header] != len(grid.columns) - 1:
+        return False
+    return first[:2].cells() == ["1", "2"] and bool((grid.widths[header + 1 :] == len(grid.columns)).all())
