@@ -21,7 +21,7 @@ from opcap.losses.window import Window, choose_window, nearly_empty_stretches
 from opcap.notes import Note
 from opcap.sample import DAYS_PER_YEAR
 from opcap.tables.grid import Mask
-from opcap.tables.words import counted
+from opcap.wording import counted
 
 _NO_WINDOW = Window(dt.date(1970, 1, 1), dt.date(1970, 1, 1), "day")
 _SHARED_OUT = ("booked_amount", "nominal_amount", "amount", "insurance_recovery")

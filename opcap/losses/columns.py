@@ -15,7 +15,7 @@ from opcap.tables.dates import date_column
 from opcap.tables.grid import Column
 from opcap.tables.numbers import number_column
 from opcap.tables.table import Table
-from opcap.tables.words import fold, listed, spellings, word_lists, words
+from opcap.tables.words import fold, quoted, spellings, word_lists, words
 
 DATE_FIELDS = ("date", "detection_date", "occurrence_date")
 LOSS_FIELDS = ("amount", "gross_loss")
@@ -149,7 +149,7 @@ def _stated_position(table: Table, field: str, wanted: str) -> int:
     if not positions:
         raise InputError(
             f'{table.grid.name} has no column "{wanted}" for --column {field}. Its columns are '
-            f"{listed(headers, 60)}."
+            f"{quoted(headers, 60)}."
         )
     if len(rivals := _with_cells(table, positions)) > 1:
         raise _rivalry(table, field, rivals)
@@ -180,7 +180,7 @@ def _rivalry(table: Table, field: str, positions: list[int]) -> InputError:
     for position in positions[:20]:
         header = table.headers[position]
         name = header if table.headers.count(header) == 1 else f"column {position + 1}"
-        examples = listed(table.columns[position].filled_sample(3).cells()[:3])
+        examples = quoted(table.columns[position].filled_sample(3).cells()[:3])
         lines.append(f'  --column "{field}={name}"    (holds {examples})')
     return InputError(
         f"{table.grid.name} has several columns that could be the {field.replace('_', ' ')}. Choose one:\n"

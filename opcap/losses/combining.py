@@ -22,7 +22,7 @@ from opcap.losses.sorting import SortedRows
 from opcap.losses.taxonomy import Kind, basel_names, relabelled, standard_labels
 from opcap.notes import Note
 from opcap.tables.currencies import SHARED_SIGNS
-from opcap.tables.words import counted
+from opcap.wording import counted
 
 _ASIDE_TYPES = SET_ASIDE_TYPES | {"event_id": "str", "currency": "str", "money": "float64"}
 

@@ -6,7 +6,7 @@ import pandas as pd
 from opcap.arrays import Dates, Floats
 from opcap.losses.rates import ExchangeRates
 from opcap.notes import Note
-from opcap.tables.words import counted
+from opcap.wording import counted
 
 #: Days after which a rate is stale, unless the table as a whole is sparser than that.
 _STALE_DAYS = 35

@@ -17,7 +17,8 @@ from opcap.tables.dates import DateColumn
 from opcap.tables.grid import Column, Mask
 from opcap.tables.numbers import Numbers, number_column
 from opcap.tables.table import Table
-from opcap.tables.words import counted, fold, listed
+from opcap.tables.words import fold, quoted
+from opcap.wording import counted
 
 MONEY_FIELDS = (*LOSS_FIELDS, "recovery", "insurance_recovery")
 #: Earlier dates are placeholders, or a year that a spreadsheet turned into a day of 1905.
@@ -94,7 +95,7 @@ def row_money(table: Table, found: Mapping[str, int], settings: LossSettings, no
     if "amount" not in found:
         amount, is_unreadable = derived, is_derived_unreadable
         if "recovery" not in found and (unread := unread_recoveries(table, found)):
-            text = f'{name}: {listed(unread)} was not deducted. If it should be, give --column "recovery=HEADER".'
+            text = f'{name}: {quoted(unread)} was not deducted. If it should be, give --column "recovery=HEADER".'
             notes.append(Note("recovery_not_deducted", text))
     elif "gross_loss" in found and not settings.columns.get("amount"):
         is_blank = np.isnan(net.values) & ~net.is_unreadable

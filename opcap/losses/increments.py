@@ -11,7 +11,7 @@ from opcap.losses.reasons import Reason
 from opcap.losses.settings import LossSettings
 from opcap.losses.taxonomy import relabelled
 from opcap.notes import Note
-from opcap.tables.words import counted
+from opcap.wording import counted
 
 
 def merge_increments(earlier: Extract, later: Extract) -> Extract:

@@ -10,7 +10,7 @@ from opcap.losses.price_checks import Jump, jumps
 from opcap.losses.prices import LONGEST_GAP, MONTHS_IN, PriceIndex, PriceSeries
 from opcap.losses.window import Window
 from opcap.notes import Note
-from opcap.tables.words import listed
+from opcap.tables.words import quoted
 
 #: The most months that an index is carried forward to the as-of date.
 CARRIED_MONTHS = 3
@@ -49,7 +49,7 @@ def price_factors(
         needed = place[rows & is_in_window]
         if series is None:
             if len(needed):
-                names = listed(countries[rows & is_in_window].astype("str").fillna("(blank)").unique())
+                names = quoted(countries[rows & is_in_window].astype("str").fillna("(blank)").unique())
                 remedies.append(
                     f"{prices.source.name} has no index for the country {names}. Add it, or pick one index "
                     "for all events with --cpi-series."
@@ -108,7 +108,7 @@ def _monthly_factors(
         text = f"{name} has one value a {series.spacing}, taken as that of its middle and interpolated."
         notes.append(Note("price_interpolated", text, "info"))
     elif len(gaps := _unpublished(series, window.months[~np.isnan(series.at(window.months))])):
-        notes.append(Note("price_gap", f"{name} has a gap at {listed(gaps)}, which was interpolated."))
+        notes.append(Note("price_gap", f"{name} has a gap at {quoted(gaps)}, which was interpolated."))
 
     cause = ""
     for jump in jumps(series):
@@ -140,6 +140,6 @@ def _reach(series: PriceSeries, lacking: Dates) -> str:
             "--cpi, or start the window later with --from."
         )
     return (
-        f"has a gap of over {LONGEST_GAP} months: there is no price for {listed(np.unique(lacking), 6)}. "
+        f"has a gap of over {LONGEST_GAP} months: there is no price for {quoted(np.unique(lacking), 6)}. "
         "Fill the gap, or give another index with --cpi."
     )

@@ -118,7 +118,10 @@ def _filled_down(periods: _Periods, may_fill: np.ndarray) -> _Periods:
 
 
 def _is_month_names(cells: list[str]) -> bool:
-    return sum(part_of_year(cell) is not None for cell in set(cells[:200])) >= 2
+    """Not the country codes MAR and AGO among two hundred others."""
+    parts = [part_of_year(cell) for cell in set(cells[:300]) if cell]
+    known = set(parts) - {None}
+    return len(known) >= 10 or (len(known) >= 2 and parts.count(None) <= len(parts) / 2)
 
 
 def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator[Candidate]:

@@ -15,7 +15,7 @@ from opcap.losses.prices import PriceIndex, PriceSeries, Spacing
 from opcap.losses.settings import LossSettings
 from opcap.notes import Note
 from opcap.tables.files import read_grids
-from opcap.tables.words import fold, listed
+from opcap.tables.words import fold, quoted
 
 _SPACINGS: dict[int, Spacing] = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
@@ -46,7 +46,7 @@ def read_prices(
     else:
         series = [chooser.pick(wanted, None)]
         if len(countries) > 1:
-            text = f"One price index, from {source.name}, was used for all of {listed(countries)}."
+            text = f"One price index, from {source.name}, was used for all of {quoted(countries)}."
             notes.append(Note("one_index_for_all_countries", text))
     for one in series:
         text = f'Prices{f" for {one.country}" if one.country else ""}: {source.name}, series "{one.name}"'
@@ -167,7 +167,7 @@ class _Chooser:
 
     def _menu(self, options: list[Candidate]) -> str:
         lines = [
-            f"\n  {listed([self.name(one)])} ({one.months[0]} to {one.months[-1]})" for one in options[:60]
+            f"\n  {quoted([self.name(one)])} ({one.months[0]} to {one.months[-1]})" for one in options[:60]
         ]
         return "".join(lines) + (f"\n  and {len(options) - 60:,} more" if len(options) > 60 else "")
 

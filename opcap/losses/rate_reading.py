@@ -20,7 +20,7 @@ from opcap.tables.files import read_grids
 from opcap.tables.grid import Column
 from opcap.tables.numbers import number_column, shared_mark
 from opcap.tables.table import Table, find_table
-from opcap.tables.words import fold, listed, word_lists
+from opcap.tables.words import fold, quoted, word_lists
 
 #: How much better one reading must fit the rough rates than the next, as a log ratio, to be beyond doubt.
 _DECISIVE = 0.9
@@ -96,7 +96,7 @@ def _quotes(
     if "date" not in roles or not (wide or pairs or {"currency", "rate"} <= roles.keys()):
         raise InputError(
             f"{table.grid.name} is not a table of exchange rates. It needs the columns date, currency and rate, or "
-            f"a date and one column per currency code. Its columns are {listed(table.headers)}."
+            f"a date and one column per currency code. Its columns are {quoted(table.headers)}."
         )
     dates = _dates(table, roles["date"], settings, notes)
     if {"currency", "rate"} <= roles.keys():
@@ -141,7 +141,7 @@ def _long_quotes(
             if role == "counter" and quotes["currency"].nunique() == 1:
                 return quotes.assign(currency=codes(role)), str(quotes["currency"].iloc[0]), True
             raise InputError(
-                f"{table.grid.name} quotes against {listed(sorted(bases))}. Keep the rates against one."
+                f"{table.grid.name} quotes against {quoted(sorted(bases))}. Keep the rates against one."
             )
     header = fold(table.headers[roles["rate"]])
     if len(named := _codes_in(header)) != 1:
@@ -166,7 +166,7 @@ def _checked(table: Table, dates: Dates, columns: dict[str, Column]) -> pd.DataF
             row = int(is_bad.argmax())
             raise InputError(
                 f"{table.grid.name}, row {row + table.first_row}: "
-                f"{listed(filter(None, (cells[row : row + 1].cells()[0] for cells in table.columns)), 6)} is not "
+                f"{quoted(filter(None, (cells[row : row + 1].cells()[0] for cells in table.columns)), 6)} is not "
                 "a date with a positive rate. Correct the row or remove it."
             )
         frames.append(pd.DataFrame({"date": dates, "currency": code, "rate": rates.values}).dropna())

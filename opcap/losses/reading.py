@@ -21,7 +21,7 @@ from opcap.notes import Note
 from opcap.tables.files import read_grids
 from opcap.tables.grid import Grid
 from opcap.tables.table import Table, find_table
-from opcap.tables.words import fold, listed
+from opcap.tables.words import fold, quoted
 
 
 def read_extract(paths: Iterable[Path | str] | Path | str, settings: LossSettings | None = None) -> Extract:
@@ -71,7 +71,7 @@ def _choose_sheet(grids: list[Grid], settings: LossSettings) -> _Sheet:
     names = [grid.sheet for grid in grids if grid.sheet is not None]
     wanted = settings.sheet
     if wanted and names and (len(names) > 1 or not (wanted.isdecimal() or fold(wanted) == fold(names[0]))):
-        raise InputError(f'{grids[0].file} has no sheet "{wanted}". Its sheets are {listed(names)}.')
+        raise InputError(f'{grids[0].file} has no sheet "{wanted}". Its sheets are {quoted(names)}.')
     sheets, errors = [], []
     for grid in grids:
         table = find_table(grid, partial(meaning_of, stated=settings.columns))
@@ -90,7 +90,7 @@ def _choose_sheet(grids: list[Grid], settings: LossSettings) -> _Sheet:
     best, others = usable[0], [sheet for sheet in usable[1:] if len(sheet.table)]
     if not others:
         return best
-    candidates = listed(sheet.table.grid.sheet for sheet in (best, *others))
+    candidates = quoted(sheet.table.grid.sheet for sheet in (best, *others))
     if any(len(other.found) >= len(best.found) or 4 * len(other.table) > len(best.table) for other in others):
         raise InputError(
             f"{grids[0].file} has losses on several sheets: {candidates}. Choose one with --sheet, or save "
@@ -104,7 +104,7 @@ def _remedy(table: Table, missing: tuple[str, ...]) -> str:
     options = " ".join(f'--column "{field}=HEADER"' for field in missing)
     return (
         f"{table.grid.name} has no {' and no '.join(missing)} column that could be recognised. Its columns are "
-        f"{listed(table.headers, 60)}. Give {options}."
+        f"{quoted(table.headers, 60)}. Give {options}."
     )
 
 

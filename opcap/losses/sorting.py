@@ -25,7 +25,7 @@ from opcap.losses.settings import LossSettings
 from opcap.notes import Note
 from opcap.tables.grid import Column, Mask, Positions
 from opcap.tables.table import Table
-from opcap.tables.words import counted
+from opcap.wording import counted
 
 _REASONS = list(Reason)
 _ACCEPTED, _EMPTY = -1, -2

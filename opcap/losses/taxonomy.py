@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from opcap.errors import InputError
-from opcap.tables.words import fold, listed, word_lists, words
+from opcap.tables.words import fold, quoted, word_lists, words
 
 Kind = Literal["business_line", "event_type"]
 #: The label of events without one: when no event has any, and when others do.
@@ -51,7 +51,7 @@ def label_map(own_labels: Mapping[str, str], kind: Kind) -> dict[str, str]:
         if not (name := numbered.get(target) or basel_name(target, kind)):
             raise InputError(
                 f'The setting {kind}s maps "{own}" to "{target}", which is not a Basel name, code or number. '
-                f"Use one of {listed(names)}."
+                f"Use one of {quoted(names)}."
             )
         mapped[label_key(own)] = name
     return mapped

@@ -12,7 +12,7 @@ from opcap.losses.prices import MONTHS_IN
 from opcap.losses.settings import LossSettings
 from opcap.notes import Note
 from opcap.sample import Period
-from opcap.tables.words import counted
+from opcap.wording import counted
 
 #: A gap cuts off stray dates when it lasts a year and this many events should have fallen in it.
 _EXPECTED_IN_GAP = 15
@@ -58,7 +58,7 @@ def choose_window(dates: Dates, settings: LossSettings, notes: list[Note]) -> Wi
         return Window(settings.start, as_of, resolution)
 
     known = dates[dates <= np.datetime64(as_of)]
-    earliest = _years_back(as_of, settings.years)
+    earliest = years_back(as_of, settings.years)
     if not len(known):
         return Window(earliest, as_of, resolution)
     early = _strays(known.astype(np.int64))
@@ -133,7 +133,7 @@ def _period_start(day: np.datetime64, span: int, ahead: int = 0) -> np.datetime6
     return np.datetime64(month - month % span + ahead * span, "M").astype("datetime64[D]")
 
 
-def _years_back(as_of: dt.date, years: float) -> dt.date:
+def years_back(as_of: dt.date, years: float) -> dt.date:
     after = np.datetime64(as_of) + np.timedelta64(1, "D")
     month = after.astype("datetime64[M]")
     earlier = month - np.timedelta64(max(1, round(12 * years)), "M")

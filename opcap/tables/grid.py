@@ -17,7 +17,26 @@ Mask = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 
 _DASHES = ["-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":"]
-_NOTHING = "n/a na n.a. n.a n/d nd n.d. n/e s/d null (null) none nan nat nil <na> \\n k.a.".split()
+_NOTHING = [
+    "n/a",
+    "na",
+    "n.a.",
+    "n.a",
+    "n/d",
+    "nd",
+    "n.d.",
+    "n/e",
+    "s/d",
+    "null",
+    "(null)",
+    "none",
+    "nan",
+    "nat",
+    "nil",
+    "<na>",
+    "\\n",
+    "k.a.",
+]
 MISSING = pa.array(["", *_DASHES, *_NOTHING])
 
 

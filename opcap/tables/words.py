@@ -8,7 +8,29 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-_LINKING_WORDS = frozenset("of the and de del la el los las y e da do du des d et und en".split())
+_LINKING_WORDS = frozenset(
+    [
+        "of",
+        "the",
+        "and",
+        "de",
+        "del",
+        "la",
+        "el",
+        "los",
+        "las",
+        "y",
+        "e",
+        "da",
+        "do",
+        "du",
+        "des",
+        "d",
+        "et",
+        "und",
+        "en",
+    ]
+)
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i"})
 
 
@@ -30,17 +52,13 @@ def spellings(text: str) -> frozenset[str]:
     return frozenset({fold(text).replace(" ", ""), "".join(parts), " ".join(sorted(parts))} - {""})
 
 
-def listed(names: Iterable[object], most: int = 12) -> str:
+def quoted(names: Iterable[object], most: int = 12) -> str:
     """Names in quotes for a message, shortened."""
     texts = [" ".join(str(name).split()) for name in names]
     shown = ", ".join(
         f'"{text if len(text) <= 90 else text[:40] + "…" + text[-49:]}"' for text in texts[:most]
     )
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most:,} more"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @cache

@@ -1,0 +1,129 @@
+"""A small table of named figures, read strictly: in these files every cell changes the capital."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+
+from opcap.errors import InputError
+from opcap.losses.columns import header_list, split_header
+from opcap.losses.settings import LossSettings
+from opcap.notes import Note
+from opcap.tables.choices import read_amounts
+from opcap.tables.currencies import SHARED_SIGNS, currency_of
+from opcap.tables.dates import spelling_of
+from opcap.tables.files import read_grids
+from opcap.tables.source import SourceFile
+from opcap.tables.table import find_table
+from opcap.tables.words import quoted, spellings, word_lists
+
+_TEXT_COLUMNS = ("year", "business_line", "event_type", "currency")
+
+
+@dataclass(frozen=True)
+class Row:
+    #: "file, row 7", for messages.
+    place: str
+    texts: dict[str, str]
+    #: Without the cells that are blank.
+    numbers: dict[str, float]
+
+    def number(self, name: str) -> float:
+        if name not in self.numbers:
+            raise InputError(f"{self.place}: {name} is blank. Give the figure, or 0 if there is none.")
+        return self.numbers[name]
+
+    @property
+    def year(self) -> int:
+        spelling = spelling_of(re.sub(r"(?i)^FY ?", "", self.texts["year"]))
+        day = spelling and (spelling.day_first or spelling.month_first)
+        if not day:
+            raise InputError(f'{self.place}: "{self.texts["year"]}" is not a year. Write it as 2024.')
+        return day.year
+
+
+@dataclass(frozen=True)
+class Sheet:
+    source: SourceFile
+    rows: list[Row]
+    currencies: set[str]
+    #: A header says thousands or millions.
+    is_scaled: bool
+    notes: list[Note]
+
+
+@cache
+def _names() -> dict[str, str]:
+    others = word_lists("opcap.regulatory", "headers")
+    return {
+        key: name for name in others for other in (name, *others[name].split("|")) for key in spellings(other)
+    }
+
+
+def _meaning(header: str) -> str | None:
+    keys = (*sorted(spellings(header)), *sorted(spellings(split_header(header).name)))
+    return next((_names()[key] for key in keys if key in _names()), None)
+
+
+def read_sheet(
+    path: Path, required: tuple[str, ...], optional: tuple[str, ...], settings: LossSettings
+) -> Sheet:
+    """The rows that hold figures, without totals and notes."""
+    source, grids = read_grids(path, encoding=settings.encoding)
+    tables = [find_table(grid, _meaning) for grid in grids]
+    table = max(tables, key=lambda table: len(set(required) & set(map(_meaning, table.headers))))
+    meanings = [_meaning(header) for header in table.headers]
+    if missing := [name for name in required if name not in meanings]:
+        raise InputError(
+            f"{source.name} has no column for {quoted(missing)}. Its columns are {quoted(table.headers, 30)}. "
+            "`opcap init` writes a template."
+        )
+    found = {name: meanings.index(name) for name in (*required, *optional, "currency") if name in meanings}
+    if twice := [name for name in found if meanings.count(name) > 1]:
+        raise InputError(f"{source.name} has several columns for {quoted(twice)}. Keep one.")
+
+    notes = list(table.grid.notes)
+    cells = {name: table.columns[position].cells() for name, position in found.items()}
+    numeric = [name for name in found if name not in _TEXT_COLUMNS]
+    columns = {name: table.columns[found[name]] for name in numeric}
+    bare = {name: replace(column, text=pc.utf8_rtrim(column.text, " %")) for name, column in columns.items()}
+    figures = read_amounts(table.grid, bare, settings.decimal_mark, notes)
+    is_total = np.any(
+        [column.matches(rf"^{header_list('rows')['total']}\b") for column in table.columns[:3]], 0
+    )
+    is_overlong, rows = table.is_overlong(), []
+    for index in range(len(table)):
+        place = f"{table.grid.name}, row {index + table.first_row}"
+        has_figures = any(re.search(r"\d", cells[name][index]) for name in numeric)
+        is_named = (
+            all(cells[name][index] for name in required) and _meaning(cells[required[0]][index]) is None
+        )
+        if is_total[index] or not (has_figures or is_named or cells[required[0]][index].isdecimal()):
+            continue
+        if is_overlong[index]:
+            raise InputError(
+                f"{place} has more cells than the header. Put quotes around figures with commas."
+            )
+        numbers = {}
+        for name in numeric:
+            if figures[name].is_unreadable[index]:
+                raise InputError(f'{place}: {name} is "{cells[name][index]}", which is not a number.')
+            if not np.isnan(value := figures[name].values[index]):
+                numbers[name] = float(value) / (100 if cells[name][index].endswith("%") else 1)
+        rows.append(Row(place, {name: cells[name][index] for name in found if name not in numeric}, numbers))
+    if not rows:
+        raise InputError(f"{source.name} has no figures under its header.")
+
+    units = [split_header(table.headers[found[name]]) for name in numeric]
+    marks = [unit.currency for unit in units]
+    marks += [currency_of(text) or text.upper() for row in rows if (text := row.texts.get("currency"))]
+    marks += [
+        code for one in figures.values() if one.currencies is not None for code in one.currencies.categories
+    ]
+    currencies = {mark for mark in marks if mark}
+    return Sheet(
+        source, rows, currencies - set(SHARED_SIGNS) or currencies, any(one.is_scaled for one in units), notes
+    )

@@ -1,0 +1,99 @@
+"""`opcap regulatory`: the Basel formulas, with a run's losses and economic capital if one is named."""
+
+from collections.abc import Iterator
+
+from opcap.errors import InputError
+from opcap.regulatory.basel3 import Basel3
+from opcap.regulatory.capital import RegulatoryCapital, regulatory_capital
+from opcap.regulatory.inputs import read_inputs
+from opcap_cli.context import Context
+from opcap_cli.text import amount, bullets, table
+
+#: These figures are exact, unlike the model's.
+_DIGITS = 7
+
+
+def main(context: Context) -> int:
+    settings = context.settings
+    inputs = read_inputs(settings.regulatory, settings)
+    book, cells, total_assets = None, [], settings.total_assets
+    if context.args.run:
+        from warehouse.archive import Archive
+
+        run = Archive(context.home).completed(context.args.run)
+        book, cells, total_assets = (
+            run.book(),
+            run.document["cells"],
+            total_assets or run.settings.total_assets,
+        )
+        if not inputs.sources and run.inputs.regulatory:
+            inputs, settings = run.inputs.regulatory, run.settings
+    if not inputs.sources:
+        raise InputError(
+            "There are no figures to work from. Give --income or --indicator; `opcap init` writes templates."
+        )
+    result = regulatory_capital(
+        inputs,
+        settings.regulatory,
+        book=book,
+        line_capital=[(cell["business_line"], cell["capital_at_risk"]) for cell in cells],
+        total_assets=total_assets,
+    )
+    warnings = [note.text for note in result.notes if note.level != "info"]
+    context.emit({**vars(result), "warnings": warnings}, _lines(result, warnings))
+    return 0
+
+
+def _lines(result: RegulatoryCapital, warnings: list[str]) -> Iterator[str]:
+    first = result.comparison[0]
+    shown = (True, True, first.ratio_to_economic is not None, first.share_of_assets is not None)
+    rows = [("Approach", "Capital", "Of economic", "Of assets")] + [
+        (
+            one.name,
+            amount(one.capital, _DIGITS),
+            f"{one.ratio_to_economic or 0:.0%}",
+            f"{one.share_of_assets or 0:.2%}",
+        )
+        for one in result.comparison
+    ]
+    header, *body = ([cell for cell, is_shown in zip(row, shown, strict=True) if is_shown] for row in rows)
+    yield f"Regulatory capital{f' in {result.currency}' if result.currency else ''}"
+    yield from table(header, body)
+    if result.basel3:
+        yield from _basel3_lines(result.basel3)
+    if scorecard := result.scorecard:
+        yield from ("", f"Scorecard, on the {scorecard.basis} capital")
+        yield from table(
+            ("Business line", "Score", "Factor", "Unscaled", "Scaled"),
+            [
+                (
+                    line.business_line,
+                    amount(line.score, 3, "-"),
+                    f"{line.factor:.3f}",
+                    amount(line.unscaled, _DIGITS),
+                    amount(line.scaled, _DIGITS),
+                )
+                for line in scorecard.lines
+            ],
+        )
+    yield from bullets("Warnings", warnings)
+    yield from bullets("Notes", (note.text for note in result.notes if note.level == "info"))
+
+
+def _basel3_lines(third: Basel3) -> Iterator[str]:
+    figures = {
+        "Interest and dividend component": third.interest_component,
+        "Services component": third.services_component,
+        "Financial component": third.financial_component,
+        "Business indicator (BI)": third.bi,
+        "Business indicator component (BIC)": third.bic,
+        "Loss component (LC)": third.lc,
+        "Internal loss multiplier (ILM)": third.ilm,
+        "Capital": third.capital,
+        "Risk-weighted assets": third.risk_weighted_assets,
+    }
+    yield from ("", f"Basel III, on {third.years[0]} to {third.years[-1]}")
+    yield from table(None, [(name, amount(value, _DIGITS, "-")) for name, value in figures.items()])
+    yield f"  {third.ilm_reason}"
+    if losses := third.losses:
+        yield f"  Events of {losses.threshold:,.0f} or more from {losses.start} to {losses.end}: {losses.events:,}."
