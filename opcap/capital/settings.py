@@ -16,17 +16,17 @@ class MeasureSettings(Section):
 
     engine: Literal["fft", "panjer", "monte-carlo", "single-loss"] = "fft"
     """The engine that gives the figures of record; the others check it."""
-    simulations: int = Field(1_000_000, ge=1_000, le=100_000_000)
+    simulations: int = Field(default=1_000_000, ge=1_000, le=100_000_000)
     """The number of simulated years."""
     sampling: Literal["fast", "variance-reduced", "every-loss"] = "fast"
     """How years are simulated: small losses in one step, also conditioned on the largest, or one by one."""
-    confidence: float = Field(0.999, ge=0.5, le=0.99999)
+    confidence: float = Field(default=0.999, ge=0.5, le=0.99999)
     """The level of the capital at risk, unless a rating is set."""
     rating: Rating | None = None
     """A target rating, which sets the level: BBB 99.75%, A 99.9%, AA 99.95%, AAA 99.97%."""
-    appetite_level: float = Field(0.95, gt=0, le=0.99999)
+    appetite_level: float = Field(default=0.95, gt=0, le=0.99999)
     """The level of the risk appetite."""
-    total_assets: float | None = Field(None, gt=0)
+    total_assets: float | None = Field(default=None, gt=0)
     """The bank's total assets in the reporting currency; capital above 3% of them is flagged."""
 
     @property
@@ -46,9 +46,9 @@ class CapitalSettings(Section):
     """Share the unexpected loss directly, and take a cell's capital as that plus its expected loss."""
     copula: Dependence = "student-t"
     """The dependence between cells behind the diversified figure and the Euler contributions."""
-    degrees_of_freedom: float = Field(4.0, ge=1, le=200)
+    degrees_of_freedom: float = Field(default=4.0, ge=1, le=200)
     """Of the Student-t copula; the fewer, the more often cells have their worst years together."""
-    correlation: float | None = Field(None, ge=0, le=1)
+    correlation: float | None = Field(default=None, ge=0, le=1)
     """One correlation for every pair of cells; by default it is estimated from period totals."""
     correlation_period: Literal["week", "month", "quarter", "half-year", "year"] = "month"
     """The period whose totals the correlation is estimated from."""

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,7 +78,9 @@ class Frequency(ABC):
 
     def _number(self, name: str) -> float:
         value = getattr(self, name)
-        is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
+        is_number = (
+            isinstance(value, Real) and not isinstance(value, bool) and abs(cast(float, value)) < 1e300
+        )
         self._require(name, is_number, "a finite number")
         return float(value)
 

@@ -34,11 +34,8 @@ class Binomial(IndivisibleFrequency):
             raise FitError("The counts vary at least as much as Poisson counts do.")
         values, repeats = np.unique(counts, return_counts=True)
 
-        def with_exposures(n: int) -> Self:
-            return cls(n, mean / n, periods_per_year=periods_per_year)
-
         def likelihood(n: int) -> float:
-            return float(np.sum(repeats * with_exposures(n).logpmf(values)))
+            return float(np.sum(repeats * cls(n, mean / n).logpmf(values)))
 
         low = int(values[-1])
         high = low + math.ceil(4 * mean**2 / (mean - variance))
@@ -48,7 +45,8 @@ class Binomial(IndivisibleFrequency):
                 low += third
             else:
                 high -= third
-        return with_exposures(max(range(low, high + 1), key=likelihood))
+        n = max(range(low, high + 1), key=likelihood)
+        return cls(n, mean / n, periods_per_year=periods_per_year)
 
     @property
     def mean(self) -> float:

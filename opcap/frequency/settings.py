@@ -14,5 +14,5 @@ class FrequencySettings(Section):
     """Use this family whatever the tests say; by default the passing one with the lowest BIC."""
     whole_r: bool = False
     """Keep the negative binomial's r a whole number."""
-    significance: float = Field(0.01, ge=0.002, le=0.5)
+    significance: float = Field(default=0.01, ge=0.002, le=0.5)
     """A family is rejected when either of its tests has a p-value at or below this."""

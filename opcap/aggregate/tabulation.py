@@ -1,0 +1,33 @@
+"""The whole distribution of the yearly loss as a table of quantiles, for plots and for joining cells."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from opcap.aggregate.fft import FFT
+from opcap.aggregate.refinement import solve
+from opcap.arrays import Floats
+from opcap.model import Model
+
+#: The levels as normal scores, from 3e-6 to 1 − 1e-7.
+SCORES = np.linspace(-4.5, 5.2, 971)
+_QUICK_FFT = replace(FFT, most_points=2**16)
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileTable:
+    amounts: Floats
+    #: The mean of the years beyond the last level, or that level's quantile if they have none.
+    beyond: float
+
+    def at(self, scores: Floats) -> Floats:
+        return np.interp(scores, SCORES, self.amounts, right=self.beyond)
+
+
+def tabulate(model: Model, negligible: float, tolerance: float = 1e-3) -> QuantileTable:
+    """Quantiles to within `tolerance` of themselves or to within the amount `negligible`."""
+    reading = solve(model, special.ndtr(SCORES), _QUICK_FFT, tolerance, negligible=negligible)
+    amounts, beyond = np.maximum.accumulate(reading.values), float(reading.shortfalls[-1])
+    return QuantileTable(amounts, beyond if math.isfinite(beyond) else float(amounts[-1]))

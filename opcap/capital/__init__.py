@@ -1,0 +1,17 @@
+"""Capital: the entity's measures, where they sit among the cells, and why they moved."""
+
+from opcap.capital.allocation import Allocation, CellModels, allocate
+from opcap.capital.entity import EntityCapital, measure_entity
+from opcap.capital.measures import Measures
+from opcap.capital.settings import CapitalSettings, MeasureSettings
+
+__all__ = [
+    "Allocation",
+    "CapitalSettings",
+    "CellModels",
+    "EntityCapital",
+    "MeasureSettings",
+    "Measures",
+    "allocate",
+    "measure_entity",
+]

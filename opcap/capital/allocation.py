@@ -1,0 +1,194 @@
+"""Where the capital sits: top-down shares, the bottom-up sum, diversification and Euler contributions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from opcap.aggregate.engines import yearly_loss
+from opcap.aggregate.tabulation import QuantileTable, tabulate
+from opcap.arrays import Floats
+from opcap.capital.correlation import Correlation, cell_correlation
+from opcap.capital.diversification import Diversified, add_up, diversify
+from opcap.capital.entity import EntityCapital
+from opcap.capital.measures import Measures
+from opcap.capital.rollups import CellCapital, Priority, RollUp, rank_for_mitigation, roll_up
+from opcap.capital.settings import CapitalSettings, Dependence
+from opcap.capital.sharing import Keys, share, share_measures
+from opcap.capital.validation import size_notes
+from opcap.errors import InputError
+from opcap.model import Model
+from opcap.notes import Note
+from opcap.parallel import Mapper, in_threads
+from opcap.sample import Cell, LossSample
+
+_DEFAULT_METHOD = {"top-down": "top-down", "sum": "stand-alone", "diversified": "euler"}
+#: The empirical measures only set shares, and resolving their jumps to four digits takes ten times as long.
+_KEY_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class CellModels:
+    """A cell's losses, its fitted model (empirical if it is too small to fit), and its empirical model."""
+
+    sample: LossSample
+    fitted: Model
+    empirical: Model
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    #: The figure of record, the way it is shared, and the copula behind `diversified` and Euler shares.
+    figure: str
+    method: str
+    copula: Dependence
+    #: The measures of record. The cells' capital, appetite, expected and unexpected loss add up to these.
+    measures: Measures
+    #: By business line, then event type.
+    cells: tuple[CellCapital, ...]
+    top_down: Measures
+    #: The sum of the cells' stand-alone measures.
+    bottom_up: Measures
+    diversified: tuple[Diversified, ...]
+    correlation: Correlation
+    by_business_line: tuple[RollUp, ...]
+    by_event_type: tuple[RollUp, ...]
+    ranking: tuple[Priority, ...]
+    notes: tuple[Note, ...]
+
+
+@dataclass(frozen=True)
+class _StandAlone:
+    fitted: Measures
+    empirical: Measures
+    table: QuantileTable
+    is_accurate: bool
+
+
+def allocate(
+    entity: EntityCapital,
+    cells: Mapping[Cell, CellModels],
+    settings: CapitalSettings | None = None,
+    *,
+    seed: int = 0,
+    mapper: Mapper = in_threads,
+) -> Allocation:
+    """Every view of the cells' capital, and the one of record that `settings` picks."""
+    settings = settings or CapitalSettings()
+    if not cells:
+        raise InputError("There is no cell to share the capital among; give at least one.")
+    names = sorted(cells)
+    models = [(cells[name].fitted, cells[name].empirical) for name in names]
+    alone = mapper(partial(_stand_alone, entity.level, entity.appetite_level), models)
+    fitted, empirical = [each.fitted for each in alone], [each.empirical for each in alone]
+    correlation, notes = cell_correlation([cells[name].sample for name in names], settings)
+    joint = diversify(
+        fitted,
+        [each.table for each in alone],
+        correlation.matrix,
+        settings,
+        level=entity.level,
+        appetite_level=entity.appetite_level,
+        years=entity.simulations,
+        seed=seed,
+        mapper=mapper,
+    )
+    diversified = next(each for each in joint.figures if each.dependence == settings.copula)
+    figures = {"top-down": entity.measures, "sum": add_up(fitted), "diversified": diversified.measures}
+    record, method = figures[settings.figure], settings.allocation or _DEFAULT_METHOD[settings.figure]
+
+    observed = _keys(empirical).expected
+    observed = observed if observed.any() else np.ones(len(names))
+    contributions = _scaled(diversified.measures, joint.capital_contributions, observed)
+    euler = Keys(contributions, joint.appetite_contributions, _keys(fitted).expected)
+    keys = {"top-down": _keys(empirical), "stand-alone": _keys(fitted), "euler": euler}
+    directly = settings.share_unexpected_loss
+    shares, share_notes = share_measures(record, keys[method], observed, names, unexpected_directly=directly)
+    top_down = _scaled(entity.measures, keys["top-down"].capital, observed)
+
+    rows = tuple(
+        CellCapital(
+            *name,
+            events=len(cells[name].sample),
+            capital_at_risk=float(shares.capital[at]),
+            risk_appetite=float(shares.appetite[at]),
+            expected_loss=float(shares.expected[at]),
+            unexpected_loss=float(shares.unexpected[at]),
+            share=float(shares.capital[at]) / (record.capital_at_risk or 1.0),
+            top_down_capital=float(top_down[at]),
+            euler_capital=float(contributions[at]),
+            stand_alone=fitted[at],
+            empirical=empirical[at],
+        )
+        for at, name in enumerate(names)
+    )
+    notes += share_notes + _bottom_up_notes(names, alone, diversified, settings.figure != "top-down")
+    if settings.figure != "top-down":
+        notes += [note for note in size_notes(record, entity.total_assets) if note not in entity.notes]
+    return Allocation(
+        figure=settings.figure,
+        method=method,
+        copula=settings.copula,
+        measures=record,
+        cells=rows,
+        top_down=entity.measures,
+        bottom_up=figures["sum"],
+        diversified=joint.figures,
+        correlation=correlation,
+        by_business_line=roll_up(rows, "business_line"),
+        by_event_type=roll_up(rows, "event_type"),
+        ranking=rank_for_mitigation(rows),
+        notes=tuple(notes),
+    )
+
+
+def _stand_alone(level: float, appetite_level: float, models: tuple[Model, Model]) -> _StandAlone:
+    levels = [level, appetite_level]
+    loss = yearly_loss(models[0], levels)
+    fitted = empirical = Measures.from_loss(loss, *levels)
+    if models[1] != models[0]:
+        empirical = Measures.from_loss(yearly_loss(models[1], levels, tolerance=_KEY_TOLERANCE), *levels)
+    scale = fitted.risk_appetite or fitted.capital_at_risk or empirical.expected_loss
+    is_accurate = all(note.code != "tolerance_not_met" for note in loss.notes)
+    return _StandAlone(fitted, empirical, tabulate(models[0], negligible=1e-3 * scale), is_accurate)
+
+
+def _keys(cells: Sequence[Measures]) -> Keys:
+    return Keys(
+        *np.array([(each.capital_at_risk, each.risk_appetite, each.expected_loss) for each in cells]).T
+    )
+
+
+def _scaled(total: Measures, keys: Floats, fallback: Floats) -> Floats:
+    return share(total.capital_at_risk, keys if keys.any() else fallback)
+
+
+def _bottom_up_notes(
+    names: Sequence[Cell], alone: Sequence[_StandAlone], diversified: Diversified, is_of_record: bool
+) -> list[Note]:
+    notes = []
+    endless = [name for name, each in zip(names, alone, strict=True) if math.isinf(each.fitted.expected_loss)]
+    if endless:
+        text = (
+            f"The fitted model of {_listed(endless)} has no finite mean. The bottom-up figures therefore have "
+            "no expected loss or shortfall, and Euler contributions leave out the worst tenth of the tail."
+        )
+        notes.append(Note("cell_infinite_mean", text, "major" if is_of_record else "info"))
+    rough = [name for name, each in zip(names, alone, strict=True) if not each.is_accurate]
+    if rough:
+        text = f"The stand-alone figures of {_listed(rough)} missed the numerical tolerance."
+        notes.append(Note("tolerance_not_met", text, "warning" if is_of_record else "info"))
+    if diversified.benefit < -diversified.measures.capital_error:
+        text = (
+            "The cells together need more capital than the sum of their stand-alone figures. That happens "
+            "with very heavy tails, and with losses too rare to show in one cell's own quantile."
+        )
+        notes.append(Note("negative_diversification", text, "warning" if is_of_record else "info"))
+    return notes
+
+
+def _listed(cells: Sequence[Cell]) -> str:
+    others = len(cells) - 1
+    return " / ".join(cells[0]) + (f" and {others} other cell{'s' * (others > 1)}" if others else "")

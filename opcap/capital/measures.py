@@ -1,0 +1,41 @@
+"""The measures of a yearly loss."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from opcap.aggregate.results import Quantile, YearlyLoss
+
+
+@dataclass(frozen=True)
+class Measures:
+    """With an infinite mean, expected loss and shortfall are infinite and the unexpected loss is NaN."""
+
+    capital_at_risk: float
+    risk_appetite: float
+    expected_loss: float
+    unexpected_loss: float
+    expected_shortfall: float
+    risk_tolerance: float
+    risk_capacity: float
+    #: The numerical error of the capital.
+    capital_error: float
+
+    @classmethod
+    def of(cls, capital: float, appetite: float, mean: float, shortfall: float, error: float) -> Self:
+        unexpected = capital - mean if math.isfinite(mean) else math.nan
+        return cls(capital, appetite, mean, unexpected, shortfall, capital - appetite, capital, error)
+
+    @classmethod
+    def from_loss(cls, loss: YearlyLoss, level: float, appetite_level: float) -> Self:
+        capital, appetite = loss.at(level), loss.at(appetite_level)
+        lift = figure_of(capital) - capital.value
+        # The single-loss error is a distance from a figure that lies above it, which the mean shortens.
+        error = abs(capital.error - lift)
+        shortfall = capital.expected_shortfall + lift
+        return cls.of(figure_of(capital), figure_of(appetite), loss.expected_loss, shortfall, error)
+
+
+def figure_of(quantile: Quantile) -> float:
+    """The figure to hold capital against: the single-loss approximation takes its form with the mean."""
+    return quantile.value if quantile.with_mean is None else quantile.with_mean
