@@ -7,6 +7,7 @@ from decimal import Decimal
 #: Stands where there is no figure to give.
 ABSENT = "–"
 _SCALES = ((12, "trillion"), (9, "billion"), (6, "million"))
+_SUFFIXES = ((12, "tn"), (9, "bn"), (6, "m"), (3, "k"))
 _MOST_DIGITS = 7
 _MONTHS = "January February March April May June July August September October November December"
 
@@ -52,6 +53,15 @@ def money(
     return f"{currency}\u00a0{text}" if currency else text
 
 
+def short(value: float, digits: int = 3) -> str:
+    """Where room is scarce, as on an axis: 993m."""
+    rounded = _rounded(value, digits, None).normalize()
+    for power, suffix in _SUFFIXES:
+        if power <= rounded.adjusted() < power + 3:
+            return _written(rounded.scaleb(-power)) + suffix
+    return _written(rounded)
+
+
 def exact(value: float | None) -> str:
     """A booked amount or a total of them, which has no error: whole units, or cents for a small one."""
     if value is None or not math.isfinite(value):
@@ -92,3 +102,10 @@ def day(iso: str | None) -> str:
         return ABSENT
     date = dt.date.fromisoformat(iso[:10])
     return f"{date.day}\u00a0{_MONTHS.split()[date.month - 1]}\u00a0{date.year}"
+
+
+def half_width(value: float | None, lower: float | None, upper: float | None) -> float | None:
+    """The error that an interval implies: the distance to its nearer end."""
+    if value is None or lower is None or upper is None:
+        return None
+    return min(value - lower, upper - value) if lower < value < upper else (upper - lower) / 2

@@ -53,17 +53,19 @@ def hill_estimates(descending: Floats, counts: NDArray[np.intp]) -> Floats:
     return np.cumsum(logs)[counts - 1] / counts - logs[counts]
 
 
-def fit_hill(amounts: Floats, levels: Sequence[float], k: int | None = None) -> HillFit:
+def fit_hill(
+    amounts: Floats, levels: Sequence[float], k: int | None = None, *, least_k: int = SMALLEST_K
+) -> HillFit:
     """Hill's shape from the k largest amounts, and Weissman's quantiles. By default k is chosen by MLE-W."""
     descending = np.sort(amounts[amounts > 0])[::-1]
-    if len(descending) <= (k or SMALLEST_K) or (k is not None and k < 1):
+    if len(descending) <= (k or least_k) or (k is not None and k < 1):
         raise FitError(
-            f"The Hill estimator needs k of 1 or more and over {k or SMALLEST_K} amounts above zero; "
+            f"The Hill estimator needs k of 1 or more and over {k or least_k} amounts above zero; "
             f"there are {len(descending)}."
         )
     regression = errors = None
     if k is None:
-        k, regression, errors = _choose_k(descending)
+        k, regression, errors = _choose_k(descending, least_k)
     shape = float(hill_estimates(descending, np.array([k]))[0])
     if shape < 1e-12:
         raise FitError(f"The {k + 1} largest amounts are tied, which fixes no Hill shape.")
@@ -77,12 +79,13 @@ def fit_hill(amounts: Floats, levels: Sequence[float], k: int | None = None) -> 
     return HillFit(k, threshold, shape, error, tuple(quantiles), regression, errors)
 
 
-def _choose_k(descending: Floats) -> tuple[int, ExponentialRegression, Curve]:
+def _choose_k(descending: Floats, least: int) -> tuple[int, ExponentialRegression, Curve]:
     most = min(max(int(_LARGEST_SHARE * len(descending)), _ALWAYS_TRIED), _LARGEST_K, len(descending) - 1)
+    most = max(most, least)
     spacings = np.arange(1.0, most + 1) * -np.diff(np.log(descending[: most + 1]))
     fits = {
         int(k): regress_spacings(spacings[:k])
-        for k in ladder(SMALLEST_K, most, _K_GRID)
+        for k in ladder(least, most, _K_GRID)
         if np.count_nonzero(spacings[:k]) > k / 2
     }
     if not fits:

@@ -1,5 +1,6 @@
 """The capital by every method, in one table."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from opcap.fitting.letter_values import fit_letter_values
 from opcap.fitting.observations import Observations
 from opcap.model import Model
 from opcap.tail.exceedance_loss import ExceedanceLoss
-from opcap.tail.hill import fit_hill
+from opcap.tail.hill import SMALLEST_K, fit_hill
 from opcap.tail.maxima import BlockMaxima
 
 
@@ -65,14 +66,13 @@ def g_and_h_capital(ascending_totals: Floats, level: float) -> MethodCapital:
 
 
 def weissman_capital(totals: Floats, level: float) -> MethodCapital:
+    """The tail that MLE-W chooses must reach down to the level."""
     title = "MLE-W on the simulated years"
     try:
-        fit = fit_hill(totals, [level])
+        fit = fit_hill(totals, [level], least_k=max(SMALLEST_K, math.ceil(len(totals) * (1 - level))))
     except FitError as error:
         return MethodCapital("mle_w", title, None, note=str(error))
-    value, used = fit.quantiles[0].value, f"the {fit.k:,} worst years"
-    note = f"From {used}." if value is not None else f"It chose {used}, which all lie beyond this level."
-    return MethodCapital("mle_w", title, value, note=note)
+    return MethodCapital("mle_w", title, fit.quantiles[0].value, note=f"From the {fit.k:,} worst years.")
 
 
 def peaks_methods(loss: ExceedanceLoss | None, smaller_losses: float) -> list[MethodCapital]:

@@ -94,7 +94,16 @@ def fit_peaks(
         scale_interval=(float(ends[0, 1]), float(ends[1, 1])),
         interval_method="profile" if is_profiled else "bootstrap",
         quantiles=_quantiles(peaks, levels, np.vstack([figures, ends]).T[2:]),
+        note=_narrowness(y, estimator),
     )
+
+
+def _narrowness(y: Excesses, estimator: Estimator) -> str | None:
+    """A rule with a ceiling is biased low from half way up to it, and resampling cannot show that."""
+    limit = ESTIMATORS[estimator].ceiling / 2
+    if np.isinf(limit) or not estimate_rows(y, "mle")[0][0] > limit:
+        return None
+    return f"Runs low for shapes over {limit:g}, so its intervals are too narrow here."
 
 
 def _figures(shapes: Floats, scales: Floats, hazards: Floats) -> Floats:

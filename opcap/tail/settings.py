@@ -10,17 +10,19 @@ Block = Literal["month", "quarter", "half-year", "year"]
 
 
 class TailSettings(Section):
-    above: float | None = Field(None, ge=0)
+    above: float | None = Field(default=None, ge=0)
     """The threshold of the tail study, in adjusted money; chosen automatically when not set."""
 
     block: Block | None = None
     """The period of the block maxima; by default the shortest one that is rarely empty."""
 
-    loss_levels: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field((0.99, 0.999, 0.9999), min_length=1)
+    loss_levels: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(
+        default=(0.99, 0.999, 0.9999), min_length=1
+    )
     """The levels at which quantiles of one loss are given."""
 
-    horizon_years: float = Field(5, gt=0)
+    horizon_years: float = Field(default=5, gt=0)
     """The number of years T that the point-process capital covers."""
 
-    resamples: int = Field(200, ge=100, le=10_000)
+    resamples: int = Field(default=200, ge=100, le=10_000)
     """The number of bootstrap samples behind each interval and test of the tail study."""

@@ -1,0 +1,1 @@
+"""Turns the plot data of an archived document into charts."""

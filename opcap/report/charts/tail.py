@@ -1,0 +1,138 @@
+"""The charts of the extreme-value study."""
+
+from opcap.report.chart import BLUE, GREY, INK, RED, SERIES, Axis, Chart, Json, Layer, Mark, band, money_axis
+
+
+def tail_charts(study: Json, currency: str | None) -> dict[str, list[Chart]]:
+    plots, diagnostics, maxima = study["threshold_plots"], study["diagnostics"], study["block_maxima"]
+    return {
+        "threshold": _threshold_charts(plots, study["threshold"], currency) if plots else [],
+        "diagnostics": _diagnostic_charts(diagnostics, currency) if diagnostics else [],
+        "maxima": [_maxima_chart(maxima, currency)] if maxima else [],
+    }
+
+
+def _threshold_charts(plots: Json, threshold: float, currency: str | None) -> list[Chart]:
+    along, used = money_axis("Threshold", currency, is_log=True), [Mark(threshold, "Threshold used", RED)]
+    described = {
+        "mean_excess": (
+            "Mean excess",
+            "It rises with the threshold when the tail is heavy, and is flat for an exponential tail.",
+            money_axis("Mean excess", currency, is_log=True),
+        ),
+        "shape": (
+            "Stability of the shape",
+            "The tail starts where a level line fits inside the band from there on.",
+            Axis("Shape ξ", ticks="plain"),
+        ),
+        "modified_scale": (
+            "Stability of the scale",
+            "The scale less shape × threshold, which should also be level inside the tail.",
+            money_axis("Modified scale", currency),
+        ),
+        "hill": (
+            "Hill estimate",
+            "Another estimate of the shape, valid for heavy tails only. Look for a level stretch.",
+            Axis("Shape ξ", ticks="plain"),
+        ),
+        "dispersion": (
+            "Dispersion index",
+            f"Of the exceedances per {plots['dispersion_block']}. Above the band they come in clusters.",
+            Axis("Variance ÷ mean", ticks="plain"),
+        ),
+    }
+    return [
+        Chart(title, caption, along, axis, [band(curve), Layer("line", curve["x"], curve["y"])], used)
+        for key, (title, caption, axis) in described.items()
+        if (curve := plots[key]) and len(curve["x"]) > 1
+    ]
+
+
+def _against_expected(curve: Json) -> list[Layer]:
+    diagonal = Layer("line", curve["x"], curve["x"])
+    return [band(curve), diagonal, Layer("points", curve["x"], curve["y"], colour=INK)]
+
+
+def _diagnostic_charts(plots: Json, currency: str | None) -> list[Chart]:
+    seen = money_axis("Observed loss", currency, is_log=True)
+    density, fitted = plots["density"], plots["fitted_density"]
+    levels, observed = plots["return_level"], plots["observed_return_level"]
+    amounts, ranks = plots["autocorrelation"], plots["rank_autocorrelation"]
+    return [
+        Chart(
+            "P–P plot",
+            "Checks the bulk of the exceedances. The points should keep to the band.",
+            Axis("Share of exceedances", ticks="percent"),
+            Axis("Fitted probability", ticks="percent"),
+            _against_expected(plots["probability"]),
+        ),
+        Chart(
+            "Q–Q plot",
+            "Checks the largest losses. Points above the band are larger than the fit allows.",
+            money_axis("Fitted quantile", currency, is_log=True),
+            seen,
+            _against_expected(plots["quantile"]),
+        ),
+        Chart(
+            "Exponential Q–Q plot",
+            "Points that bend upward out of the band show a tail heavier than exponential.",
+            money_axis("Exponential quantile", currency),
+            money_axis("Observed loss", currency),
+            _against_expected(plots["exponential_quantile"]),
+        ),
+        Chart(
+            "Density",
+            "The band is where the histogram should lie under the fit.",
+            money_axis("Loss", currency, is_log=True),
+            Axis("Density", is_log=True, ticks="plain"),
+            [
+                band(density),
+                Layer("line", fitted["x"], fitted["y"], "Fitted"),
+                Layer("points", density["x"], density["y"], "Observed", INK),
+            ],
+            legend="upper right",
+        ),
+        Chart(
+            "Return levels",
+            "The single loss passed once in so many years, with its profile-likelihood band.",
+            Axis("Years", is_log=True, ticks="plain"),
+            money_axis("Loss", currency, is_log=True),
+            [
+                band(levels),
+                Layer("line", levels["x"], levels["y"], "Fitted"),
+                Layer("points", observed["x"], observed["y"], "Observed", INK),
+            ],
+        ),
+        Chart(
+            "Autocorrelation of the exceedances",
+            "In date order. About one point in twenty falls outside the band by chance.",
+            Axis("Lag, in losses", ticks="plain"),
+            Axis("Autocorrelation", ticks="plain"),
+            [
+                band(amounts, GREY),
+                Layer("points", amounts["x"], amounts["y"], "Amounts", BLUE),
+                Layer("line", ranks["x"], ranks["y"], "Their ranks", RED, dashes=2),
+            ],
+            legend="upper right",
+        ),
+    ]
+
+
+def _maxima_chart(maxima: Json, currency: str | None) -> Chart:
+    fits, observed = [fit for fit in maxima["fits"] if fit["curve"]], maxima["observed"]
+    lines = [
+        Layer("line", fit["curve"]["x"], fit["curve"]["y"], fit["title"], SERIES[place], dashes=place)
+        for place, fit in enumerate(fits)
+    ]
+    return Chart(
+        f"The largest loss of each {maxima['block']}",
+        f"The band belongs to the {fits[0]['title']} law." if fits else "No law could be fitted.",
+        Axis("Years between such maxima", is_log=True, ticks="plain"),
+        money_axis("Loss", currency, is_log=True),
+        [
+            *(band(fit["curve"]) for fit in fits[:1]),
+            *lines,
+            Layer("points", observed["x"], observed["y"], "Observed", INK),
+        ],
+        is_wide=True,
+    )

@@ -1,0 +1,196 @@
+"""`opcap tail`: the extreme-value study of the entity or one cell."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from opcap.aggregate import yearly_loss
+from opcap.errors import InputError
+from opcap.files import write_text
+from opcap.fitting.model_fit import fit_cell, fit_model
+from opcap.jsonable import to_jsonable
+from opcap.notes import Note
+from opcap.parallel import in_threads
+from opcap.report import render_tail
+from opcap.report.numbers import level
+from opcap.tail.maxima import BLOCK_LEVELS, RETURN_YEARS, BlockMaxima
+from opcap.tail.results import Quantile
+from opcap.tail.study import TailStudy, study_tail
+from opcap.wording import counted
+from opcap_cli.context import Context
+from opcap_cli.selection import select_losses
+from opcap_cli.text import amount, bullets, table
+
+
+def main(context: Context) -> int:
+    settings, book = context.settings, context.book()
+    chosen = select_losses(book, context.args.business_line, context.args.event_type)
+    sample = chosen.sample
+    above, largest = settings.tail.above, sample.amounts.max()
+    if above is not None and above >= largest:
+        raise InputError(
+            f"No loss lies above the threshold of {above:,.10g}: the largest is {largest:,.10g}. "
+            "Give a lower --above, or none to have it chosen."
+        )
+    context.progress(f"Fitting a model to {len(sample):,} losses, and studying their tail")
+    fit_losses = fit_cell if chosen.cell else fit_model
+    fit = fit_losses(sample, settings, level=settings.level, seed=settings.seed, cell=chosen.cell)
+    simulated = yearly_loss(
+        fit.model,
+        [settings.level],
+        engine="monte-carlo",
+        simulations=settings.simulations,
+        sampling=settings.sampling,
+        seed=settings.seed,
+    )
+    study = study_tail(
+        sample,
+        settings.tail,
+        level=settings.level,
+        seed=settings.seed,
+        model=fit.model,
+        simulated=simulated,
+        maximum_loss=settings.maximum_loss,
+        mapper=in_threads,
+    )
+    names = ", ".join(path.name for path in context.files)
+    subject = f"{names}: {chosen.title}, {sample.start} to {sample.end}"
+    page = (context.args.output or context.home.reports / _page_name(context)).absolute()
+    remarks = [
+        Note(note.code, f"The fitted model: {note.text}") for note in fit.notes if note.level == "major"
+    ]
+    if earlier := book.quality.events_before_window:
+        text = f"The window leaves out {counted(earlier, 'earlier event')}; --years or --from widens it."
+        remarks.append(Note("events_before_window", text, "info"))
+    study = replace(study, notes=(*remarks, *study.notes))
+    document = to_jsonable(study)
+    write_text(page, render_tail(document, subject, book.currency))
+    lines = [
+        subject + (f", in {book.currency}" if book.currency else ""),
+        *_lines(study),
+        "",
+        f"Plots: {page}",
+    ]
+    context.emit({**document, "model": fit.model, "currency": book.currency, "report": page}, lines)
+    return 0
+
+
+def _page_name(context: Context) -> str:
+    parts = (context.files[0].stem, context.args.business_line, context.args.event_type)
+    words = "".join(letter if letter.isalnum() else " " for letter in " ".join(filter(None, parts))).split()
+    return "-".join(["tail", *words])[:60] + ".html"
+
+
+def _lines(study: TailStudy) -> list[str]:
+    lines = [
+        "",
+        f"Threshold {study.threshold:,.10g}: {study.exceedances:,} of {study.losses:,} losses lie above it.",
+        study.threshold_reason,
+        *_estimator_lines(study),
+        *_process_lines(study),
+        *(_maxima_lines(study.block_maxima) if study.block_maxima else ()),
+    ]
+    for title, methods in (
+        (f"Capital at {level(study.level)} by every method", study.capital_by_method),
+        (
+            "From block maxima: the largest single loss at that level, not a yearly total",
+            study.largest_single_loss,
+        ),
+    ):
+        rows = [(method.title, _figure(method.value), method.note or "") for method in methods]
+        lines += ["", title, *table(None, rows)] if rows else []
+    return lines + bullets("Notes", [note.text for note in study.notes])
+
+
+def _figure(value: float | None) -> str:
+    return amount(value, 4, "-")
+
+
+def _fixed(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}"
+
+
+def _values(quantiles: Sequence[Quantile], columns: int) -> list[str]:
+    return [_figure(quantile.value) for quantile in quantiles] or ["-"] * columns
+
+
+def _estimator_lines(study: TailStudy) -> list[str]:
+    hill = study.hill
+    given = next((fit.quantiles for fit in study.fits if fit.quantiles), hill.quantiles if hill else ())
+    rows = [
+        [
+            fit.estimator,
+            *map(_fixed, (fit.shape, fit.shape_error)),
+            *map(_figure, (fit.scale, fit.scale_error)),
+            *_values(fit.quantiles, len(given)),
+            fit.note or "",
+        ]
+        for fit in study.fits
+    ]
+    if hill:
+        remark = f"Weissman quantiles, from the {hill.k:,} largest losses (MLE-W)."
+        rows.append(
+            [
+                "hill",
+                _fixed(hill.shape),
+                _fixed(hill.shape_error),
+                "-",
+                "-",
+                *_values(hill.quantiles, 0),
+                remark,
+            ]
+        )
+    header = ["Estimator", "Shape", "Error", "Scale", "Error", *(level(each.level) for each in given), ""]
+    return ["", "Generalized Pareto fits, and quantiles of one loss", *table(header, rows)]
+
+
+def _process_lines(study: TailStudy) -> list[str]:
+    process = study.point_process
+    if process is None:
+        return []
+    lines = [
+        "",
+        f"Point process: {amount(process.exceedances_per_year, 3)} exceedances a year, "
+        f"mu {amount(process.mu)}, sigma {amount(process.sigma)}",
+    ]
+    if process.provision:
+        rows = [
+            (title, *map(amount, vars(provision).values()))
+            for title, provision in (
+                ("Right formula", process.provision),
+                ("Threshold counted twice", process.with_threshold_counted_twice),
+            )
+            if provision
+        ]
+        lines += table(
+            ("", "Expected excess", "Yearly provision", f"Capital for {process.horizon_years:g} years"), rows
+        )
+    totals = [
+        (loss.excess, amount(loss.expected_loss) if loss.model else "-", _figure(loss.capital))
+        for loss in study.exceedance_losses
+    ]
+    return [
+        *lines,
+        "",
+        "Yearly total of the exceedances alone",
+        *table(("Excess", "Mean", level(study.level)), totals),
+    ]
+
+
+def _maxima_lines(maxima: BlockMaxima) -> list[str]:
+    rows = [
+        [
+            fit.family,
+            *map(_figure, (fit.location, fit.scale)),
+            *map(_fixed, (fit.shape, fit.ks_p, fit.ad_p)),
+            *_values(fit.quantiles, len(BLOCK_LEVELS)),
+            *([amount(each.value) for each in fit.return_levels] or ["-"] * len(RETURN_YEARS)),
+        ]
+        for fit in maxima.fits
+    ]
+    header = ["Law", "Location", "Scale", "Shape", "KS p", "AD p", *map(level, BLOCK_LEVELS)]
+    return [
+        "",
+        f"Largest loss of each {maxima.block} ({maxima.blocks} blocks, {maxima.empty_blocks} empty)",
+        *table([*header, *(f"{years} years" for years in RETURN_YEARS)], rows),
+        *(f"  {fit.family}: {fit.note}" for fit in maxima.fits if fit.note),
+    ]
