@@ -117,7 +117,7 @@ def _verdict(search: Search, entry: Entry, chosen: Entry) -> str:
         return f"Passed, but the settings pin {settings.family}."
     if chosen.has_finite_mean and not entry.has_finite_mean:
         return "Passed, but its mean is infinite."
-    if chosen.is_stable and not entry.is_stable:
+    if search.is_held_back_by_instability(entry) and not search.is_held_back_by_instability(chosen):
         return "Passed, but the capital is not stable at the thresholds around it."
     if (
         search.is_ground_up
@@ -137,7 +137,8 @@ def _verdict(search: Search, entry: Entry, chosen: Entry) -> str:
     if abs(gap) < 0.05:
         return f"Passed, and fits as well as {chosen.name}, which comes first."
     if gap < 0:
-        return f"Passed, but a BIC lower by {-gap:,.1f} is too little to displace a single family."
+        favoured = "a single family" if chosen.stage == "single" else "a generalized Pareto tail"
+        return f"Passed, but a BIC lower by {-gap:,.1f} is too little to displace {favoured}."
     return f"Passed, but its BIC is higher by {gap:,.1f}."
 
 
@@ -151,7 +152,8 @@ def _why_chosen(search: Search, entry: Entry) -> str:
     among = "passed" if not entry.has_finite_mean else "passed with a finite mean"
     if search.settings.order == "strict":
         return f"the best of the first stage in which a model {among}"
-    return f"the {'single family' if entry.stage == 'single' else 'model'} with the lowest BIC that {among}"
+    kind = "single family" if entry.stage == "single" else "model"
+    return f"by BIC the best {kind} that {among}"
 
 
 def _choice_notes(search: Search, chosen: Entry) -> list[Note]:

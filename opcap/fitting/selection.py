@@ -13,14 +13,14 @@ from opcap.fitting.thresholds import ThresholdSearch
 
 #: With fewer losses a splice or a mixture cannot be told from a single family that passes.
 _FEWEST_TO_COMPARE_STAGES = 1000
-#: A splice or a mixture displaces a passing single family only on strong evidence: this much less BIC.
+#: A single family, or the generalized Pareto as a splice's tail, is displaced only by this much less BIC.
 _STRONG_EVIDENCE = 6.0
 
 
 def select_severity(search: Search, *, has_threshold_plot: bool = True) -> SeveritySelection:
     settings, thresholds = search.settings, ThresholdSearch(search)
     is_strict = settings.order == "strict" or len(search.seen) < _FEWEST_TO_COMPARE_STAGES
-    # Mixtures are cheaper than splices, and knowing their BIC spares a hopeless splice its refinement.
+    # Mixtures are cheaper than splices, and knowing their BIC spares a hopeless splice its tests.
     order = STAGES if settings.order == "strict" else ("single", "mixture", "spliced", "empirical_body")
     entries: list[Entry] = []
     for stage in (stage for stage in order if stage in settings.stages and stage != "empirical"):
@@ -65,7 +65,7 @@ def _standing(search: Search, entry: Entry) -> int:
         return 16
     needs_extending = search.is_ground_up and search.seen.lower > 0
     cannot_extend = needs_extending and (entry.stage == "empirical_body" or not extended(entry.model()))
-    return 4 * (not entry.has_finite_mean) + 2 * (not entry.is_stable) + cannot_extend
+    return 4 * (not entry.has_finite_mean) + 2 * search.is_held_back_by_instability(entry) + cannot_extend
 
 
 def _choose(search: Search, entries: list[Entry]) -> Entry:
@@ -95,8 +95,15 @@ def _choose(search: Search, entries: list[Entry]) -> Entry:
         first = next(iter(by_stage.values()))
         lowest = min(entry.threshold or 0 for entry in first)
         return lowest_bic([entry for entry in first if (entry.threshold or 0) == lowest])
+    if splices := by_stage.get("spliced"):
+        # Extreme-value theory favours the generalized Pareto tail; another has to earn its place.
+        by_stage["spliced"] = [min(splices, key=lambda entry: entry.bic - _STRONG_EVIDENCE * _is_pareto(entry))]
     winners = [lowest_bic(own) for own in by_stage.values()]
     return min(winners, key=lambda entry: entry.bic - _STRONG_EVIDENCE * (entry.stage == "single"))
+
+
+def _is_pareto(entry: Entry) -> bool:
+    return entry.parts[-1].recipe.families == ("generalized_pareto",)
 
 
 def _smallest_body(entries: list[Entry]) -> Entry:

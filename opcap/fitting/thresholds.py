@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
@@ -31,7 +32,8 @@ _TAIL_PROBABILITIES = (
 )
 _FEWEST_IN_BODY = 20
 _FEWEST_IN_PINNED_PART = 5
-_HALVINGS = 6
+#: The threshold is refined until the tail probability moves by less than this share.
+_FINEST_STEP = 1e-3
 
 
 @dataclass(eq=False)
@@ -101,49 +103,57 @@ class ThresholdSearch:
     def splices(self, bic_to_beat: float) -> list[Entry]:
         """For each tail family the splice that the order of selection prefers, or else its best failure."""
         is_strict = self.search.settings.order == "strict"
+        tried = [entry for cut in self.cuts for entry in self._splices_at(cut)]
+        if tried and self.cuts is self.grid and not (is_strict and any(map(self.search.passes, tried))):
+            tried += self._refine(lowest_bic(tried))
         found = []
         for recipe in self.tails:
-            tried = [entry for cut in self.cuts if (entry := self._splice_at(cut, recipe))]
-            if not tried:
-                continue
-            best = lowest_bic(tried)
-            has_passed = is_strict and any(map(self.search.passes, tried))
-            if self.cuts is self.grid and best.bic < bic_to_beat + 10 and not has_passed:
-                tried.append(self._refine(best))
-            ranked = tried if is_strict else sorted(tried, key=lambda entry: round(entry.bic - best.bic, 2))
-            found += self._first_acceptable(ranked) or [lowest_bic(tried)]
+            own = [entry for entry in tried if entry.parts[-1].recipe == recipe]
+            least = min((entry.bic for entry in own), default=0.0)
+            own.sort(key=lambda entry: (entry.threshold if is_strict else 0, round(entry.bic - least, 2)))
+            if is_strict:
+                best = self._first_acceptable(own)
+            else:
+                # The likelihood has placed the threshold, so an unstable capital is reported and no more.
+                contenders = [entry for entry in own if entry.bic < max(bic_to_beat, least + 0.01)]
+                contenders.sort(key=lambda entry: not entry.has_finite_mean)
+                best = list(map(self._checked, islice(filter(self.search.passes, contenders), 1)))
+            found += best or ([lowest_bic(own)] if own else [])
         return found
 
-    def _splice_at(self, cut: Cut, recipe: Recipe) -> Entry | None:
-        """The best body under this tail, a passing one if there is one. A rejected tail needs no body."""
-        tail = cut.fit(recipe, is_tail=True)
-        is_forced = self.search.settings.stages[0] == "spliced"
-        if not tail or not (is_forced or self.search.goodness(tail).passed):
-            return None
-        entries = [cut.splice(body, tail) for each in self.bodies if (body := cut.fit(each, is_tail=False))]
-        passing = [entry for entry in entries if self.search.goodness(entry.parts[0]).passed]
-        return lowest_bic(passing or entries) if entries else None
+    def _splices_at(self, cut: Cut) -> list[Entry]:
+        """Every body under every tail. A rejected tail needs no body, unless a splice is pinned."""
+        is_pinned = self.search.settings.stages[0] == "spliced"
+        tails = [tail for recipe in self.tails if (tail := cut.fit(recipe, is_tail=True))]
+        return [
+            cut.splice(body, tail)
+            for tail in tails
+            if is_pinned or self.search.goodness(tail).passed
+            for recipe in self.bodies
+            if (body := cut.fit(recipe, is_tail=False))
+        ]
 
-    def _refine(self, best: Entry) -> Entry:
-        """Move the threshold between its neighbours on the grid to where the likelihood is highest.
+    def _refine(self, best: Entry) -> list[Entry]:
+        """The splices where the likelihood of the best one peaks between its neighbours on the grid.
 
         With many losses, a body and a tail both pass only very near the point where they really meet.
         """
         seen, (body, tail) = self.search.seen, (part.recipe for part in best.parts)
         step, best_cut = 0.3, None
-        for _ in range(_HALVINGS):
-            for share in best.tail_probability * np.exp([-step, step]):
+        while step > max(_FINEST_STEP, 3 / len(best.parts[-1].seen)):
+            for share in best.tail_probability * np.exp([step, -step]):
                 cut = Cut(seen, seen.threshold_for(min(share, 1.0)))
                 if not self.grid[0].threshold <= cut.threshold <= self.grid[-1].threshold:
                     continue
                 below, above = cut.fit(body, is_tail=False), cut.fit(tail, is_tail=True)
                 if below and above and (entry := cut.splice(below, above)).bic < best.bic - 0.01:
                     best, best_cut = entry, cut
+                    break
             step /= 2
         if best_cut is None:
-            return best
+            return []
         self._refined.append(best_cut)
-        return self._splice_at(best_cut, tail) or best
+        return self._splices_at(best_cut)
 
     def _first_acceptable(self, ranked: list[Entry]) -> list[Entry]:
         """The first that passes, is stable and has a finite mean; giving up the last, then the second."""
