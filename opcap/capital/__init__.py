@@ -3,6 +3,7 @@
 from opcap.capital.allocation import Allocation, CellModels, allocate
 from opcap.capital.entity import EntityCapital, measure_entity
 from opcap.capital.measures import Measures
+from opcap.capital.movement import Movement, Snapshot, explain_movement
 from opcap.capital.settings import CapitalSettings, MeasureSettings
 
 __all__ = [
@@ -12,6 +13,9 @@ __all__ = [
     "EntityCapital",
     "MeasureSettings",
     "Measures",
+    "Movement",
+    "Snapshot",
     "allocate",
+    "explain_movement",
     "measure_entity",
 ]

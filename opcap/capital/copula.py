@@ -51,7 +51,7 @@ class CopulaSampler:
     def __init__(
         self, tables: Sequence[QuantileTable], correlation: Floats, freedom: float, risks: Floats, seed: int
     ) -> None:
-        """`risks` says how often to push each cell: it changes the noise, never what is estimated."""
+        """`risks` says how often to push each cell; it changes only the noise."""
         self._freedom, self._seed, self._cells = freedom, seed, len(tables)
         self.unit = float(risks.sum()) or 1.0
         self._pushed = (0.9 * risks / self.unit + 0.1 / self._cells) if risks.any() else np.ones(self._cells)
