@@ -70,6 +70,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "the severity and frequency candidates, without Prefect")
     fit.add_argument("--family", dest="severity.family", metavar="NAME", help="pin this severity family")
+    fit.add_argument("--stage", dest="severity.stage", metavar="STAGE", help="pin a stage: its name or 1-5")
+    fit.add_argument(
+        "--above", dest="severity.threshold", type=float, metavar="U", help="pin the tail's threshold"
+    )
     _reading(fit)
     _modelling(fit)
     _one_cell(fit)
