@@ -12,7 +12,9 @@ from pathlib import Path
 
 from opcap.files import storage_error
 
-GRACE_SECONDS = 15
+GRACE_SECONDS = 10
+#: A child's lines that start with this are meant for the person who started the service.
+NEWS = "news: "
 
 
 @contextlib.contextmanager

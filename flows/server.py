@@ -73,6 +73,7 @@ def start_server(home: Home, host: str, port: int, *, temporary: bool) -> Iterat
     os.environ["PREFECT_API_URL"] = api_url
     environment = {
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+        "PREFECT_SERVER_UI_ENABLED": str(not temporary),
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home.prefect / "ui"),
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(not temporary),

@@ -1,25 +1,60 @@
 """The Prefect server, as a child process: `python -m flows.server_process HOST PORT temporary|lasting`."""
 
+import contextlib
 import gc
+import os
+import signal
+import socket
 import sys
+import tempfile
+from pathlib import Path
+
+import uvicorn
 
 from flows.children import end_with_parent
 
 
+class _Server(uvicorn.Server):
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        gc.freeze()
+        gc.enable()
+
+
 def main(host: str, port: str, kind: str) -> None:
     end_with_parent()
-    # Importing the server makes millions of lasting objects; collecting among them only slows the start.
+    # Uvicorn raises the signal again after its shutdown, and by default that would skip the clean-up.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    # Starting makes millions of lasting objects, and collecting among them only slows it down.
     gc.disable()
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with tempfile.TemporaryDirectory(prefix="opcap-prefect-") as scratch:
+        if kind == "temporary" and not Path(os.environ["PREFECT_HOME"], "prefect.db").exists():
+            _use_scratch_database(Path(scratch, "prefect.db"))
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=kind == "temporary", final=True)
-    gc.freeze()
-    gc.enable()
-    uvicorn.run(
-        app, host=host, port=int(port), log_level="warning", lifespan="on", timeout_graceful_shutdown=3
-    )
+        app = create_app(ephemeral=kind == "temporary", final=True)
+        _Server(uvicorn.Config(app, host, int(port), log_level="warning", timeout_graceful_shutdown=3)).run()
+
+
+def _use_scratch_database(path: Path) -> None:
+    """For a home that was never served. Prefect's migrations would take longer than all the rest of the start."""
+    os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{path}"
+    os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+    import sqlalchemy
+    from prefect.server.database.orm_models import Base
+    from sqlalchemy.schema import CreateIndex, CreateTable
+
+    with sqlalchemy.create_engine(f"sqlite:///{path}", poolclass=sqlalchemy.NullPool).begin() as connection:
+        connection.exec_driver_sql("PRAGMA synchronous = OFF")
+        for table in Base.metadata.tables.values():
+            connection.execute(CreateTable(table))
+            # Some indexes are declared twice, which rules out `create_all`.
+            for index in table.indexes:
+                connection.execute(CreateIndex(index, if_not_exists=True))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    with contextlib.suppress(SystemExit):
+        main(*sys.argv[1:])
+    # Everything is closed, and taking the interpreter's objects apart would keep the parent waiting.
+    os._exit(0)

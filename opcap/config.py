@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 
 from opcap.errors import InputError
 from opcap.home import Home
@@ -24,7 +25,7 @@ def load_settings(
     """
     path = config or home.config
     stated = _read(path) if config or path.exists() else {}
-    from_file = _anchored(_validated(stated, f"in {path}"), path.absolute().parent)
+    from_file = _anchored(validated(stated, f"in {path}"), path.absolute().parent)
     merged = from_file.model_dump(by_alias=True, exclude_unset=True)
     for key, value in (overrides or {}).items():
         *tables, name = key.split(".")
@@ -34,17 +35,28 @@ def load_settings(
             if not isinstance(target, dict):
                 raise InputError(f"The setting {table} is not a table, so {key} cannot be set.")
         target[name] = value
-    return _anchored(_validated(merged, "on the command line"), Path.cwd())
+    return _anchored(validated(merged, "on the command line"), Path.cwd())
 
 
-def setting_names(group: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
-    """Every setting's dotted key."""
+def existing_home(stated: str | None) -> Home:
+    """For a deployment, whose process starts in some scratch folder where a default home would be lost."""
+    home = Home.locate(stated)
+    if not home.root.is_dir():
+        raise InputError(
+            f"The home folder {home.root} does not exist. Run `opcap init`, and set OPCAP_HOME to the "
+            "folder's absolute path for the worker and for `prefect deploy`."
+        )
+    return home
+
+
+def setting_fields(group: type[BaseModel] = Settings, prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Every setting, with its dotted key."""
     for name, field in group.model_fields.items():
         key = prefix + (field.alias or name)
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
-            yield from setting_names(field.annotation, f"{key}.")
+            yield from setting_fields(field.annotation, f"{key}.")
         else:
-            yield key
+            yield key, field
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -56,7 +68,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}. Correct it and try again.") from error
 
 
-def _validated(stated: Mapping[str, Any], where: str) -> Settings:
+def validated(stated: Mapping[str, Any], where: str) -> Settings:
     try:
         return Settings.model_validate(stated)
     except ValidationError as error:
@@ -67,7 +79,7 @@ def _explained(problem: Mapping[str, Any], where: str) -> str:
     key = ".".join(map(str, problem["loc"]))
     reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
     if problem["type"] == "extra_forbidden":
-        names = list(setting_names())
+        names = [name for name, _ in setting_fields()]
         misplaced = [name for name in names if name.split(".")[-1] == problem["loc"][-1]]
         near = misplaced or difflib.get_close_matches(key, names, n=1)
         hint = f"Did you mean {near[0]}?" if near else "`opcap init` writes a file that lists them all."

@@ -23,3 +23,7 @@ class StorageError(OpcapError):
 
 class ServiceError(OpcapError):
     """The Prefect server or the Dask cluster cannot be started or reached."""
+
+
+class GateStopped(OpcapError):
+    """A gate found the data or the result unfit; the message says what to fix."""

@@ -27,7 +27,7 @@ class GateLimits(Section):
     allow_gaps: bool = False
     """Accept an increment that leaves whole months without a loss, though losses were to be expected in them."""
     max_engine_gap: float = Field(0.001, ge=0)
-    """Stop when two engines differ by more than this share of the capital beyond their own error bounds."""
+    """Stop when two engines differ by more than their errors allow, and by more than this share."""
     max_capital_change: float = Field(0.25, gt=0)
     """Warn when the capital differs from the last run's by more than this share."""
 

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from opcap.errors import FitError, InputError, OpcapError
+from opcap.errors import FitError, GateStopped, InputError, OpcapError
 from opcap_cli.parser import build_parser
 from opcap_cli.text import printable
 
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"opcap: {printable(str(error))}", file=sys.stderr)
         if args.json:
             print(json.dumps({"error": str(error)}))
-        return 2 if isinstance(error, InputError | FitError) else 1
+        return 3 if isinstance(error, GateStopped) else 2 if isinstance(error, InputError | FitError) else 1
     except KeyboardInterrupt:
         print("opcap: interrupted", file=sys.stderr)
         return 130

@@ -132,13 +132,17 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--years", type=float, metavar="N", help="its length (default: at most 10)")
     group.add_argument("--threshold", type=float, metavar="AMOUNT", help="the collection threshold")
-    group.add_argument("--decimal-mark", choices=(".", ","), metavar="MARK", help="where no amount settles it")
+    group.add_argument(
+        "--decimal-mark", choices=(".", ","), metavar="MARK", help="where no amount settles it"
+    )
     group.add_argument("--encoding", metavar="NAME", help="the code page of a text file, as in cp1250")
     group.add_argument("--loss-sign", choices=("positive", "negative"), help="the sign that losses carry")
     group.add_argument("--amount-unit", type=float, metavar="N", help="1000 for an extract in thousands")
     group.add_argument("--fx-base", metavar="CODE", help="the currency that the rates are quoted against")
     group.add_argument("--fx-quote", choices=("per_base", "in_base"), help="which way round the rates are")
-    group.add_argument("--accept-price-jumps", action="store_const", const=True, help="they are no change of base")
+    group.add_argument(
+        "--accept-price-jumps", action="store_const", const=True, help="they are no change of base"
+    )
     order = group.add_mutually_exclusive_group()
     order.add_argument("--day-first", action="store_const", const=True, help="03/04/2020 is 3 April")
     order.add_argument(
@@ -159,7 +163,9 @@ def _seed(parser: argparse.ArgumentParser) -> None:
 
 def _engine(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--engine", choices=ENGINES, help="default: fft")
-    parser.add_argument("--sampling", choices=("fast", "variance-reduced", "every-loss"), help="of simulated years")
+    parser.add_argument(
+        "--sampling", choices=("fast", "variance-reduced", "every-loss"), help="of simulated years"
+    )
     parser.add_argument("--simulations", type=int, metavar="N", help="simulated years (default: 1000000)")
 
 

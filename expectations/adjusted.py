@@ -1,0 +1,130 @@
+"""The adjusted gate: is the book whole, in one money, and long enough to model?"""
+
+from expectations.gate import Check
+from opcap.history import Baseline
+from opcap.losses.book import Book
+from opcap.losses.extract import Extract
+from opcap.operating import GateLimits
+from opcap.wording import counted, listed
+
+ROUNDING = 1e-9
+
+
+def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | None = None) -> list[Check]:
+    quality, summary = book.quality, book.summary
+    convertible = [
+        Check(
+            "rates_known",
+            "Every event has an exchange rate",
+            "stop",
+            quality.events_missing_rate,
+            quality.missing_rate_remedy,
+            at_most=0,
+        ),
+        Check(
+            "prices_known",
+            "Every event has a price index value",
+            "stop",
+            quality.events_missing_price,
+            quality.missing_price_remedy,
+            at_most=0,
+        ),
+    ]
+    if quality.events_missing_rate or quality.events_missing_price:
+        return convertible
+
+    netted = len(book.set_aside) - len(extract.set_aside)
+    stretches = [
+        f"{stretch.start} to {stretch.end} has {counted(stretch.events, 'event')} where about "
+        f"{stretch.expected_events:,.0f} were to be expected"
+        for stretch in quality.nearly_empty_stretches
+    ]
+    return [
+        *convertible,
+        Check(
+            "enough_events",
+            f"There are at least {limits.min_events} events to model",
+            "stop",
+            quality.modelled_events,
+            f"Only {quality.modelled_events:,} of {counted(summary.events, 'event')} lie in the window and at or above "
+            f"the collection threshold, and a model needs {limits.min_events} (gates.min_events). Give more data, widen "
+            "the window with --years, --from or --as-of, or lower --threshold.",
+            at_least=limits.min_events,
+        ),
+        Check(
+            "reconciles",
+            "Rows and totals reconcile with the extract",
+            "stop",
+            [
+                quality.row_difference,
+                quality.nominal_difference,
+                quality.parts_difference,
+                quality.adjusted_difference,
+            ],
+            f"The book does not reconcile with the extract: {quality.row_difference} rows are unaccounted for, and the "
+            f"totals differ by {quality.nominal_difference:.2g} (nominal), {quality.parts_difference:.2g} (by cell) and "
+            f"{quality.adjusted_difference:.2g} (adjusted). Look for huge amounts that cancel; otherwise report this.",
+            at_least=-ROUNDING,
+            at_most=ROUNDING,
+        ),
+        Check(
+            "losses_positive",
+            "Every modelled loss is positive and finite",
+            "stop",
+            book.events.loc[book.events["is_modelled"], "amount"],
+            "{count} of the adjusted losses are not positive, finite amounts. Check the price index and the rates.",
+            at_least=1e-300,
+        ),
+        Check(
+            "no_events_set_aside",
+            "No event is set aside once its rows are added up",
+            "warning",
+            netted,
+            f"Adding up each event's rows set aside {counted(netted, 'more row')}. In all: "
+            f"{listed(f'{reason}: {rows:,}' for reason, rows in summary.set_aside.items())}.",
+            at_most=0,
+        ),
+        Check(
+            "has_price_index",
+            "Amounts are adjusted for inflation",
+            "warning",
+            quality.has_price_index,
+            "No price index was given, so amounts are not adjusted for inflation. Unless they already are, give --cpi FILE.",
+            at_least=1,
+        ),
+        Check(
+            "enough_years",
+            f"The window covers at least {limits.min_years:g} years",
+            "major",
+            round(quality.years, 2),
+            f"The window covers only {quality.years:.1f} years. Under {limits.min_years:g} years, rare large losses are "
+            "likely to be missing from the data, and the capital is unreliable.",
+            at_least=limits.min_years,
+        ),
+        Check(
+            "no_empty_stretch",
+            "No stretch of the window is nearly empty",
+            "major",
+            len(stretches),
+            f"Part of the window is nearly empty, which lowers the frequency and the capital: {listed(stretches, 3)}. "
+            "If losses were not being collected then, leave it out with --from or --as-of.",
+            at_most=0,
+        ),
+        *([_steady(book, limits, last)] if last and quality.modelled_events else []),
+    ]
+
+
+def _steady(book: Book, limits: GateLimits, last: Baseline) -> Check:
+    window, years = book.summary.window, book.quality.years
+    count = window.events / years / last.yearly_events - 1
+    total = window.adjusted_total / years / last.yearly_total - 1
+    return Check(
+        "data_steady",
+        "The losses are much as in the last run",
+        "warning",
+        [count, total],
+        f"Since run {last.run_id} the yearly number of losses changed by {count:+.0%} and their yearly total by "
+        f"{total:+.0%}. Check that the extract is complete and in the same unit.",
+        at_least=-limits.max_data_change,
+        at_most=limits.max_data_change,
+    )

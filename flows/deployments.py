@@ -1,0 +1,73 @@
+"""The deployments, declared once: `opcap serve` registers them, and `prefect.yaml` is written from them."""
+
+from typing import Any
+
+import yaml
+
+from opcap.operating import ServiceSettings
+
+EXTRACT_ARRIVED = "opcap.extract.arrived"
+INBOX_RESOURCE = "opcap.inbox"
+NEW_EXTRACT = "opcap-capital/new-extract"
+
+_HEADER = """\
+# opcap's deployments, for a team with its own Prefect server and workers; `opcap serve` registers the same.
+#
+#   export PREFECT_API_URL=...  OPCAP_HOME=/absolute/path/of/the/home
+#   prefect worker start --pool opcap --type process --install-policy never
+#   prefect deploy --all
+#
+# Each worker needs opcap installed and the home folder at that path.
+"""
+
+
+def declarations(home: str, service: ServiceSettings, *, is_watched: bool) -> list[dict[str, Any]]:
+    """In the form of `prefect.yaml`. With `is_watched`, something else looks at the inbox all the time."""
+    capital = {
+        "entrypoint": "flows.capital.capital_run",
+        "concurrency_limit": 1,
+        "parameters": {"home": home},
+    }
+    return [
+        {
+            "name": "monthly",
+            "description": "The accepted history, with the current prices and rates.",
+            **capital,
+            "schedules": [{"cron": service.schedule, "timezone": service.timezone, "active": True}],
+        },
+        {
+            "name": "new-extract",
+            "description": "Runs when the watcher has found a whole new extract in the inbox.",
+            **capital,
+            "triggers": [
+                {
+                    "name": "opcap extract arrived",
+                    "expect": [EXTRACT_ARRIVED],
+                    "match": {"prefect.resource.id": INBOX_RESOURCE},
+                    "parameters": {"ticket": "{{ event.payload.ticket }}"},
+                }
+            ],
+        },
+        {
+            "name": "watcher",
+            "description": "Looks at the inbox. Under `opcap serve` its schedule is off, as the service never stops looking.",
+            "entrypoint": "flows.watcher.watch_inbox",
+            "concurrency_limit": 1,
+            "parameters": {"home": home},
+            "schedules": [{"cron": "* * * * *", "timezone": service.timezone, "active": not is_watched}],
+        },
+    ]
+
+
+def prefect_yaml(service: ServiceSettings) -> str:
+    deployments = declarations("{{ $OPCAP_HOME }}", service, is_watched=False)
+    project = {
+        "name": "opcap",
+        # The flows are imported from the installed package. The root is a folder with no modules to shadow them.
+        "pull": [{"prefect.deployments.steps.set_working_directory": {"directory": "/"}}],
+        "deployments": [
+            {**deployment, "parameters": dict(deployment["parameters"]), "work_pool": {"name": "opcap"}}
+            for deployment in deployments
+        ],
+    }
+    return _HEADER + yaml.safe_dump(project, sort_keys=False, width=110)

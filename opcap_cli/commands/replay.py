@@ -1,0 +1,25 @@
+"""`opcap replay`: recompute a run from the warehouse alone, and compare every figure."""
+
+from opcap_cli.context import Context
+from opcap_cli.running import call, failure_of, prefect_session
+from opcap_cli.text import bullets, table
+
+
+def main(context: Context) -> int:
+    with prefect_session(context) as server:
+        from flows.replay import replay_run
+
+        state = call(server, replay_run, home=str(context.home.root), run=context.args.run)
+        if not state.is_completed():
+            raise failure_of(state)
+        replay = state.result()
+    if replay.identical:
+        lines = [f"Run {replay.run_id} replays identically: all {replay.figures:,} figures are the same."]
+    else:
+        lines = [
+            f"Run {replay.run_id} does NOT replay identically: {replay.differing:,} of {replay.figures:,} figures differ."
+        ]
+        rows = [(each.figure, each.archived, each.replayed) for each in replay.differences]
+        lines += ["", *table(("Figure", "Archived", "Replayed"), rows)]
+    context.emit(replay, lines + bullets("Versions that have changed since", replay.changed_versions))
+    return 0 if replay.identical else 1

@@ -1,0 +1,49 @@
+"""Reading, adjusting and the first two gates, without Prefect."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from expectations import adjusted, extract
+from expectations.gate import run_gate
+from opcap.findings import data_document
+from opcap.gates import CheckResult, has_passed, raise_if_stopped
+from opcap.inputs import RunInputs
+from opcap.losses.book import Book
+from opcap.losses.reading import read_extract
+from opcap_cli.context import Context
+from opcap_cli.summary import column_lines
+from opcap_cli.text import bullets
+
+
+@dataclass(frozen=True)
+class Checked:
+    inputs: RunInputs
+    #: None if the extract gate stopped it.
+    book: Book | None
+    gates: list[CheckResult]
+
+    def document(self) -> dict[str, Any]:
+        return data_document(self.inputs, self.book, self.gates)
+
+
+def check_files(context: Context) -> Checked:
+    settings = context.settings
+    read = read_extract(context.files, settings)
+    gates = run_gate("extract", extract.checks(read, settings))
+    if not has_passed(gates):
+        return Checked(RunInputs(read), None, gates)
+    inputs = RunInputs.read(read, settings)
+    book = inputs.book(settings)
+    return Checked(inputs, book, gates + run_gate("adjusted", adjusted.checks(read, book, settings.gates)))
+
+
+def gated_book(context: Context) -> Book:
+    """For the commands that study a book: what was read and the warnings go to standard error."""
+    checked = check_files(context)
+    document = checked.document()
+    context.progress(
+        "\n".join([*column_lines(document), *bullets("Warnings about the data", document["warnings"]), ""])
+    )
+    raise_if_stopped(checked.gates)
+    assert checked.book is not None
+    return checked.book

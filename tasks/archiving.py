@@ -1,0 +1,66 @@
+"""The end of a run: the archive, the report and the artifacts."""
+
+import logging
+
+import pandas as pd
+
+from opcap.document import run_document
+from opcap.errors import StorageError
+from opcap.files import write_text
+from opcap.home import Home
+from opcap.parallel import Mapper
+from opcap.record import RunRecord, Status
+from opcap.report import render_run
+from opcap.spreadsheets import write_csv
+from tasks import artifacts
+from tasks.stage import say, stage
+from warehouse import pending
+from warehouse.archive import Archive
+from warehouse.connection import Busy
+
+
+class EndedRun:
+    """Not a dataclass, since Prefect would walk every value of one that is passed to a task."""
+
+    def __init__(self, record: RunRecord, status: Status, message: str | None) -> None:
+        self.record = record
+        self.document = run_document(record, status, message)
+
+
+@stage("Archive")
+def archive_run(home: Home, run: EndedRun) -> None:
+    record, document = run.record, run.document
+    inputs = record.inputs if document["status"] == "completed" else None
+    pending.stage(home, document, inputs, _set_aside(record))
+    kept = f"The run is kept in {home.pending}, and the next run or `opcap serve` will archive it."
+    try:
+        Archive(home).flush(record.settings.service.lock_wait_seconds)
+    except Busy as error:
+        say(f"{error} {kept}", logging.WARNING, aloud=True)
+    except StorageError as error:
+        raise StorageError(f"{error} {kept}") from error
+
+
+@stage("Write the report")
+def write_report(home: Home, run: EndedRun, mapper: Mapper) -> None:
+    record, document = run.record, run.document
+    if (rows := _set_aside(record)) is not None and len(rows):
+        write_csv(rows.drop(columns="stage"), home.set_aside(record.run_id))
+    write_text(home.report(record.run_id), render_run(document, mapper=mapper))
+    say(f"Report: {home.report(record.run_id)}")
+
+
+@stage("Publish artifacts")
+def publish(run: EndedRun) -> None:
+    artifacts.publish_results(run.document)
+
+
+def _set_aside(record: RunRecord) -> pd.DataFrame | None:
+    """Every row set aside, with the stage that did it."""
+    if record.inputs is None:
+        return None
+    early = record.inputs.extract.set_aside
+    late = record.book.set_aside if record.book else early
+    key = ["file", "row"]
+    is_late = ~pd.MultiIndex.from_frame(late[key]).isin(pd.MultiIndex.from_frame(early[key]))
+    return pd.concat([early.assign(stage="ingest"), late[is_late].assign(stage="adjust")], ignore_index=True)

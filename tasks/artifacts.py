@@ -1,0 +1,105 @@
+"""What a run shows in Prefect's UI. None of it may cost the run, so a failure here is only logged."""
+
+import base64
+import contextlib
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from prefect.artifacts import create_image_artifact, create_markdown_artifact
+
+from opcap.gates import CheckResult
+from opcap.report import main_plots
+from opcap.report.numbers import count, money, number, p_value, percent
+from opcap.summary import measure_rows, model_text
+from tasks import markdown
+from tasks.stage import say
+
+
+def publish_gate(name: str, results: Sequence[CheckResult]) -> None:
+    ordered = sorted(results, key=lambda result: ("stopped", "warned", "passed").index(result.outcome))
+    table = markdown.table(
+        ("Outcome", "Check", "Finding"), ((r.outcome, r.title, r.message or "") for r in ordered)
+    )
+    with _tolerated():
+        create_markdown_artifact(
+            table, key=f"gate-{name}", description=f"The {name} gate {ordered[0].outcome}"
+        )
+
+
+def publish_results(document: Mapping[str, Any]) -> None:
+    with _tolerated():
+        if document["details"]["fit"]:
+            create_markdown_artifact(
+                _models(document), key="models", description="The chosen models and their rivals"
+            )
+        if document["entity"]:
+            create_markdown_artifact(
+                _capital(document), key="capital", description="The capital and its warnings"
+            )
+            create_markdown_artifact(
+                _allocation(document), key="allocation", description="The capital by cell"
+            )
+            for title, image in main_plots(document):
+                address = f"data:image/png;base64,{base64.b64encode(image).decode()}"
+                key = "-".join(["plot", *"".join(c if c.isalnum() else " " for c in title.lower()).split()])
+                create_image_artifact(address, key=key, description=title)
+
+
+def _capital(document: Mapping[str, Any]) -> str:
+    capital = money(document["entity"]["capital_at_risk"], document["currency"])
+    parts = [
+        f"## Capital at risk: {markdown.text(capital)}",
+        markdown.text(f"As of {document['as_of']}, run {document['run_id']}"),
+        markdown.table(("Measure", "Amount"), measure_rows(document)),
+    ]
+    return "\n\n".join(
+        parts + (["### Warnings", markdown.bullets(document["warnings"])] if document["warnings"] else [])
+    )
+
+
+def _models(document: Mapping[str, Any]) -> str:
+    fit = document["details"]["fit"]
+    severities = (
+        (each["name"], p_value(each["ks_p"]), p_value(each["ad_p"]), count(each["bic"]), each["reason"])
+        for each in fit["severity"]["candidates"]
+    )
+    counts = (
+        (each["family"], p_value(each["ad_p"]), each["reason"]) for each in fit["frequency"]["candidates"]
+    )
+    return "\n\n".join(
+        [
+            "## Severity",
+            markdown.text(model_text(fit["model"]["severity"])),
+            markdown.table(("Candidate", "KS p", "AD p", "BIC", "Verdict"), severities),
+            "## Frequency",
+            markdown.text(model_text(fit["model"]["frequency"])),
+            markdown.table(("Candidate", "AD p", "Verdict"), counts),
+        ]
+    )
+
+
+def _allocation(document: Mapping[str, Any]) -> str:
+    total = document["entity"]["capital_at_risk"]
+    rows = (
+        (
+            cell["business_line"],
+            cell["event_type"],
+            count(cell["events"]),
+            number(cell["capital_at_risk"]),
+            percent(cell["capital_at_risk"] / total if total else None),
+            number(cell["expected_loss"]),
+        )
+        for cell in sorted(document["cells"], key=lambda cell: -cell["capital_at_risk"])
+    )
+    return markdown.table(
+        ("Business line", "Event type", "Events", "Capital at risk", "Share", "Expected loss"), rows
+    )
+
+
+@contextlib.contextmanager
+def _tolerated() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        say(f"An artifact could not be published: {error!r}", logging.WARNING, aloud=True)

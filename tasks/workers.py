@@ -1,0 +1,135 @@
+"""Where fits, bootstraps and simulation chunks run: in this process, a pool of processes, or on Dask."""
+
+import contextlib
+import functools
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from opcap import __version__
+from opcap.errors import InputError, ServiceError
+from opcap.parallel import Item, Mapper, Result, cores, in_sequence
+from opcap.settings import Settings
+
+
+class Workers:
+    """A `Mapper` that Prefect leaves alone when it is passed to a task."""
+
+    def __init__(self, spread: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]) -> None:
+        self._spread = spread
+
+    def __call__(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        try:
+            return list(self._spread(functools.partial(_reproducibly, function), list(items)))
+        except BrokenProcessPool as error:
+            raise ServiceError(
+                "A worker process died, most likely for lack of memory. Set workers = 1."
+            ) from error
+
+
+@contextlib.contextmanager
+def workers_for(settings: Settings) -> Iterator[Mapper]:
+    count = settings.workers or cores()
+    with threadpool_limits(1):
+        if settings.dask:
+            with _dask(settings.dask, count) as workers:
+                yield workers
+        elif count == 1:
+            yield in_sequence
+        else:
+            with _pool(count) as workers:
+                yield workers
+
+
+@contextlib.contextmanager
+def _pool(count: int) -> Iterator[Workers]:
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        # Processes start on demand; this has them do their imports while the extract is being read.
+        for _ in range(count):
+            pool.submit(_version)
+        yield Workers(pool.map)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _dask(address: str, count: int) -> Iterator[Workers]:
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError as error:
+        raise InputError(
+            "The dask setting needs an extra: install opcap[dask], or remove the setting."
+        ) from error
+    # Dask's defaults listen on every interface and probe an outside address to find their own.
+    local = {
+        "n_workers": count,
+        "threads_per_worker": 1,
+        "processes": True,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.ERROR,
+    }
+    with (
+        DaskTaskRunner(cluster_kwargs=local)
+        if address == "local"
+        else DaskTaskRunner(address=address) as runner
+    ):
+        try:
+            client = runner.client
+            client.wait_for_workers(1, timeout=120)
+            versions = set(client.run(_version).values())
+        except (OSError, ImportError) as error:
+            raise ServiceError(
+                f"Dask at {address} cannot be used: {error}. Check that the scheduler and a worker are "
+                f"running with opcap {__version__} installed, or remove the dask setting."
+            ) from error
+        if versions != {_version()}:
+            raise ServiceError(
+                f"The Dask workers have {' and '.join(sorted(versions))}, but this run has {_version()}. "
+                "Install the same versions there, or the figures could differ."
+            )
+
+        def spread(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+            # In a partial, an item is opaque to Dask, which would otherwise rebuild its containers.
+            calls = [functools.partial(function, item) for item in items]
+            return client.gather([client.submit(call, pure=False) for call in calls])
+
+        yield Workers(spread)
+
+
+def _version() -> str:
+    import numpy
+    import scipy
+
+    return f"opcap {__version__}, NumPy {numpy.__version__}, SciPy {scipy.__version__}"
+
+
+@functools.cache
+def _limit_threads() -> None:
+    threadpool_limits(1)
+
+
+def _reproducibly(function: Callable[[Item], Result], item: Item) -> Result:
+    """A threaded BLAS sums in an order that depends on the machine."""
+    _limit_threads()
+    return function(item)

@@ -1,0 +1,243 @@
+"""The capital flow, on a real Prefect server, with real gates and a real warehouse."""
+
+import http.server
+import json
+import threading
+from dataclasses import replace
+
+import duckdb
+import pandas as pd
+import pytest
+from prefect import get_client
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
+from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
+
+from flows.capital import capital_run
+from opcap.aggregate import quantile, yearly_loss
+from opcap.inbox import Inbox
+from opcap.model import Model
+from tests.support import QUICK, losses, saved, wait_for
+from warehouse.archive import Archive
+
+MEASURES = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")
+
+
+def configure(home, text):
+    home.config.write_text(QUICK + text)
+
+
+def through_the_inbox(run, home, frame, name="extract.csv"):
+    inbox = Inbox(home)
+    saved(frame, home.inbox / name)
+    inbox.admit(inbox.look(), "")
+    return run(home, ticket=inbox.queue()[0].name)
+
+
+def test_a_run_recovers_the_generating_model_and_its_cells_add_up(used_home):
+    document = Archive(used_home).document("latest")
+    entity = document["entity"]
+    truth = {
+        "frequency": {"family": "poisson", "rate": 100},
+        "severity": {"family": "lognormal", "mu": 9, "sigma": 1.2},
+    }
+    assert entity["capital_at_risk"] == pytest.approx(quantile(Model.from_dict(truth), 0.999), rel=0.2)
+    assert entity["capital_at_risk"] == pytest.approx(quantile(Model.from_dict(entity), 0.999), rel=2e-4)
+    for measure in MEASURES:
+        assert sum(cell[measure] for cell in document["cells"]) == pytest.approx(entity[measure], rel=1e-12)
+    assert {check["gate"] for check in document["details"]["gates"]} == {
+        "extract",
+        "adjusted",
+        "models",
+        "capital",
+    }
+    assert document["details"]["tail"]
+    assert document["details"]["uncertainty"]
+    assert "<html" in (used_home.root / document["report"]).read_text(encoding="utf-8")
+
+
+def test_the_run_is_named_by_its_as_of_date_and_has_its_stages_and_artifacts(run, home, tmp_path):
+    state, _ = run(home, saved(losses(), tmp_path / "losses.csv"))
+    flow_run_id = state.state_details.flow_run_id
+    with get_client(sync_client=True) as client:
+        assert client.read_flow_run(flow_run_id).name == "as of 2023-12-31"
+        artifacts = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [flow_run_id]}))
+
+        def stages():
+            found = client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [flow_run_id]}))
+            return (
+                {each.name: each for each in found}
+                if any(each.name == "Write the report" for each in found)
+                else None
+            )
+
+        found = wait_for(stages, "the task runs")
+    keys = {artifact.key for artifact in artifacts}
+    assert {
+        "gate-extract",
+        "gate-adjusted",
+        "gate-models",
+        "gate-capital",
+        "models",
+        "capital",
+        "allocation",
+    } < keys
+    assert sum(artifact.type == "image" for artifact in artifacts) >= 2
+    upstream = {each.id for inputs in found["Fit the entity"].task_inputs.values() for each in inputs}
+    assert found["Gate: adjusted"].id in upstream
+
+
+def test_a_stopped_run_archives_its_gates_and_set_aside_rows_and_no_capital(run, home, tmp_path):
+    frame = losses()
+    frame.loc[:29, "date"] = "someday"
+    state, document = run(home, saved(frame, tmp_path / "losses.csv"))
+    assert (state.name, document["status"], document["entity"]) == ("Stopped", "stopped", None)
+    assert "30 of 600 rows" in state.message
+    with duckdb.connect(home.warehouse, read_only=True) as connection:
+        assert connection.sql('SELECT count(*), min("row") FROM set_aside_rows').fetchall() == [(30, 2)]
+        assert ("rows_readable",) in connection.sql(
+            "SELECT code FROM gate_history WHERE outcome = 'stopped'"
+        ).fetchall()
+        assert connection.sql("FROM capital_over_time").fetchall() == []
+    assert len(pd.read_csv(home.set_aside(document["run_id"]))) == 30
+
+
+def test_the_adjusted_gate_stops_a_run_whose_prices_end_too_soon(run, home, tmp_path):
+    months = pd.period_range("2018-01", "2022-12", freq="M")
+    saved(
+        pd.DataFrame({"month": months.astype(str), "cpi": 100 + 0.2 * pd.RangeIndex(60)}),
+        home.root / "cpi.csv",
+    )
+    configure(home, 'cpi = "cpi.csv"')
+    state, _ = run(home, saved(losses(), tmp_path / "losses.csv"))
+    assert state.message.startswith("Stopped at the adjusted gate.")
+    assert "2022-12" in state.message
+
+
+def test_the_models_gate_stops_a_run_with_no_model(run, home, tmp_path):
+    configure(home, 'severity.family = "lognormal"')
+    state, _ = run(home, saved(losses().assign(amount=500), tmp_path / "losses.csv"))
+    assert state.message.startswith("Stopped at the models gate.")
+    assert "remove the severity and frequency pins" in state.message
+
+
+def test_the_capital_gate_stops_a_run_whose_fft_is_wrong(run, home, tmp_path, monkeypatch):
+    def two_percent_low(model, levels, *, engine="fft", **options):
+        loss = yearly_loss(model, levels, engine=engine, **options)
+        low = tuple(replace(each, value=0.98 * each.value) for each in loss.quantiles)
+        return replace(loss, quantiles=low) if engine == "fft" else loss
+
+    monkeypatch.setattr("opcap.capital.entity.yearly_loss", two_percent_low)
+    state, document = run(home, saved(losses(), tmp_path / "losses.csv"))
+    assert state.message.startswith("Stopped at the capital gate.")
+    assert "Try another --seed" in state.message
+    assert (document["entity"], document["cells"], document["details"]["capital"]) == (None, [], None)
+
+
+def test_an_unreadable_file_is_refused_and_archived_as_failed(run, home, tmp_path):
+    (tmp_path / "empty.csv").touch()
+    state, document = run(home, tmp_path / "empty.csv")
+    assert (state.name, document["status"]) == ("Refused", "failed")
+    assert "empty.csv" in state.message
+
+
+def test_the_monthly_run_ends_where_the_extracts_end_and_says_they_are_stale(run, used_home):
+    first = Archive(used_home).document("latest")
+    configure(used_home, "as_of = 2025-06-30")
+    _, monthly = run(used_home)
+    assert (monthly["origin"], monthly["as_of"]) == ("monthly", "2023-12-31")
+    assert monthly["entity"] == first["entity"]
+    assert any("stale" in warning for warning in monthly["warnings"])
+
+
+def test_the_monthly_run_takes_the_current_price_file(run, used_home):
+    months = pd.period_range("2018-01", "2023-12", freq="M")
+    saved(
+        pd.DataFrame({"month": months.astype(str), "cpi": 100 + pd.RangeIndex(72)}),
+        used_home.root / "cpi.csv",
+    )
+    configure(used_home, 'cpi = "cpi.csv"')
+    _, monthly = run(used_home)
+    frame = losses()
+    index = 100 + (frame["date"].str[:4].astype(int) - 2018) * 12 + frame["date"].str[5:7].astype(int) - 1
+    assert monthly["data"]["window"]["adjusted_total"] == pytest.approx((frame["amount"] * 171 / index).sum())
+
+
+def test_a_monthly_run_without_a_history_says_what_to_do(run, home):
+    state, _ = run(home)
+    assert state.name == "Refused"
+    assert str(home.inbox) in state.message
+
+
+def test_a_short_snapshot_stops_and_passes_as_an_increment_that_corrects_events(run, used_home):
+    corrections = losses().head(2).assign(amount=[1_000.0, 0.0])
+    increment = pd.concat([corrections, losses(9, "2024-01-01", "2024-01-31", first_id=601)])
+    state, _ = through_the_inbox(run, used_home, increment)
+    assert state.name == "Stopped"
+    assert 'extracts = "increments"' in next(used_home.inbox.glob("rejected/*/reason.txt")).read_text()
+
+    configure(used_home, 'extracts = "increments"')
+    state, document = through_the_inbox(run, used_home, increment)
+    assert state.is_completed(), state.message
+    assert (document["data"]["events"], document["as_of"]) == (600 - 1 + 9, "2024-01-31")
+    assert document["data"]["total"] == pytest.approx(
+        losses()["amount"][2:].sum() + increment["amount"].sum()
+    )
+    with duckdb.connect(used_home.warehouse, read_only=True) as connection:
+        versions = connection.sql(
+            "SELECT amount FROM postings WHERE event_id = 'E1' ORDER BY posting_id"
+        ).fetchall()
+    assert versions == [(losses()["amount"][0],), (1_000.0,)]
+
+
+def test_an_increment_that_skips_a_month_is_stopped(run, used_home):
+    configure(used_home, 'extracts = "increments"')
+    state, _ = through_the_inbox(run, used_home, losses(9, "2024-03-01", "2024-03-31", first_id=601))
+    assert state.name == "Stopped"
+    assert "2024-01; 2024-02" in state.message
+
+
+def test_a_ticket_announced_twice_makes_one_run(run, home):
+    through_the_inbox(run, home, losses())
+    [folder] = home.inbox.glob("accepted/*")
+    # As if the process had died between the archive and the move of the file.
+    folder.rename(home.inbox / "queued" / folder.name)
+    for _ in range(2):
+        state, _ = run(home, ticket=folder.name)
+        assert state.name == "Skipped"
+    assert (len(Archive(home).runs()), folder.exists()) == (1, True)
+
+
+def test_a_file_that_keeps_killing_its_run_is_set_aside(api_url, home):
+    inbox = Inbox(home)
+    saved(losses(), home.inbox / "huge.csv")
+    inbox.admit(inbox.look(), "")
+    [ticket] = inbox.queue()
+    for _ in range(3):
+        inbox.count_attempt(ticket)
+    assert capital_run(home=str(home.root), ticket=ticket.name, return_state=True).is_failed()
+    assert inbox.queue() == []
+    assert "3 runs on huge.csv" in next(home.inbox.glob("rejected/*/reason.txt")).read_text()
+
+
+def test_a_stopped_run_notifies_through_a_prefect_block(run, home, tmp_path):
+    received = []
+
+    class Receiver(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Receiver) as receiver:
+        threading.Thread(target=receiver.serve_forever, daemon=True).start()
+        url, body = (
+            f"http://127.0.0.1:{receiver.server_port}/",
+            {"subject": "{{subject}}", "body": "{{body}}"},
+        )
+        CustomWebhookNotificationBlock(name="risk", url=url, json_data=body).save("risk", overwrite=True)
+        configure(home, 'service.notify = "custom-webhook/risk"')
+        run(home, saved(losses(10), tmp_path / "losses.csv"))
+        receiver.shutdown()
+    [message] = received
+    assert "Stopped" in message["subject"]
+    assert "gates.min_events" in message["body"]

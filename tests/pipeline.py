@@ -1,0 +1,89 @@
+"""Fixtures that run the real flows against one real Prefect server."""
+
+import os
+import shutil
+import tempfile
+
+import pytest
+
+from tests.support import losses, make_home, saved, strict_json
+
+# Prefect reads these when it is imported, which collecting the tests does.
+_PREFECT_HOME = tempfile.TemporaryDirectory(prefix="opcap-tests-")
+os.environ.pop("PREFECT_API_URL", None)
+os.environ.update(
+    PREFECT_HOME=_PREFECT_HOME.name, DO_NOT_TRACK="1", PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL"
+)
+
+
+@pytest.fixture(scope="session")
+def api_url(tmp_path_factory):
+    from flows.environment import use_home
+    from flows.server import start_server
+    from opcap.home import Home
+
+    home, before = Home(tmp_path_factory.mktemp("server")), dict(os.environ)
+    use_home(home)
+    with start_server(home, "127.0.0.1", 0, temporary=True) as server:
+        os.environ.clear()
+        os.environ.update(before)
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        server.wait_until_ready()
+        with temporary_settings({PREFECT_API_URL: server.api_url}):
+            yield server.api_url
+            APILogWorker.drain_all()
+            EventsWorker.drain_all()
+        assert "Traceback" not in server.log.read_text()
+
+
+@pytest.fixture(scope="session")
+def run(api_url):
+    """Run the capital flow in this process, and return the state and the archived document."""
+    from flows.capital import capital_run
+    from warehouse.archive import Archive
+
+    def run(home, *files, **parameters):
+        names = [str(file) for file in files] or None
+        state = capital_run(home=str(home.root), files=names, **parameters, return_state=True)
+        return state, Archive(home).document("latest")
+
+    return run
+
+
+@pytest.fixture
+def home(tmp_path):
+    return make_home(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def _first_run(tmp_path_factory, run):
+    folder = tmp_path_factory.mktemp("first")
+    home = make_home(folder)
+    state, _ = run(home, saved(losses(), folder / "losses.csv"), origin="accept")
+    assert state.is_completed(), state.message
+    (folder / "losses.csv").unlink()
+    return home
+
+
+@pytest.fixture
+def used_home(_first_run, tmp_path):
+    """A home of its own with one completed run, on `losses()`, which is the accepted history."""
+    from opcap.home import Home
+
+    return Home(shutil.copytree(_first_run.root, tmp_path / "home"))
+
+
+@pytest.fixture
+def command(capsys):
+    """Call a command that needs no Prefect in this process: its status, its output and its standard error."""
+    from opcap_cli.main import main
+
+    def command(*arguments):
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return status, strict_json(out) if "--json" in arguments else out, err
+
+    return command

@@ -1,0 +1,75 @@
+"""One seed gives the same figures in one process, in a pool, and on Dask."""
+
+import contextlib
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+from distributed import Client
+
+from opcap.replay import compare_replay
+from tests.support import QUICK, environment, free_port, losses, make_home, saved, wait_for
+from warehouse.archive import Archive
+
+
+def assert_same_figures(run, used_home, folder, setting):
+    home = make_home(folder / "other")
+    home.config.write_text(QUICK.replace("workers = 1", "workers = 2") + setting)
+    state, document = run(home, saved(losses(), folder / "losses.csv"))
+    assert state.is_completed(), state.message
+    comparison = compare_replay(Archive(used_home).document("latest"), document, {}, {})
+    assert comparison.differences == ()
+    assert comparison.figures > 1000
+
+
+@pytest.mark.parametrize("setting", ["", 'dask = "local"'])
+def test_a_pool_and_a_local_cluster(run, used_home, tmp_path, setting):
+    assert_same_figures(run, used_home, tmp_path, setting)
+
+
+def test_a_scheduler_with_two_workers_of_which_one_is_killed_at_work(run, used_home, tmp_path):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with contextlib.ExitStack() as stack:
+
+        def start(name, *arguments):
+            (tmp_path / name).mkdir()
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                "--host",
+                "127.0.0.1",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
+            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path / name, env=environment()))
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "scheduler", "--port", str(port), "--no-dashboard")
+        options = ("--nthreads", "1", "--no-nanny", "--no-dashboard")
+        workers = {name: start(name, "worker", address, "--name", name, *options) for name in ("one", "two")}
+        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        names = {place: worker["name"] for place, worker in client.scheduler_info()["workers"].items()}
+        ended = threading.Event()
+
+        def kill_a_busy_worker():
+            while not ended.is_set():
+                if busy := [place for place, keys in client.processing().items() if keys]:
+                    return workers[names[busy[0]]].kill()
+                time.sleep(0.005)
+            return None
+
+        killer = threading.Thread(target=kill_a_busy_worker)
+        killer.start()
+        stack.callback(killer.join)
+        stack.callback(ended.set)
+        assert_same_figures(run, used_home, tmp_path, f'dask = "{address}"')
+        wait_for(
+            lambda: sorted(worker.poll() or 0 for worker in workers.values()) == [-9, 0], "one dead worker", 5
+        )

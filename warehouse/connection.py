@@ -1,0 +1,91 @@
+"""Opening the warehouse file. DuckDB lets one writer or many readers in, so every visit is brief."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from opcap.errors import StorageError
+
+Connection = duckdb.DuckDBPyConnection
+
+_CONFIG = {
+    # Analysts' clients, from DuckDB 1.0 on, can open the file.
+    "storage_compatibility_version": "v1.0.0",
+    "autoinstall_known_extensions": "false",
+    "autoload_known_extensions": "false",
+    "memory_limit": "2GB",
+}
+
+
+class Busy(StorageError):
+    """Another program has the warehouse open."""
+
+
+def sql(name: str) -> str:
+    return (Path(__file__).parent / "sql" / f"{name}.sql").read_text(encoding="utf-8")
+
+
+@contextmanager
+def connect(path: Path, *, read_only: bool, wait: float = 0) -> Iterator[Connection]:
+    """Raises `Busy` if the file stays locked for `wait` seconds, and `StorageError` for other file faults."""
+    try:
+        with _opened(path, read_only, time.monotonic() + wait) as connection:
+            yield connection
+    except (
+        duckdb.IOException,
+        duckdb.FatalException,
+        duckdb.TransactionException,
+        duckdb.SerializationException,
+    ) as error:
+        reason = str(error).splitlines()[0]
+        is_full = any(words in reason for words in ("No space left", "File too large", "quota"))
+        remedy = (
+            "Free some disk space" if is_full else "Check the file and its permissions, or restore a backup"
+        )
+        raise StorageError(f"The warehouse {path} cannot be used: {reason}. {remedy}.") from error
+
+
+def _opened(path: Path, read_only: bool, deadline: float) -> Connection:
+    while True:
+        try:
+            return duckdb.connect(path, read_only=read_only, config=dict(_CONFIG))
+        except (duckdb.IOException, duckdb.ConnectionException) as error:
+            if isinstance(error, duckdb.IOException) and "lock" not in str(error).replace(str(path), ""):
+                raise
+            if time.monotonic() >= deadline:
+                raise Busy(f"The warehouse {path} is open in another program.") from error
+        time.sleep(0.1)
+
+
+def copy_file(path: Path, target: Path) -> None:
+    """Copy the file and its log as they stood at one moment, whoever holds the lock."""
+    pairs = [(path, target), (_log(path), _log(target))]
+    for _ in range(100):
+        before = [_stamp(source) for source, _ in pairs]
+        try:
+            for (source, copy), stamp in zip(pairs, before, strict=True):
+                copy.unlink(missing_ok=True)
+                if stamp:
+                    shutil.copyfile(source, copy)
+        except FileNotFoundError:
+            continue
+        if before == [_stamp(source) for source, _ in pairs]:
+            return
+        time.sleep(0.3)
+    raise Busy(f"Another program keeps writing to the warehouse {path}. Close it and try again.")
+
+
+def _log(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_size, status.st_mtime_ns

@@ -1,0 +1,88 @@
+"""Runs on their way into the warehouse.
+
+A finished run is first written whole to a folder of its own, so that a locked warehouse, a full disk or a
+kill during the transaction loses nothing. A run that has begun leaves a marker, which outlives a kill.
+"""
+
+import json
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from opcap.errors import InputError
+from opcap.files import replacing, write_text
+from opcap.home import Home
+from opcap.inputs import RunInputs
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class PendingRun:
+    folder: Path
+
+    def record(self) -> dict[str, Any]:
+        """The run's `document` and `inputs`."""
+        record = json.loads((self.folder / "record.json").read_text(encoding="utf-8"))
+        if record["format"] > FORMAT:
+            raise InputError(f"{self.folder} holds a run of a newer opcap. Upgrade opcap to archive it.")
+        return record
+
+    def table(self, name: str) -> pa.Table | None:
+        """`postings` or `set_aside`. Raises if the folder is gone, which must not pass for an absent table."""
+        path = self.folder / f"{name}.parquet"
+        return pq.read_table(path) if path in list(self.folder.iterdir()) else None
+
+    def discard(self) -> None:
+        """Renamed first, so that a half-deleted folder is never taken for a run."""
+        shutil.rmtree(self.folder.rename(self.folder.with_name(f".{self.folder.name}.partial")))
+
+
+def pending_runs(home: Home) -> list[PendingRun]:
+    """Oldest first."""
+    return [PendingRun(folder) for folder in sorted(home.pending.glob("[0-9]*-run-*"))]
+
+
+def mark_started(home: Home, document: Mapping[str, Any]) -> None:
+    """`document` is what will be archived if the run never ends."""
+    write_text(_marker(home, document["run_id"]), json.dumps(document))
+
+
+def stage_interrupted(home: Home) -> None:
+    """Stage the runs that began and never ended, and clear what they half wrote. Hold the run lock for this."""
+    for leftover in [*home.pending.glob(".*.partial"), *home.root.glob(f".*{home.warehouse.name}.partial*")]:
+        shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
+    for marker in sorted(home.pending.glob("started-*.json")):
+        stage(home, json.loads(marker.read_text(encoding="utf-8")))
+
+
+def stage(
+    home: Home,
+    document: Mapping[str, Any],
+    inputs: RunInputs | None = None,
+    set_aside: pd.DataFrame | None = None,
+) -> None:
+    """Keep a run on disk. Staging a run id a second time changes nothing."""
+    run_id, waiting = document["run_id"], pending_runs(home)
+    if not any(run.folder.name.endswith(f"-run-{run_id}") for run in waiting):
+        number = int(waiting[-1].folder.name.partition("-")[0]) + 1 if waiting else 1
+        record = {"format": FORMAT, "document": document, "inputs": inputs and inputs.to_record()}
+        with replacing(home.pending / f"{number:06}-run-{run_id}") as folder:
+            folder.mkdir()
+            (folder / "record.json").write_text(json.dumps(record, allow_nan=False), encoding="utf-8")
+            for name, frame in (("postings", inputs and inputs.extract.postings), ("set_aside", set_aside)):
+                if frame is not None and len(frame):
+                    numbered = frame.assign(position=np.arange(len(frame)))
+                    numbered.to_parquet(folder / f"{name}.parquet", index=False)
+    _marker(home, run_id).unlink(missing_ok=True)
+
+
+def _marker(home: Home, run_id: str) -> Path:
+    return home.pending / f"started-{run_id}.json"

@@ -1,0 +1,107 @@
+"""A run document as rows of the warehouse's tables."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+Row = dict[str, Any]
+
+_MEASURES = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")
+_SCORES = ("log_likelihood", "ks_p", "ad_p", "aic", "bic")
+_SECTIONS = ("capital", "allocation", "tail", "uncertainty", "movement", "regulatory")
+#: The keys that tell the entries of a list apart. A list with none of them is plot data.
+_LABELS = (
+    "name",
+    "estimator",
+    "method",
+    "engine",
+    "rating",
+    "dependence",
+    "cause",
+    "business_line",
+    "event_type",
+    "level",
+)
+
+
+def table_rows(document: Mapping[str, Any]) -> dict[str, list[Row]]:
+    details, entity = document["details"], document["entity"]
+    run = {
+        **_pick(document, "status", "origin", "as_of", "currency", "message"),
+        **_pick(details, "ticket", "previous_run_id", "seed"),
+        "started_at": document["started_at"].removesuffix("+00:00"),
+        "is_history": document["status"] == "completed" and document["origin"] in ("inbox", "accept"),
+        "settings": json.dumps(details["settings"]),
+    }
+    fits = [{"business_line": None, "event_type": None, "fit": details["fit"]}, *details["cell_fits"]]
+    tables: dict[str, list[Row]] = {
+        "runs": [run],
+        "run_files": [_pick(source, "role", "name", "sha256") for source in details["sources"]],
+        "run_packages": [
+            {"package": name, "version": number} for name, number in details["versions"].items()
+        ],
+        "run_warnings": [
+            {"position": index, "warning": text} for index, text in enumerate(document["warnings"], 1)
+        ],
+        "gate_results": [
+            _pick(check, "gate", "code", "title", "outcome", "message") for check in details["gates"]
+        ],
+        "candidates": [
+            _pick(each, "business_line", "event_type") | candidate
+            for each in fits
+            if each["fit"]
+            for candidate in _candidates(each["fit"], is_completed=entity is not None)
+        ],
+        "measures": [_measures(entity)] if entity else [],
+        "allocations": [
+            _pick(cell, "business_line", "event_type", "events", *_MEASURES) for cell in document["cells"]
+        ],
+        "figures": [
+            {"section": section, "name": name, "value": float(value)}
+            for section in _SECTIONS
+            for name, value in _figures(details[section], "")
+        ],
+    }
+    return {name: [{"run_id": document["run_id"], **row} for row in rows] for name, rows in tables.items()}
+
+
+def _pick(source: Mapping[str, Any], *keys: str) -> Row:
+    return {key: source[key] for key in keys}
+
+
+def _measures(entity: Mapping[str, Any]) -> Row:
+    model = json.dumps(_pick(entity, "frequency", "severity"))
+    return {**_pick(entity, "confidence", *_MEASURES, "expected_shortfall"), "model": model}
+
+
+def _candidates(fit: Mapping[str, Any], *, is_completed: bool) -> Iterator[Row]:
+    for part in ("severity", "frequency"):
+        for candidate in fit[part]["candidates"]:
+            model = candidate["model"]
+            yield {
+                "part": part,
+                "family": candidate.get("name") or candidate["family"],
+                "is_chosen": candidate["is_chosen"] if part == "severity" else model == fit[part]["chosen"],
+                "model": model and json.dumps(model),
+                **{score: candidate.get(score) for score in _SCORES},
+                "capital_at_risk": candidate.get("capital") if is_completed else None,
+                "reason": candidate["reason"],
+            }
+
+
+def _figures(value: Any, name: str) -> Iterator[tuple[str, float]]:
+    if isinstance(value, dict):
+        for key, item in value.items():
+            if key not in (*_LABELS, "seconds"):
+                yield from _figures(item, f"{name}.{key}" if name else key)
+    elif isinstance(value, list):
+        for item in value:
+            labels = (
+                [str(item[key]) for key in _LABELS if item.get(key) is not None]
+                if isinstance(item, dict)
+                else []
+            )
+            if labels:
+                yield from _figures(item, f"{name}[{' / '.join(labels)}]")
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        yield name, value

@@ -1,0 +1,1 @@
+SELECT document, inputs FROM run_documents WHERE run_id = $run_id;

@@ -1,0 +1,1 @@
+SELECT coalesce(max(format), 0) FROM migrations;

@@ -1,0 +1,1 @@
+SELECT count(*) + 1, count(*) FILTER (run_id = $run_id) FROM runs;

@@ -1,0 +1,1 @@
+SELECT file, "row", reason, detail, stage FROM set_aside_rows WHERE run_id = $run_id ORDER BY position;

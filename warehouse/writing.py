@@ -1,0 +1,45 @@
+"""One run into the warehouse, in one transaction."""
+
+import json
+
+import pyarrow as pa
+
+from warehouse.connection import Connection, sql
+from warehouse.pending import PendingRun
+from warehouse.rows import table_rows
+
+
+def insert_run(connection: Connection, run: PendingRun) -> None:
+    """A run that is there already stays as it is."""
+    record = run.record()
+    document = record["document"]
+    key = {"run_id": document["run_id"]}
+    sequence, is_there = connection.execute(sql("next_sequence"), key).fetchall()[0]
+    if is_there:
+        return
+    tables = table_rows(document)
+    tables["runs"][0]["sequence"] = sequence
+    inputs = record["inputs"] and json.dumps(record["inputs"])
+    tables["run_documents"] = [{**key, "document": json.dumps(document), "inputs": inputs}]
+
+    connection.begin()
+    for name, rows in tables.items():
+        if rows:
+            _append(connection, name, pa.Table.from_pylist(rows))
+    if (set_aside := run.table("set_aside")) is not None:
+        _append(
+            connection,
+            "set_aside_rows",
+            set_aside.append_column("run_id", pa.repeat(key["run_id"], len(set_aside))),
+        )
+    if (postings := run.table("postings")) is not None:
+        connection.register("incoming", postings)
+        connection.execute(sql("match_postings"))
+        connection.execute(sql("insert_postings"), key)
+        connection.execute(sql("insert_ranges"), key)
+    connection.commit()
+
+
+def _append(connection: Connection, table: str, rows: pa.Table) -> None:
+    connection.register("incoming", rows)
+    connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
