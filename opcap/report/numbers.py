@@ -2,7 +2,9 @@
 
 import datetime as dt
 import math
+from dataclasses import dataclass
 from decimal import Decimal
+from typing import Self
 
 #: Stands where there is no figure to give.
 ABSENT = "–"
@@ -53,9 +55,38 @@ def money(
     return f"{currency}\u00a0{text}" if currency else text
 
 
-def short(value: float, digits: int = 3) -> str:
+@dataclass(frozen=True)
+class Unit:
+    """One unit for a table's amounts, such as EUR million, so that its columns compare at a glance."""
+
+    currency: str | None
+    power: int = 0
+
+    @classmethod
+    def suited_to(cls, largest: float | None, currency: str | None) -> Self:
+        return cls(currency, next((power for power, _ in _SCALES if (largest or 0) >= 10 ** (power + 1)), 0))
+
+    @property
+    def caption(self) -> str:
+        word = dict(_SCALES).get(self.power, "")
+        if self.currency:
+            return f"Amounts in {self.currency} {word}".strip() + "."
+        return f"Amounts in {word and f'{word}s of '}the extract’s own unit."
+
+    def __call__(
+        self, value: float | None, digits: int = 3, error: float | None = None, absent: str = ABSENT
+    ) -> str:
+        size = 10**self.power
+        if value is not None and self.power and 0 < value < size / 1000:
+            return "<0.001"
+        return number(value and value / size, digits, error and error / size, absent)
+
+
+def short(value: float | None, digits: int = 3, error: float | None = None) -> str:
     """Where room is scarce, as on an axis: 993m."""
-    rounded = _rounded(value, digits, None).normalize()
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    rounded = _rounded(value, digits, error).normalize()
     for power, suffix in _SUFFIXES:
         if power <= rounded.adjusted() < power + 3:
             return _written(rounded.scaleb(-power)) + suffix

@@ -80,7 +80,7 @@ def _page(
 ) -> str:
     drawings = iter(mapper(_drawn, [chart for group in groups.values() for chart in group]))
     charts = {key: [(chart, Markup(next(drawings))) for chart in group] for key, group in groups.items()}
-    amounts_in = f"Amounts in {currency}." if currency else "Amounts in the extract’s own unit."
+    amounts_in = numbers.Unit(currency).caption
     return (
         _templates()
         .get_template(template)
@@ -109,5 +109,9 @@ def _templates() -> jinja2.Environment:
     filters += [wording.name, wording.sentence, wording.model_parts, wording.flattened]
     templates.filters |= {function.__name__: function for function in filters}
     templates.filters["format_into"] = lambda value, form: form.format(value)
-    templates.globals |= {"half_width": numbers.half_width, "heat_map": heat_map}
+    templates.globals |= {
+        "half_width": numbers.half_width,
+        "heat_map": heat_map,
+        "unit_for": numbers.Unit.suited_to,
+    }
     return templates

@@ -48,7 +48,7 @@ def _aggregated(
         loss = yearly_loss(model, [level])
     except OpcapError as error:
         return ExceedanceLoss(excess, note=str(error))
-    remarks = [note.text for note in loss.notes if note.level != "info"]
+    remarks = [note.text for note in loss.notes if note.level != "info" and note.code != "infinite_mean"]
     quantile = loss.quantiles[0]
     return ExceedanceLoss(
         excess, model, loss.expected_loss, quantile.value, quantile.error, " ".join(remarks) or None

@@ -67,9 +67,14 @@ def choose_threshold(
     ascending = np.sort(amounts)
     most = min(max(len(ascending) // 4, 2 * _FEWEST_CHOSEN), _MOST_CHOSEN, len(ascending) - 1)
     fewest = max(min(_FEWEST_CHOSEN, most // 2), FEWEST_EXCEEDANCES)
-    thresholds = _thresholds(ascending, fewest, most, _CANDIDATES)
-    examine = partial(_examine, ascending[-most - 1 :], resamples, seed)
-    candidates = tuple(found for found in mapper(examine, thresholds.tolist()) if found)
+    # Some lower thresholds are fitted for the plots alone, to show where stability ends.
+    deepest = min(2 * most, len(ascending) - 1)
+    thresholds = np.union1d(
+        _thresholds(ascending, fewest, most, _CANDIDATES), _thresholds(ascending, most, deepest, 4)
+    )
+    examine = partial(_examine, ascending[-deepest - 1 :], resamples, seed)
+    fitted = tuple(found for found in mapper(examine, thresholds.tolist()) if found)
+    candidates = [found for found in fitted if found.exceedances <= most]
     if not candidates:
         reason = "No threshold leaves enough different amounts above it to fit a tail."
         return ThresholdChoice(float(ascending[-most - 1]), reason, False, ())
@@ -81,16 +86,16 @@ def choose_threshold(
         if candidate.p_value > _TEST_LEVEL and not drifts:
             reason = (
                 f"It is the lowest of {len(candidates)} thresholds tried at which the generalized Pareto law "
-                f"passes the Anderson–Darling test (p = {candidate.p_value:.2f}) and the shape stays within "
+                f"passes the Anderson–Darling test (p\u00a0=\u00a0{candidate.p_value:.2f}) and the shape stays within "
                 f"{_STABLE_ERRORS:g} standard errors of its value at every higher one."
             )
-            return ThresholdChoice(candidate.threshold, reason, True, candidates)
+            return ThresholdChoice(candidate.threshold, reason, True, fitted)
     best = max(candidates, key=lambda candidate: (candidate.p_value, candidate.threshold))
     reason = (
         f"At none of the {len(candidates)} thresholds tried does the generalized Pareto law both pass the "
         f"Anderson–Darling test and keep a stable shape. This one fits least badly (p = {best.p_value:.3f})."
     )
-    return ThresholdChoice(best.threshold, reason, False, candidates)
+    return ThresholdChoice(best.threshold, reason, False, fitted)
 
 
 def _thresholds(ascending: Floats, fewest: int, most: int, rungs: int) -> Floats:
@@ -121,7 +126,7 @@ def _examine(ascending: Floats, resamples: int, seed: int, threshold: float) -> 
 
 def threshold_plots(sample: LossSample, candidates: tuple[Candidate, ...]) -> ThresholdPlots:
     ascending = np.sort(sample.amounts)
-    most = min(len(ascending) - 1, 3 * _MOST_CHOSEN)
+    most = min(max(len(ascending) // 2, 4 * _FEWEST_CHOSEN), 2 * _MOST_CHOSEN, len(ascending) - 1)
     thresholds = _thresholds(ascending, FEWEST_EXCEEDANCES, most, _PLOTTED)
     counts = len(ascending) - np.searchsorted(ascending, thresholds, "right")
     means = np.array([ascending[-count:].mean() for count in counts])

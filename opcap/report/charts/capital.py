@@ -52,4 +52,5 @@ def bad_years_chart(capital: Json, currency: str | None) -> Chart:
         money_axis("Total loss in a year", currency, is_log=bool(fitted.y[0])),
         [fitted, line(capital["empirical_distribution"], "Observed losses and counts", GREY, 1)],
         [Mark(1 / (1 - capital["level"]), level(capital["level"]), INK)],
+        legend="lower right",
     )

@@ -7,7 +7,6 @@ from opcap.report.wording import name, sentence
 
 _ZOOMED_LOSSES = 30
 _MOST_LINES = 4
-_LONGEST_LABEL = 44
 
 
 def severity_charts(fit: Json, currency: str | None) -> list[Chart]:
@@ -19,12 +18,13 @@ def severity_charts(fit: Json, currency: str | None) -> list[Chart]:
     zoomed = replace(
         whole,
         title="Zoom on the tail",
-        caption="The largest losses, and how the models carry on beyond them. This range sets the capital.",
+        caption="The same models, at the largest losses and beyond. This range sets the capital.",
         x=replace(whole.x, limits=(plots["observed"][first], plots["amounts"][-1])),
         y=replace(
             whole.y, limits=(plots["observed_survival"][-1] / 300, 1.5 * plots["observed_survival"][first])
         ),
         layers=[replace(layer, label="") for layer in whole.layers],
+        is_wide=False,
     )
     quantiles = Chart(
         "Q–Q plot of the severity",
@@ -41,12 +41,15 @@ def severity_charts(fit: Json, currency: str | None) -> list[Chart]:
 
 def tail_fit_chart(fit: Json, currency: str | None) -> Chart:
     plots = fit["plots"]
+    passed = {each["name"] for each in fit["severity"]["candidates"] if each["passed"]}
     lines = [
         Layer(
             "line",
             plots["amounts"],
             curve["survival"],
-            "Chosen model" if curve["is_chosen"] else _shortened(sentence(curve["name"])),
+            "Chosen model"
+            if curve["is_chosen"]
+            else sentence(curve["name"]) + " (rejected)" * (curve["name"] not in passed),
             SERIES[place],
             dashes=place,
         )
@@ -58,12 +61,9 @@ def tail_fit_chart(fit: Json, currency: str | None) -> Chart:
         money_axis("Loss", currency, is_log=True),
         Axis("Chance of a larger loss", True, "plain", (plots["observed_survival"][-1] / 30, 1.6)),
         [Layer("points", plots["observed"], plots["observed_survival"], "Observed", GREY), *lines],
+        is_wide=True,
         legend="lower left",
     )
-
-
-def _shortened(label: str) -> str:
-    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
 
 
 def _threshold_chart(severity: Json, currency: str | None) -> list[Chart]:
@@ -88,12 +88,19 @@ def _threshold_chart(severity: Json, currency: str | None) -> list[Chart]:
         "Capital against the threshold",
         "With observed losses below the threshold and a fitted tail above. A dot marks a tail that passed.",
         money_axis("Threshold", currency, is_log=True),
-        money_axis("Capital", currency, is_log=True),
+        replace(money_axis("Capital", currency, is_log=True), limits=_plausible(passed or trials)),
         layers,
         [Mark(severity["candidates"][0]["threshold"], "Chosen")],
+        is_wide=True,
         legend="best",
     )
     return [chart]
+
+
+def _plausible(trials: list[Json]) -> tuple[float, float]:
+    """A rejected tail can imply any capital at all, and must not flatten the others."""
+    capitals = _capitals(trials)[1]
+    return min(capitals) / 2, max(capitals) * 4
 
 
 def _capitals(trials: list[Json]) -> tuple[list[float], list[float]]:
@@ -118,7 +125,7 @@ def frequency_charts(frequency: Json) -> list[Chart]:
     highest = max(histogram["observed"] + expected.get(chosen, []))
     chart = Chart(
         f"Losses per {period}",
-        "How often each count was seen, and how often the models expect it.",
+        "How often each count was seen, and how often the models expect it. A line may run off the top.",
         Axis(f"Losses in a {period}", ticks="plain"),
         Axis(f"Number of {period}s", ticks="plain", limits=(0, 1.35 * highest)),
         [Layer("bars", middles, histogram["observed"], "Observed", GREY), *lines],

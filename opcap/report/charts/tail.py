@@ -42,7 +42,15 @@ def _threshold_charts(plots: Json, threshold: float, currency: str | None) -> li
         ),
     }
     return [
-        Chart(title, caption, along, axis, [band(curve), Layer("line", curve["x"], curve["y"])], used)
+        Chart(
+            title,
+            caption,
+            along,
+            axis,
+            [band(curve), Layer("line", curve["x"], curve["y"])],
+            used,
+            is_wide=key == "dispersion",
+        )
         for key, (title, caption, axis) in described.items()
         if (curve := plots[key]) and len(curve["x"]) > 1
     ]
@@ -58,6 +66,7 @@ def _diagnostic_charts(plots: Json, currency: str | None) -> list[Chart]:
     density, fitted = plots["density"], plots["fitted_density"]
     levels, observed = plots["return_level"], plots["observed_return_level"]
     amounts, ranks = plots["autocorrelation"], plots["rank_autocorrelation"]
+    reach = max(map(abs, amounts["y"] + ranks["y"] + amounts["upper"]))
     return [
         Chart(
             "P–P plot",
@@ -94,7 +103,7 @@ def _diagnostic_charts(plots: Json, currency: str | None) -> list[Chart]:
         ),
         Chart(
             "Return levels",
-            "The single loss passed once in so many years, with its profile-likelihood band.",
+            "The single loss exceeded once in so many years, with its profile-likelihood band.",
             Axis("Years", is_log=True, ticks="plain"),
             money_axis("Loss", currency, is_log=True),
             [
@@ -107,7 +116,7 @@ def _diagnostic_charts(plots: Json, currency: str | None) -> list[Chart]:
             "Autocorrelation of the exceedances",
             "In date order. About one point in twenty falls outside the band by chance.",
             Axis("Lag, in losses", ticks="plain"),
-            Axis("Autocorrelation", ticks="plain"),
+            Axis("Autocorrelation", ticks="plain", limits=(-1.1 * reach, 1.7 * reach)),
             [
                 band(amounts, GREY),
                 Layer("points", amounts["x"], amounts["y"], "Amounts", BLUE),
@@ -126,7 +135,7 @@ def _maxima_chart(maxima: Json, currency: str | None) -> Chart:
     ]
     return Chart(
         f"The largest loss of each {maxima['block']}",
-        f"The band belongs to the {fits[0]['title']} law." if fits else "No law could be fitted.",
+        "The 95% band belongs to the solid line." if fits else "No law could be fitted.",
         Axis("Years between such maxima", is_log=True, ticks="plain"),
         money_axis("Loss", currency, is_log=True),
         [
