@@ -79,13 +79,13 @@ def textbook_ad_p(statistic: float) -> float:
 
 
 def _chi_square_cuts(size: float) -> np.ndarray:
-    """The borders that make classes of about equal probability, with at least five losses expected in each."""
+    """The borders of classes of about equal probability, with at least five losses expected in each."""
     classes = int(np.clip(min(2 * size**0.4, size / 5), 2, 40))
     return np.searchsorted(_BORDERS, np.arange(1, classes) / classes - 0.003)
 
 
 def _statistics(gaps: Floats, size: float, cuts: np.ndarray) -> Floats:
-    """Kolmogorov–Smirnov (√n·D), Anderson–Darling, its upper-tail form and chi-square, along the last axis."""
+    """Kolmogorov–Smirnov (√n·D), Anderson–Darling, its upper-tail form and chi-square, on the last axis."""
     squares = gaps * gaps
     excess = np.diff(gaps[..., cuts], prepend=0, append=0, axis=-1)
     each = [

@@ -16,9 +16,9 @@ from opcap.severity.family import Family, Values
 from opcap.severity.mixture import Mixture
 from opcap.severity.truncated import truncate
 
-#: A mixture's component must stand for this many losses, and be at least this wide beside the whole.
-_FEWEST_IN_COMPONENT = 8
-_NARROWEST_COMPONENT = 0.05
+#: A mixture's component must stand for this many losses. One that is narrow beside the whole, in log
+#: width, needs more, and most of them different amounts.
+_FEWEST_IN_COMPONENT, _FEWEST_IN_NARROW_COMPONENT, _NARROW = 8, 50, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +131,11 @@ def _has_collapsed(form: Form, at: Floats, seen: Observations) -> bool:
     whole_width = np.log(seen.quantile(0.9) / seen.quantile(0.1))
     for share, component in zip(special.expit([at[-1], -at[-1]]), mixture.components, strict=True):
         low, high = truncate(component, seen.lower, seen.upper).ppf([0.1, 0.9])
-        if share * len(seen) < _FEWEST_IN_COMPONENT or high <= low * np.exp(
-            _NARROWEST_COMPONENT * whole_width
+        inside = seen.amounts[seen.count_up_to(low) : seen.count_up_to(high)]
+        is_narrow = high <= low * np.exp(_NARROW * whole_width)
+        losses = len(np.unique(inside)) if is_narrow else share * len(seen)
+        if losses < (
+            max(_FEWEST_IN_NARROW_COMPONENT, len(inside) / 2) if is_narrow else _FEWEST_IN_COMPONENT
         ):
             return True
     return False

@@ -7,7 +7,7 @@ import numpy as np
 
 from opcap.aggregate import quantile
 from opcap.errors import InputError, OpcapError
-from opcap.fitting.explanation import figure
+from opcap.fitting.findings import figure
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
 from opcap.fitting.plots import severity_plots
@@ -57,11 +57,16 @@ def fit_cell(
             note = Note("too_few_to_fit", f"{text}, so its pinned severity is not used.")
         return _as_observed(sample, settings, level, seed, note)
     try:
-        return _fit(sample, settings, level, seed, is_detailed=False)
+        return fit_briefly(sample, settings, level=level, seed=seed)
     except Exception as error:  # whatever goes wrong in one cell, the run goes on and says so
         cause = str(error) if isinstance(error, OpcapError) else f"The calculation failed ({error!r})."
         text = f"The cell could not be fitted, so its observed losses and counts are used. {cause}"
         return _as_observed(sample, settings, level, seed, Note("cell_fallback", text))
+
+
+def fit_briefly(sample: LossSample, settings: FitSettings, *, level: float, seed: int) -> ModelFit:
+    """The choice of `fit_model`, without the work that only its plots need."""
+    return _fit(sample, settings, level, seed, is_detailed=False)
 
 
 def unmatched_pins(settings: FitSettings, cells: Iterable[Cell]) -> tuple[Note, ...]:

@@ -25,8 +25,10 @@ def observe(sample: LossSample, maximum_loss: float | None = None) -> Observatio
     booked = amounts if sample.booked_amounts is None else np.asarray(sample.booked_amounts, dtype=np.float64)
 
     order = np.argsort(amounts)
-    if np.any(np.diff(amounts[order]) == 0):
-        order = order[np.lexsort((weights[order], booked[order], amounts[order]))]
+    is_repeat = np.diff(amounts[order], prepend=-1) == 0
+    is_tied = is_repeat | np.roll(is_repeat, -1)
+    tied = order[is_tied]
+    order[is_tied] = tied[np.lexsort((weights[tied], booked[tied], amounts[tied]))]
     order = order[weights[order] > 0]
     amounts, booked, weights = amounts[order], booked[order], weights[order] / weights.max()
     weights *= weights.sum() / np.sum(weights**2)

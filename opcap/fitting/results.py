@@ -107,7 +107,7 @@ class TailCurve:
 
 @dataclass(frozen=True, eq=False)
 class SeverityPlots:
-    """Q–Q: `observed` against `fitted`. Log–log tail: `observed_survival` at `observed`, `curves` at `amounts`."""
+    """Q–Q: `observed` against `fitted`. Tail: `observed_survival` at `observed`, `curves` at `amounts`."""
 
     observed: Floats
     fitted: Floats

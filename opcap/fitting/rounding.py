@@ -36,10 +36,11 @@ class Rounding:
 
 def find_rounding(amounts: Floats, booked: Floats, threshold: float, maximum: float) -> Rounding | None:
     """The rounding of the booked amounts, or None when there is none that a fit or a test could notice."""
-    unit = _unit(booked)
+    ascending = np.sort(booked)
+    unit = _unit(ascending)
     if unit is None:
         return None
-    spread = np.subtract(*np.quantile(booked, [0.5, 0.1]))
+    spread = ascending[len(booked) // 2] - ascending[len(booked) // 10]
     if np.mean(booked < COARSE_UNITS * unit) < 1e-3 and np.sqrt(len(booked)) * unit < 0.05 * spread:
         return None
     is_rounded = _is_multiple(booked, unit)
@@ -50,19 +51,21 @@ def find_rounding(amounts: Floats, booked: Floats, threshold: float, maximum: fl
 
 
 def _unit(booked: Floats) -> float | None:
-    """The largest unit of which nearly every amount is a multiple, in whatever currency they are."""
-    distinct = np.unique(booked)
+    """The largest unit of which nearly all these ascending amounts are multiples, in any currency."""
+    distinct = booked[np.diff(booked, prepend=-np.inf) > 0]
     if len(distinct) < _FEWEST_DISTINCT or distinct[0] <= 0:
         return None
-    median = float(np.median(booked))
+    median = float(booked[len(booked) // 2])
     gaps = np.diff(distinct)
     smallest_gap = np.min(gaps, where=gaps > 1e-5 * median, initial=median)
     decimal = np.outer(10.0 ** (np.floor(np.log10(median)) - np.arange(6)), [1, 2.5, 5]).ravel()
     units = np.sort(np.concatenate([decimal, smallest_gap / np.arange(1, 13)]))[::-1]
-    probe = distinct[:: max(1, len(distinct) // 200)]
+    probe = booked[:: 1 + len(booked) // 1000]
     for unit in units[units > 1e-5 * median]:
-        is_likely = _is_multiple(probe, unit).sum() >= _FEWEST_DISTINCT
+        is_likely = _is_multiple(probe, unit).mean() > 0.9
         if is_likely and _is_multiple(booked, unit).mean() >= _SHARE_ROUNDED:
+            if len(np.unique(np.round(distinct[_is_multiple(distinct, unit)] / unit))) < _FEWEST_DISTINCT:
+                continue
             return float(f"{unit:.12g}")
     return None
 

@@ -115,6 +115,9 @@ class Search:
     def passes(self, entry: Entry) -> bool:
         return all(self.goodness(part).passed for part in reversed(entry.parts))
 
+    def is_held_back_by_mean(self, entry: Entry) -> bool:
+        return self.settings.prefer_finite_mean and not entry.has_finite_mean
+
     def is_held_back_by_instability(self, entry: Entry) -> bool:
         """Stability decides where the lowest threshold is sought, not where the likelihood places it."""
         return not entry.is_stable and (entry.stage == "empirical_body" or self.settings.order == "strict")

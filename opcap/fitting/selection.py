@@ -65,7 +65,9 @@ def _standing(search: Search, entry: Entry) -> int:
         return 16
     needs_extending = search.is_ground_up and search.seen.lower > 0
     cannot_extend = needs_extending and (entry.stage == "empirical_body" or not extended(entry.model()))
-    return 4 * (not entry.has_finite_mean) + 2 * search.is_held_back_by_instability(entry) + cannot_extend
+    return (
+        4 * search.is_held_back_by_mean(entry) + 2 * search.is_held_back_by_instability(entry) + cannot_extend
+    )
 
 
 def _choose(search: Search, entries: list[Entry]) -> Entry:
@@ -83,7 +85,8 @@ def _choose(search: Search, entries: list[Entry]) -> Entry:
             each.reason for each in search.unfitted if settings.stages != ("single",) or wanted in each.name
         ]
         raise FitError(
-            f"The pinned {wanted} severity cannot be fitted. {' '.join(reasons[:1])} Remove the pin or choose another."
+            f"The pinned {wanted} severity cannot be fitted. {' '.join(reasons[:1])} "
+            "Remove the pin or choose another."
         )
 
     best = [entry for entry in entries if _standing(search, entry) == standing]
@@ -97,13 +100,16 @@ def _choose(search: Search, entries: list[Entry]) -> Entry:
         return lowest_bic([entry for entry in first if (entry.threshold or 0) == lowest])
     if splices := by_stage.get("spliced"):
         # Extreme-value theory favours the generalized Pareto tail; another has to earn its place.
-        by_stage["spliced"] = [min(splices, key=lambda entry: entry.bic - _STRONG_EVIDENCE * _is_pareto(entry))]
+        by_stage["spliced"] = [
+            min(splices, key=lambda entry: entry.bic - _STRONG_EVIDENCE * _is_pareto(entry))
+        ]
     winners = [lowest_bic(own) for own in by_stage.values()]
     return min(winners, key=lambda entry: entry.bic - _STRONG_EVIDENCE * (entry.stage == "single"))
 
 
 def _is_pareto(entry: Entry) -> bool:
-    return entry.parts[-1].recipe.families == ("generalized_pareto",)
+    """Whether the tail is a generalized Pareto, and far enough out for the theory to apply."""
+    return entry.parts[-1].recipe.families == ("generalized_pareto",) and entry.tail_probability <= 0.25
 
 
 def _smallest_body(entries: list[Entry]) -> Entry:

@@ -81,16 +81,21 @@ class SeveritySettings(Pins):
 
     order: Literal["best", "strict"] = "best"
     """Let single families, splices and mixtures compete on BIC, or stop at the first stage with a pass."""
+    prefer_finite_mean: bool = True
+    """Take any passing model with a finite mean before one with an infinite mean."""
     families: tuple[_SingleFamily, ...] = Field(default=SINGLE_FAMILIES, min_length=1)
     """The families tried on their own."""
     body_families: tuple[_LikelihoodFamily, ...] = Field(
         default=("lognormal", "loglogistic", "weibull"), min_length=1
     )
     """The families tried as the body of a splice."""
-    tail_families: tuple[_LikelihoodFamily, ...] = Field(default=("generalized_pareto", "lognormal"), min_length=1)
+    tail_families: tuple[_LikelihoodFamily, ...] = Field(
+        default=("generalized_pareto", "lognormal"), min_length=1
+    )
     """The families tried as a tail, above a fitted or an empirical body."""
     mixtures: tuple[tuple[_LikelihoodFamily, _LikelihoodFamily], ...] = Field(
-        default=(("lognormal", "lognormal"), ("lognormal", "loglogistic"), ("lognormal", "weibull")), min_length=1
+        default=(("lognormal", "lognormal"), ("lognormal", "loglogistic"), ("lognormal", "weibull")),
+        min_length=1,
     )
     """The pairs of families tried as a mixture."""
     tail_estimator: Estimator = "mle"

@@ -116,7 +116,7 @@ class ThresholdSearch:
             else:
                 # The likelihood has placed the threshold, so an unstable capital is reported and no more.
                 contenders = [entry for entry in own if entry.bic < max(bic_to_beat, least + 0.01)]
-                contenders.sort(key=lambda entry: not entry.has_finite_mean)
+                contenders.sort(key=self.search.is_held_back_by_mean)
                 best = list(map(self._checked, islice(filter(self.search.passes, contenders), 1)))
             found += best or ([lowest_bic(own)] if own else [])
         return found
@@ -158,7 +158,7 @@ class ThresholdSearch:
     def _first_acceptable(self, ranked: list[Entry]) -> list[Entry]:
         """The first that passes, is stable and has a finite mean; giving up the last, then the second."""
         passing = [entry for entry in ranked if self.search.passes(entry)]
-        for entry in sorted(passing, key=lambda entry: not entry.has_finite_mean):
+        for entry in sorted(passing, key=self.search.is_held_back_by_mean):
             if (checked := self._checked(entry)).is_stable:
                 return [checked]
         return [self._checked(entry) for entry in passing[:1]]
@@ -206,6 +206,7 @@ def _pinned_cut(seen: Observations, threshold: float) -> Cut:
         raise InputError(
             f"The pinned tail threshold {threshold:,.10g} leaves {len(seen) - below:,} losses above it and "
             f"{below:,} at or below it; each side needs {_FEWEST_IN_PINNED_PART}. The smallest loss is "
-            f"{seen.amounts[0]:,.10g} and the largest {seen.amounts[-1]:,.10g}: choose a threshold well between them."
+            f"{seen.amounts[0]:,.10g} and the largest {seen.amounts[-1]:,.10g}: "
+            "choose a threshold well between them."
         )
     return Cut(seen, threshold)

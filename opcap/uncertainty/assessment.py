@@ -1,0 +1,152 @@
+"""How sure the capital is: each source of doubt, kept apart from the others."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from opcap.aggregate import yearly_loss
+from opcap.errors import FitError
+from opcap.fitting.findings import figure
+from opcap.fitting.preparation import observe
+from opcap.fitting.refitting import refit_severity
+from opcap.fitting.results import ModelFit
+from opcap.fitting.settings import FitSettings
+from opcap.frequency.periods import period_counts
+from opcap.notes import Note
+from opcap.parallel import Mapper, in_sequence
+from opcap.sample import LossSample
+from opcap.uncertainty.backtest import Backtest, run_backtest
+from opcap.uncertainty.interval import Interval, capital_interval
+from opcap.uncertainty.sensitivity import Sensitivity, sensitivities
+from opcap.uncertainty.settings import UncertaintySettings
+
+#: The reader is told when the interval's ends differ by this factor, or one loss moves the capital this much.
+_WIDE, _SENSITIVE = 3.0, 0.25
+
+
+@dataclass(frozen=True)
+class ModelRange:
+    """The lowest and the highest capital among the severities that passed their tests."""
+
+    models: int
+    low: float
+    low_model: str
+    high: float
+    high_model: str
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    level: float
+    #: The chosen model's capital by FFT, and that calculation's error.
+    capital: float
+    numerical_error: float
+    #: From the parameters of the chosen model. None when too many refits fail; a note then says so.
+    interval: Interval | None
+    #: From the choice of model. None when no fitted severity passed.
+    model_range: ModelRange | None
+    sensitivities: tuple[Sensitivity, ...]
+    backtest: Backtest
+    notes: tuple[Note, ...]
+
+
+def assess_uncertainty(
+    sample: LossSample,
+    fit: ModelFit,
+    settings: FitSettings | None = None,
+    options: UncertaintySettings | None = None,
+    *,
+    seed: int = 0,
+    mapper: Mapper = in_sequence,
+) -> Uncertainty:
+    """`fit` is the result of `fit_model` on this sample with these settings; its level is used throughout."""
+    settings, options = settings or FitSettings(), options or UncertaintySettings()
+    exact = yearly_loss(fit.model, [fit.level]).at(fit.level)
+    notes: list[Note] = []
+    try:
+        interval = parameter_interval(sample, fit, settings, options, seed=seed, mapper=mapper)
+    except FitError as error:
+        interval = None
+        notes.append(Note("no_interval", f"The capital has no interval. {error}", "major"))
+    changes = sensitivities(sample, fit, settings, exact.value)
+    backtest = run_backtest(sample, settings, options.backtest_years, level=fit.level, seed=seed)
+    notes += [*_interval_notes(interval, fit), *_sensitivity_notes(changes), *_backtest_notes(backtest)]
+    return Uncertainty(
+        fit.level, exact.value, exact.error, interval, _model_range(fit), changes, backtest, tuple(notes)
+    )
+
+
+def parameter_interval(
+    sample: LossSample,
+    fit: ModelFit,
+    settings: FitSettings,
+    options: UncertaintySettings,
+    *,
+    seed: int = 0,
+    mapper: Mapper = in_sequence,
+) -> Interval:
+    seen, threshold = observe(sample, settings.maximum_loss), fit.severity.candidates[0].threshold
+    entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
+    periods = max(len(period_counts(sample, fit.frequency.period)), 1)
+    is_ground_up = fit.share_recorded is not None
+    return capital_interval(
+        entry,
+        fit.frequency.chosen,
+        periods,
+        options,
+        level=fit.level,
+        is_ground_up=is_ground_up,
+        seed=seed,
+        mapper=mapper,
+    )
+
+
+def _model_range(fit: ModelFit) -> ModelRange | None:
+    passing = sorted(
+        (each.capital, each.name)
+        for each in fit.severity.candidates
+        if each.passed and each.capital is not None
+    )
+    return ModelRange(len(passing), *passing[0], *passing[-1]) if passing else None
+
+
+def _interval_notes(interval: Interval | None, fit: ModelFit) -> Iterator[Note]:
+    if interval is None:
+        return
+    if fit.severity.stage == "empirical":
+        text = "The interval resamples the observed losses, so it leaves out any loss larger than those seen."
+        yield Note("interval_within_observed", text)
+    if interval.failed:
+        text = f"{interval.failed} bootstrap refits had no solution and were drawn again."
+        yield Note("refits_failed", text, "warning" if interval.failed > 0.05 * interval.refits else "info")
+    if interval.upper > _WIDE * interval.lower:
+        text = (
+            f"These losses fix the capital only loosely: its {100 * interval.confidence:g}% interval runs "
+            f"from {figure(interval.lower)} to {figure(interval.upper)}, even if the model is the right one."
+        )
+        yield Note("wide_interval", text, "major")
+
+
+def _sensitivity_notes(changes: tuple[Sensitivity, ...]) -> Iterator[Note]:
+    for each in changes:
+        if abs(each.losses) == 1 and each.change is not None and abs(each.change) > _SENSITIVE:
+            yield Note("hangs_on_one_loss", f"{each.name}, the capital moves by {each.change:+.0%}.")
+
+
+def _backtest_notes(backtest: Backtest) -> Iterator[Note]:
+    if beyond := [each.period for each in backtest.years if each.actual > each.capital]:
+        text = f"The losses of {', '.join(beyond)} exceed the capital that earlier years would have given."
+        yield Note("backtest_capital_exceeded", text, "major")
+    if backtest.p_value is None:
+        yield Note("no_backtest", backtest.text, "info")
+    elif backtest.p_value < 0.01:
+        judged = backtest.quarters or backtest.years
+        above, below = (
+            sum(each.actual > each.high for each in judged),
+            sum(each.actual < each.low for each in judged),
+        )
+        text = (
+            f"In the backtest, {above} of {len(judged)} {'quarters' if backtest.quarters else 'years'} lie "
+            f"above their 90% band and {below} below it, more than chance explains. The losses drift, or "
+            "vary more than the model allows."
+        )
+        yield Note("backtest_failed", text)

@@ -1,0 +1,141 @@
+"""The interval on the capital that comes from the uncertainty of the fitted parameters."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from opcap.aggregate import quantile
+from opcap.errors import FitError, OpcapError
+from opcap.fitting.binning import bin_amounts
+from opcap.fitting.ground_up import complete
+from opcap.fitting.likelihood import climb
+from opcap.fitting.observations import Observations
+from opcap.fitting.parts import Part, conditioned
+from opcap.fitting.search import CAPITAL_TOLERANCE, Entry
+from opcap.frequency.base import Frequency
+from opcap.frequency.poisson import Poisson
+from opcap.frequency.registry import FAMILIES
+from opcap.model import Model
+from opcap.parallel import Mapper, generator
+from opcap.severity.base import Severity
+from opcap.severity.empirical import Empirical
+from opcap.severity.spliced import Spliced
+from opcap.uncertainty.settings import UncertaintySettings
+
+_BINS = 50
+_REFITS_AT_ONCE = 50
+#: With more failed refits than this share, those that remain would not be a fair sample.
+_MOST_FAILURES = 0.2
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Percentiles of the capital over bootstrap refits of the frequency and the severity."""
+
+    confidence: float
+    lower: float
+    upper: float
+    refits: int
+    #: Refits that had no solution; they are not counted in `refits`.
+    failed: int
+
+
+def capital_interval(
+    severity: Entry,
+    frequency: Frequency,
+    periods: int,
+    settings: UncertaintySettings,
+    *,
+    level: float,
+    is_ground_up: bool,
+    seed: int,
+    mapper: Mapper,
+) -> Interval:
+    """`frequency` was fitted to this many periods. Raises `FitError` if too many refits fail."""
+    capitals: list[float] = []
+    tried = 0
+    while missing := settings.refits - len(capitals):
+        if tried - len(capitals) > _MOST_FAILURES * settings.refits:
+            raise FitError(f"{tried - len(capitals)} of {tried} bootstrap refits had no solution.")
+        batches = []
+        for first in range(tried, tried + missing, _REFITS_AT_ONCE):
+            count, rng = min(_REFITS_AT_ONCE, tried + missing - first), generator(seed, "interval", first)
+            batches.append(
+                [
+                    complete(_refitted_frequency(frequency, periods, rng), each, is_ground_up=is_ground_up)[0]
+                    for each in _refitted_severities(severity, count, rng)
+                ]
+            )
+        capitals += [value for batch in mapper(partial(_capitals, level), batches) for value in batch]
+        tried += missing
+    outside = (1 - settings.confidence) / 2
+    low, high = np.quantile(capitals, [outside, 1 - outside], method="weibull").tolist()
+    return Interval(settings.confidence, low, high, len(capitals), tried - len(capitals))
+
+
+def _capitals(level: float, models: list[Model]) -> list[float]:
+    values = []
+    for model in models:
+        with contextlib.suppress(OpcapError):
+            values.append(quantile(model, level, CAPITAL_TOLERANCE))
+    return values
+
+
+def _refitted_frequency(frequency: Frequency, periods: int, rng: np.random.Generator) -> Frequency:
+    """The same family on counts drawn from it. Unlike resampled counts, these vary even if there is one."""
+    counts = replace(frequency, periods_per_year=1).sample_years(periods, rng)
+    try:
+        family = FAMILIES[frequency.family] if counts.any() else Poisson
+        return family.fit(counts, frequency.periods_per_year)
+    except FitError:
+        return Poisson.fit(counts, frequency.periods_per_year)
+
+
+def _refitted_severities(entry: Entry, count: int, rng: np.random.Generator) -> list[Severity]:
+    """The same structure on resampled losses, less the refits that fail. A splice keeps its threshold."""
+    if entry.stage == "empirical":
+        return _resampled(entry.seen, count, rng)
+    last = _refitted_parts(entry.parts[-1], count, rng)
+    if entry.threshold is None:
+        return [each for each in last if each]
+    bodies = (
+        _refitted_parts(entry.parts[0], count, rng)
+        if entry.stage == "spliced"
+        else _resampled(entry.seen.up_to(entry.threshold), count, rng)
+    )
+    size = round(entry.seen.effective_size)
+    shares = np.clip(rng.binomial(size, entry.tail_probability, count), 0.5, size - 0.5) / size
+    return [
+        Spliced(entry.threshold, share, body, tail)
+        for share, body, tail in zip(shares, bodies, last, strict=True)
+        if body and tail
+    ]
+
+
+def _resampled(seen: Observations, count: int, rng: np.random.Generator) -> list[Severity]:
+    values, shares = seen.empirical.condensed().atoms()
+    drawn = rng.multinomial(round(seen.effective_size), shares, count)
+    return [Empirical(values, weights) for weights in drawn]
+
+
+def _refitted_parts(part: Part, count: int, rng: np.random.Generator) -> list[Severity | None]:
+    seen, optimum = part.seen, part.optimum
+    size = round(seen.effective_size)
+    refits: list[Severity | None] = [None] * count
+    if optimum is None:
+        for index in range(count):
+            amounts = np.repeat(seen.amounts, rng.multinomial(size, seen.weights / seen.weights.sum()))
+            with contextlib.suppress(OpcapError):
+                refits[index] = part.recipe.fit(
+                    Observations(amounts, np.ones(size), seen.lower, seen.upper)
+                ).model
+        return refits
+    amounts, weights = bin_amounts(seen.points.amounts, seen.points.weights, _BINS)
+    points = replace(seen.points, amounts=amounts, weights=weights).resampled(size, count, rng)
+    found = climb(optimum.form, points, np.tile(optimum.at, (count, 1)), 1e-3, 30)
+    for index in np.flatnonzero(np.isfinite(found.values)).tolist():
+        with contextlib.suppress(OpcapError):
+            refits[index] = conditioned(optimum.form.severity(found.at[index]), seen)
+    return refits

@@ -1,0 +1,180 @@
+"""`opcap fit`: every severity and frequency candidate, why it lost, and the capital it implies."""
+
+from dataclasses import replace
+
+from opcap.fitting.model_fit import fit_model, unmatched_pins
+from opcap.fitting.results import Candidate, CountComparison, ModelFit
+from opcap.fitting.settings import FitSettings
+from opcap.frequency.selection import FrequencySelection
+from opcap.jsonable import to_jsonable
+from opcap.losses.book import Book
+from opcap.severity.base import Severity
+from opcap_cli.context import Context
+from opcap_cli.selection import Selection, select_losses
+from opcap_cli.text import amount, bullets, table
+
+
+def main(context: Context) -> int:
+    settings, book = context.settings, context.book()
+    losses = select_losses(book, context.args.business_line, context.args.event_type)
+    context.progress(f"Fitting models to {len(losses.sample):,} losses")
+    fit = fit_model(losses.sample, _pinned(context, losses), level=settings.level, seed=settings.seed)
+    stray = unmatched_pins(settings, book.cell_samples()) if settings.cells else ()
+    fit = replace(fit, notes=(*fit.notes, *stray, *book.notes))
+
+    document = to_jsonable(fit)
+    for part in ("severity", "frequency"):
+        document[part]["chosen"] = document["model"][part]
+    document["warnings"] = [note.text for note in fit.notes if note.level != "info"]
+    context.emit({**document, "currency": book.currency}, _lines(fit, losses, book))
+    return 0
+
+
+def _pinned(context: Context, losses: Selection) -> FitSettings:
+    """One cell has its own pins, and those given on the command line go before them."""
+    settings, args = context.settings, context.args
+    if losses.cell is None or not (args.business_line or args.event_type):
+        return settings
+    own = settings.for_cell(losses.cell)
+    is_flagged = any(getattr(args, f"severity.{pin}") is not None for pin in ("family", "stage", "threshold"))
+    return own.model_copy(update={"severity": settings.severity}) if is_flagged else own
+
+
+def _lines(fit: ModelFit, losses: Selection, book: Book) -> list[str]:
+    sample, chosen = losses.sample, fit.severity.candidates[0]
+    threshold = "as stated" if fit.is_threshold_stated else "not stated, so taken from the smallest loss"
+    return [
+        f"{losses.title.capitalize()}: {fit.events:,} events from {sample.start} to {sample.end}"
+        + (f", in {book.currency}" if book.currency else ""),
+        f"Collection threshold: {amount(fit.collection_threshold)} ({threshold})",
+        "",
+        f"Severity: {chosen.name}",
+        *_parameter_lines(chosen.model),
+        f"Frequency: {fit.model.frequency.family}, {amount(fit.model.frequency.yearly_mean)} losses a year",
+        f"Capital at {100 * fit.level:.10g}%: {amount(chosen.capital, missing='too extreme to compute')}",
+        *_severity_lines(fit),
+        *_threshold_lines(fit),
+        *_frequency_lines(fit.frequency),
+        *_comparison_lines(fit.count_comparison),
+        *bullets(
+            "Warnings",
+            [note.text for level in ("major", "warning") for note in fit.notes if note.level == level],
+        ),
+        *bullets("Notes", [note.text for note in fit.notes if note.level == "info"]),
+    ]
+
+
+def _parameter_lines(severity: Severity) -> list[str]:
+    stated = severity.to_dict()
+    parts = [
+        stated,
+        *stated.get("components", []),
+        *(stated[key] for key in ("body", "tail") if key in stated),
+    ]
+    return [f"  {part['family']}: {_parameters(part)}" for part in parts if part["family"] != "empirical"]
+
+
+def _parameters(stated: dict) -> str:
+    shown = {key: value for key, value in stated.items() if key != "periods_per_year"}
+    if stated["family"] == "mixture":
+        shown["weights"] = " and ".join(f"{weight:.5g}" for weight in stated["weights"])
+    return ", ".join(
+        f"{key} {value if isinstance(value, str) else f'{value:,.6g}'}"
+        for key, value in shown.items()
+        if key != "family" and isinstance(value, str | int | float)
+    )
+
+
+def _p(value: float | None) -> str:
+    return "-" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def _score(value: float | None) -> str:
+    return "-" if value is None or value == float("inf") else f"{value:,.1f}"
+
+
+def _name(candidate: Candidate) -> str:
+    return candidate.name + (f" above {amount(candidate.threshold)}" if candidate.threshold else "")
+
+
+def _severity_lines(fit: ModelFit) -> list[str]:
+    rows = [
+        (
+            _name(each),
+            *map(_score, (each.log_likelihood, each.bic)),
+            *map(_p, (each.ks_p, each.ad_p)),
+            amount(each.capital, missing="-"),
+            each.reason,
+        )
+        for each in fit.severity.candidates
+    ]
+    rows += [(each.name, *"-----", f"Not fitted. {each.reason}") for each in fit.severity.unfitted]
+    return [
+        "",
+        "Severity candidates",
+        *table(("Model", "Log-lik.", "BIC", "KS p", "AD p", "Capital", "Verdict"), rows),
+    ]
+
+
+def _threshold_lines(fit: ModelFit) -> list[str]:
+    trials = fit.severity.thresholds
+    tails = list(dict.fromkeys(trial.tail for trial in trials))
+    capitals = {(trial.threshold, trial.tail): trial.capital for trial in trials if trial.tail_passed}
+    rows = [
+        (
+            amount(threshold),
+            f"{count:,}",
+            *(amount(capitals.get((threshold, tail)), missing="-") for tail in tails),
+        )
+        for threshold, count in dict.fromkeys((trial.threshold, trial.exceedances) for trial in trials)
+        if any((threshold, tail) in capitals for tail in tails)
+    ]
+    title = "Capital by threshold, with the observed losses below it (where the tail passes)"
+    return ["", title, *table(("Threshold", "Losses above", *tails), rows)] if rows else []
+
+
+def _frequency_lines(frequency: FrequencySelection) -> list[str]:
+    rows = [
+        (
+            each.family,
+            _parameters(each.model.to_dict()) if each.model else "-",
+            *map(_score, (each.log_likelihood, each.bic)),
+            *map(_p, (each.ad_p, each.chi_square_p)),
+            each.reason,
+        )
+        for each in sorted(
+            frequency.candidates, key=lambda each: (each.model is not frequency.chosen, each.bic)
+        )
+    ]
+    header = ("Family", "Parameters", "Log-lik.", "BIC", "AD p", "Chi-sq. p", "Verdict")
+    return [
+        "",
+        f"Frequency candidates, per {frequency.period}",
+        *table(header, rows),
+        *_finding_lines(frequency),
+    ]
+
+
+def _finding_lines(frequency: FrequencySelection) -> list[str]:
+    found, shown = frequency.findings, []
+    if found.variance_to_mean is not None:
+        shown.append(f"variance {found.variance_to_mean:,.2f} times the mean")
+    if found.autocorrelation is not None:
+        shown.append(f"autocorrelation {found.autocorrelation:.2f} (p {_p(found.autocorrelation_p)})")
+    if found.trend_per_year is not None:
+        shown.append(f"trend {found.trend_per_year:+.1%} a year (p {_p(found.trend_p)})")
+    return ["", f"  Counts: {', '.join(shown)}."] if shown else []
+
+
+def _comparison_lines(comparison: CountComparison | None) -> list[str]:
+    if comparison is None:
+        return []
+    measure, figures = (
+        "Unexpected loss",
+        (comparison.poisson_unexpected_loss, comparison.negative_binomial_unexpected_loss),
+    )
+    if None in figures:
+        measure, figures = "Capital", (comparison.poisson_capital, comparison.negative_binomial_capital)
+    change = "" if comparison.change is None else f" ({comparison.change:+.1%})"
+    plain, dispersed = map(amount, figures)
+    return [f"  {measure}: {plain} under Poisson, {dispersed} under negative binomial{change}."]
