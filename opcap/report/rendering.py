@@ -10,7 +10,7 @@ from opcap.parallel import Mapper, in_sequence
 from opcap.report import numbers, wording
 from opcap.report.chart import Chart, Json
 from opcap.report.charts.capital import bad_years_chart, yearly_loss_chart
-from opcap.report.charts.history import history_charts
+from opcap.report.charts.history import backtest_charts, history_charts
 from opcap.report.charts.models import frequency_charts, severity_charts, tail_fit_chart
 from opcap.report.charts.tail import tail_charts
 from opcap.report.heat import heat_map
@@ -39,6 +39,8 @@ def render_run(document: Json, mapper: Mapper = in_sequence) -> str:
             "yearly": [yearly_loss_chart(capital, currency)],
             "bad_years": [bad_years_chart(capital, currency)],
         }
+    if details["uncertainty"]:
+        charts["backtest"] = backtest_charts(details["uncertainty"]["backtest"], currency)
     if details["tail"]:
         charts |= tail_charts(details["tail"], currency)
     return _page("run.html", currency, charts, mapper, run=document, data=document["data"], **details)

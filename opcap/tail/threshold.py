@@ -86,8 +86,8 @@ def choose_threshold(
         if candidate.p_value > _TEST_LEVEL and not drifts:
             reason = (
                 f"It is the lowest of {len(candidates)} thresholds tried at which the generalized Pareto law "
-                f"passes the Anderson–Darling test (p\u00a0=\u00a0{candidate.p_value:.2f}) and the shape stays within "
-                f"{_STABLE_ERRORS:g} standard errors of its value at every higher one."
+                f"passes the Anderson–Darling test (p\u00a0=\u00a0{candidate.p_value:.2f}) and the shape "
+                f"stays within {_STABLE_ERRORS:g} standard errors of its value at every higher one."
             )
             return ThresholdChoice(candidate.threshold, reason, True, fitted)
     best = max(candidates, key=lambda candidate: (candidate.p_value, candidate.threshold))
