@@ -134,6 +134,31 @@ def unread_recoveries(table: Table, found: Mapping[str, int]) -> list[str]:
     ]
 
 
+def unread_qualifiers(table: Table, found: Mapping[str, int], *, has_negatives: bool) -> list[Note]:
+    """Warn of a column that says some rows are credits, recoveries or near misses, since all count as losses."""
+    rows, notes = np.arange(0, len(table), max(1, len(table) // 2000)), []
+    for position in sorted(set(range(min(len(table.columns), 200))) - set(found.values())):
+        texts = table.columns[position][rows].distinct[0]
+        if not 1 < len(texts) < 20:
+            continue
+        labels = {fold(text): text for text in texts if text}
+        is_side = len(labels) == 2 and set(labels) in map(set, header_list("rows")["sides"])
+        patterns = ["no_loss", *(() if has_negatives or "recovery" in found else ("credit",))]
+        marked = [
+            text
+            for label, text in labels.items()
+            if any(re.fullmatch(header_list("rows")[name], label) for name in patterns)
+        ]
+        if marked or (is_side and not has_negatives):
+            text = (
+                f'{table.grid.name}: "{table.headers[position]}" marks rows as {quoted(marked or labels.values())}. '
+                "It is not read, so every amount counts as a loss. Remove the rows that are none, and write "
+                "recoveries and credits as negative amounts under their event's id."
+            )
+            notes.append(Note("rows_may_not_be_losses", text, "major"))
+    return notes
+
+
 def _has_word(header: str, table: str, kind: str) -> bool:
     return bool({word.rstrip("0123456789") for word in words(header)} & set(header_list(table)[kind].split()))
 

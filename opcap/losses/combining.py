@@ -19,7 +19,7 @@ from opcap.losses.reasons import UNREADABLE, Reason
 from opcap.losses.settings import LossSettings
 from opcap.losses.signs import loss_sign
 from opcap.losses.sorting import SortedRows
-from opcap.losses.taxonomy import Kind, basel_names, relabelled, standard_labels
+from opcap.losses.taxonomy import Kind, basel_names, label_counts, relabelled, standard_labels
 from opcap.notes import Note
 from opcap.tables.currencies import SHARED_SIGNS
 from opcap.wording import counted
@@ -88,9 +88,7 @@ def harmonised(postings: pd.DataFrame, settings: LossSettings) -> pd.DataFrame:
     """One spelling for each business line, event type and country."""
     countries = postings["country"]
     spelling: dict[str, str] = {}
-    for label in (
-        countries.value_counts(sort=False).sort_index().sort_values(ascending=False, kind="stable").index
-    ):
+    for label in label_counts(countries).sort_index().sort_values(ascending=False, kind="stable").index:
         spelling.setdefault(country_key(label), label)
     return postings.assign(
         business_line=standard_labels(postings["business_line"], "business_line", settings.business_lines),
@@ -112,7 +110,8 @@ def in_file_order(set_aside: pd.DataFrame, names: list[str]) -> pd.DataFrame:
 
 
 def non_basel(postings: pd.DataFrame, kind: Kind) -> tuple[str, ...]:
-    return tuple(sorted(set(postings[kind].dropna().unique()) - set(basel_names(kind))))
+    counts = label_counts(postings[kind])
+    return tuple(sorted(set(counts.index[counts > 0]) - set(basel_names(kind))))
 
 
 def _named(frame: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -138,8 +137,8 @@ def _resolve_signs(currency: pd.Series, reporting: str | None, notes: list[Note]
 
 def _in_earlier_file(postings: pd.DataFrame, sources: list[ExtractSource]) -> np.ndarray:
     """Rows with an id that an earlier file has too, alike in every field; and all of a file given twice."""
-    hashes = [source.sha256 for source in sources]
-    copies = [source.name for at, source in enumerate(sources) if source.sha256 in hashes[:at]]
+    contents = [(source.sha256, source.sheet) for source in sources]
+    copies = [source.name for at, source in enumerate(sources) if contents[at] in contents[:at]]
     is_repeat = postings["file"].isin(copies).to_numpy(copy=True)
     rows = np.flatnonzero(postings["event_id"].notna() & postings["event_id"].duplicated(keep=False))
     fields = ["event_id", "date", "amount", "business_line", "event_type", "currency"]
@@ -167,23 +166,28 @@ def _quality(
 ) -> ExtractQuality:
     rows = sum(file.source.rows for file in files)
     unreadable = set_aside[set_aside["reason"].isin([str(reason) for reason in UNREADABLE])]
-    read = postings["amount"].abs().groupby(postings["currency"], dropna=False).sum()
-    # Unreadable money in a currency that no posting has is weighed against all of the money.
-    share = 0.0
-    for currency, lost in unreadable.groupby("currency", dropna=False)["money"].sum().mul(unit).items():
-        share = max(share, lost / (lost + read.get(currency, read.sum())) if lost else 0.0)
     return ExtractQuality(
         rows=rows,
         unreadable_rows=len(unreadable),
         unreadable_row_share=len(unreadable) / rows if rows else 0.0,
-        unreadable_money_share=float(share),
-        unreadable_examples=tuple(
-            f"{row.file} row {row.row}: {row.reason} ({row.detail})"
-            for row in unreadable.sort_values("money", ascending=False, kind="stable").head(5).itertuples()
-        ),
+        unreadable_money_share=_money_share(unreadable, postings, unit) if len(unreadable) else 0.0,
+        unreadable_examples=_examples(unreadable) if len(unreadable) else (),
         missing_fields=tuple(dict.fromkeys(field for file in files for field in file.missing_fields)),
         missing_fields_remedy=" ".join(file.remedy for file in files if file.remedy),
         dates_out_of_order=sum(file.rows.dates_out_of_order for file in files),
         non_basel_business_lines=non_basel(postings, "business_line"),
         non_basel_event_types=non_basel(postings, "event_type"),
     )
+
+
+def _money_share(unreadable: pd.DataFrame, postings: pd.DataFrame, unit: float) -> float:
+    """By currency. Unreadable money in a currency that no posting has is weighed against all the money."""
+    read = postings["amount"].abs().groupby(postings["currency"], dropna=False).sum()
+    lost = unreadable.groupby("currency", dropna=False)["money"].sum() * unit
+    shares = (money / (money + read.get(currency, read.sum())) for currency, money in lost.items() if money)
+    return float(max(shares, default=0.0))
+
+
+def _examples(unreadable: pd.DataFrame) -> tuple[str, ...]:
+    largest = unreadable.sort_values("money", ascending=False, kind="stable").head(5)
+    return tuple(f"{row.file} row {row.row}: {row.reason} ({row.detail})" for row in largest.itertuples())

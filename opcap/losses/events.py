@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from opcap.arrays import Dates, Floats
 from opcap.losses.taxonomy import UNASSIGNED, UNDIVIDED, Kind
+from opcap.tables.bulk import may_repeat
 from opcap.tables.grid import Positions
 
 #: A net loss this small beside its postings is what floating point leaves of zero.
@@ -43,13 +45,17 @@ class Grouping:
 def group_postings(postings: pd.DataFrame) -> Grouping:
     dates = postings["date"].to_numpy().astype("datetime64[D]")
     order = np.argsort(dates, kind="stable")
-    ids, distinct = pd.factorize(postings["event_id"])
-    ids = np.where(ids < 0, len(distinct) + np.arange(len(ids)), ids)
-    turn = np.full(len(distinct) + len(ids), len(ids))
-    np.minimum.at(turn, ids[order], np.arange(len(ids)))
-    first = order[turn[ids[order]] == np.arange(len(ids))]
-    turn[ids[first]] = np.arange(len(first))
-    return Grouping(turn[ids], first, dates[first], order)
+    ids = postings["event_id"]
+    may_be_shared = ids.notna().to_numpy(copy=True)
+    may_be_shared[may_be_shared] = may_repeat(pa.table({"id": ids.dropna()})["id"])
+    # Each posting points to the first of its event, and most point to themselves.
+    leader, shared = np.arange(len(ids)), order[may_be_shared[order]]
+    codes = pd.factorize(ids.iloc[shared])[0]
+    leader[shared] = shared[np.unique(codes, return_index=True)[1]][codes]
+    first = order[leader[order] == order]
+    number = np.empty(len(ids), np.intp)
+    number[first] = np.arange(len(first))
+    return Grouping(number[leader], first, dates[first], order)
 
 
 def event_labels(labels: pd.Series, grouping: Grouping) -> pd.Categorical:
@@ -66,7 +72,7 @@ def split_by_cell(postings: pd.DataFrame, grouping: Grouping, amounts: Floats) -
         event, cell, totals = np.arange(len(postings)), cell[grouping.first], amounts[grouping.first]
     else:
         keys, part = np.unique(grouping.event * cells + cell, return_inverse=True)
-        (event, cell), totals = np.divmod(keys, cells), np.bincount(part, amounts)
+        (event, cell), totals = np.divmod(keys, cells), np.bincount(part, amounts).astype(float)
     is_kept = totals > _RESIDUE * grouping.total(np.abs(amounts))[event] / 100
     event, cell, totals = event[is_kept], cell[is_kept], totals[is_kept]
     line, kind = np.divmod(cell, len(kinds.categories))

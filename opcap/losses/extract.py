@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from opcap.jsonable import NOT_IN_JSON, to_jsonable
+from opcap.losses.taxonomy import label_counts, relabelled
 from opcap.notes import Note
 
 POSTING_TYPES = {
@@ -124,7 +125,10 @@ def with_types(frame: pd.DataFrame, types: Mapping[str, str]) -> pd.DataFrame:
 
 
 def _sorted_categories(column: pd.Series) -> pd.Series:
-    labels = column.astype("category").cat.as_unordered()
-    counts = labels.value_counts(sort=False)
-    labels = labels.cat.set_categories(counts.index[counts > 0].astype(object).sort_values())
-    return labels.cat.rename_categories(labels.cat.categories.astype("str"))
+    labels = column.astype("category")
+    is_used, names = label_counts(labels).to_numpy() > 0, labels.cat.categories
+    if is_used.all() and names.dtype == "str" and names.is_monotonic_increasing and not labels.cat.ordered:
+        return labels
+    return relabelled(
+        labels, [str(name) if used else None for name, used in zip(names, is_used, strict=True)]
+    )

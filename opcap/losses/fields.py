@@ -1,7 +1,7 @@
 """The date, the money and the labels of each row of one table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,8 @@ def row_dates(table: Table, found: Mapping[str, int], settings: LossSettings, no
         if field in found:
             values, span = _believable(*read[table.headers[found[field]]])
             is_needed = (origin < 0) & ~read[table.headers[found[field]]][1].is_missing
-            dates[is_needed], origin[is_needed] = values[is_needed], rank
+            np.copyto(dates, values, where=is_needed)
+            origin[is_needed] = rank
             if not later_span:
                 is_out_of_order |= values > later
             later, later_span = np.where(np.isnat(values), later, values), max(span, later_span)
@@ -81,15 +82,20 @@ def row_money(table: Table, found: Mapping[str, int], settings: LossSettings, no
     net, gross, recovery, insurance = (read.get(headers.get(field, ""), absent) for field in MONEY_FIELDS)
 
     name = table.grid.name
-    loss_sign = usual_sign(gross.values if "gross_loss" in found else net.values)
-    insured = insurance.values * usual_sign(insurance.values) * loss_sign
-    direct = recovery.values * usual_sign(recovery.values) * loss_sign
+    # Recoveries are written with either sign, so each column is turned to the sign of the losses.
+    loss_sign = _usual_sign(gross.values if np.isnan(net.values).all() else net.values)
+    if settings.loss_sign:
+        loss_sign = 1.0 if settings.loss_sign == "positive" else -1.0
+    if not np.isnan(net.values).all():
+        gross = replace(gross, values=_signed(gross.values, loss_sign))
+    insured, direct = _signed(insurance.values, loss_sign), _signed(recovery.values, loss_sign)
     if _includes_insurance(headers.get("recovery", ""), direct, insured):
         direct = direct - np.nan_to_num(insured)
         text = f'{name}: "{headers["recovery"]}" was taken to include "{headers["insurance_recovery"]}".'
         notes.append(Note("recovery_includes_insurance", text))
-    derived = np.where(np.isnan(gross.values) & np.isnan(direct), np.nan, 0.0)
-    derived += np.nan_to_num(gross.values) - np.nan_to_num(direct)
+    derived = gross.values
+    if "recovery" in found:
+        derived = np.where(np.isnan(direct), derived, np.nan_to_num(derived) - direct)
     is_derived_unreadable = gross.is_unreadable | recovery.is_unreadable
 
     if "amount" not in found:
@@ -103,7 +109,10 @@ def row_money(table: Table, found: Mapping[str, int], settings: LossSettings, no
         is_unreadable = np.where(is_blank, is_derived_unreadable, net.is_unreadable)
     else:
         amount, is_unreadable = net.values, net.is_unreadable
-        if np.nansum(np.abs(direct)) and "net" not in fold(headers["amount"]) and "gross_loss" not in found:
+        is_unclear = (
+            "recovery" in found and "gross_loss" not in found and "net" not in fold(headers["amount"])
+        )
+        if is_unclear and np.nansum(np.abs(direct)):
             text = (
                 f'{name}: "{headers["amount"]}" was taken as already net of "{headers["recovery"]}". If it '
                 f'is the gross loss, give --column "gross_loss={headers["amount"]}".'
@@ -119,14 +128,19 @@ def row_money(table: Table, found: Mapping[str, int], settings: LossSettings, no
     return RowMoney(amount, gross.values, direct, insured, is_unreadable, currency)
 
 
-def usual_sign(values: Floats) -> float:
+def _usual_sign(values: Floats) -> float:
     return -1.0 if (values < 0).sum() > (values > 0).sum() else 1.0
 
 
+def _signed(values: Floats, sign: float) -> Floats:
+    return values if _usual_sign(values) == sign else -values
+
+
 def _includes_insurance(header: str, recovered: Floats, insured: Floats) -> bool:
+    if not {"total", "tot"} & set(fold(header).split()) or "direct" in fold(header):
+        return False
     is_insured = np.abs(insured) > 0
-    is_total = bool({"total", "tot"} & set(fold(header).split())) and "direct" not in fold(header)
-    return is_total and bool(is_insured.any() and (np.abs(recovered) >= np.abs(insured))[is_insured].all())
+    return bool(is_insured.any() and (np.abs(recovered) >= np.abs(insured))[is_insured].all())
 
 
 def _before_insurance(name: str, net: Floats, derived: Floats, insured: Floats, notes: list[Note]) -> Floats:
@@ -163,7 +177,7 @@ def _row_currency(
         notes.append(Note("amounts_scaled", text))
     currency = row_labels(table, found, "currency")
     currency = relabelled(
-        currency, [currency_of(label) or label.upper() for label in currency.cat.categories]
+        currency, [currency_of(label) or fold(label).upper() or label for label in currency.cat.categories]
     )
     if unit.currency and (unit.currency not in SHARED_SIGNS or "currency" not in found):
         if set(currency.cat.categories) - {unit.currency}:
@@ -185,7 +199,7 @@ def row_labels(table: Table, found: Mapping[str, int], field: str) -> pd.Series:
         return pd.Series(
             pd.Categorical.from_codes(np.full(len(table), -1, np.int8), pd.Index([], dtype="str"))
         )
-    texts, which = table.columns[found[field]].distinct()
+    texts, which = table.columns[found[field]].distinct
     is_missing = Column.of(texts).is_missing()
     names = [None if missing else text for text, missing in zip(texts, is_missing, strict=True)]
     return relabelled(pd.Series(pd.Categorical.from_codes(which, range(len(texts)))), names)

@@ -10,6 +10,10 @@ from opcap.losses.columns import header_list
 from opcap.tables.grid import Column, Mask, Positions
 from opcap.tables.table import Table
 
+_TOTAL = header_list("rows")["total"]
+_EXACTLY = rf"^\W*{_TOTAL}(?: general| geral)?\W*$"
+_MENTIONS = rf"^\W*{_TOTAL}\b|\b{_TOTAL}\W*$"
+
 
 def filled_cells(table: Table, rows: Positions) -> np.ndarray:
     return sum((~column[rows].equals("") for column in table.columns), np.zeros(len(rows), int))
@@ -41,39 +45,61 @@ def are_unsplit(table: Table, rows: Positions) -> Mask:
 
 
 def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date: Mask) -> Mask:
-    """A total says so where an id, a date or a label should be, or equals the sum of the rows above it."""
-    total, statistic = header_list("rows")["total"], header_list("rows")["statistic"]
-    exactly, mentions = rf"^\W*{total}(?: general| geral)?\W*$", rf"^\W*{total}\b|\b{total}\W*$"
-    money = np.flatnonzero(~np.isnan(amounts))
-    is_total, is_suspect = np.zeros(len(table), bool), np.zeros(len(table), bool)
-    if not len(money):
-        return is_total
+    """A total says so where an id, a date or a label should be, or looks odd and is the sum of other rows."""
+    has_money = ~np.isnan(amounts)
+    if not has_money.any():
+        return has_money
+    is_total, is_hinted = _marked_totals(table, found)
+    undated, last = np.flatnonzero(has_money & ~has_date), np.flatnonzero(has_money)[-1:]
+    undated = undated[~_have_ids(table, found, undated)]
+    for column in table.columns:
+        is_total[undated] |= column[undated].matches(
+            rf"{_MENTIONS}|^(?:{header_list('rows')['statistic']})\b"
+        )
+        is_hinted[last] |= column[last].matches(_MENTIONS)
+    is_suspect = is_hinted | is_total
+    is_suspect[undated] = True
+    if has_money.sum() > 10:
+        is_suspect[last] |= ~_have_ids(table, found, last)
 
+    rows = np.flatnonzero(is_suspect & has_money)
+    if not len(rows):
+        return is_total
+    running = np.cumsum(np.where(has_money & ~is_total, amounts, 0.0))
+    in_totals, at_last_total, last_total = 0.0, 0.0, -1
+    for row in rows.tolist():
+        own = 0.0 if is_total[row] else amounts[row]
+        above, others = running[row] - own - in_totals, running[-1] - own - in_totals
+        # Rounded rows need not add up to the cent, but an unmarked row is a total only if they do.
+        tolerance = 0.011 + (1e-3 if is_hinted[row] else 1e-9) * abs(own)
+        sums = (above, above - at_last_total, others) if is_hinted[row] or row - last_total > 2 else (others,)
+        if is_total[row] or (own and len(running) > 2 and any(abs(own - one) <= tolerance for one in sums)):
+            is_total[row], in_totals, at_last_total, last_total = True, in_totals + own, above, row
+    return is_total
+
+
+def _marked_totals(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
+    """Rows whose id or label is a word for a total, and rows where those or the first cell mention one."""
+    is_total, is_hinted = np.zeros(len(table), bool), np.zeros(len(table), bool)
     keys = {found[field] for field in ("event_id", "business_line", "event_type") if field in found}
     for position in keys | {0}:
-        rows = np.flatnonzero(table.columns[position].matches(mentions))
-        is_suspect[rows] = True
+        column, is_id = table.columns[position], position == found.get("event_id")
+        if position in keys and not is_id:
+            labels, which = column.distinct
+            rows = np.flatnonzero(Column.of(labels).matches(_MENTIONS).take(which))
+        else:
+            rows = np.flatnonzero(column.matches(_MENTIONS, needs=_TOTAL))
+        is_hinted[rows] = True
         if position in keys:
-            is_total[rows] |= table.columns[position][rows].matches(exactly)
-    undated = money[~has_date[money]]
-    has_id = np.zeros(len(undated), bool)
-    if "event_id" in found:
-        ids = table.columns[found["event_id"]][undated]
-        has_id = ids.matches(r"\d") & ~ids.matches(mentions)
-    for column in table.columns:
-        is_total[undated] |= column[undated].matches(rf"{mentions}|^(?:{statistic})\b") & ~has_id
-    is_suspect[undated[~has_id]] = True
-    last = money[-1:]
-    is_suspect[last] |= any(column[last].matches(mentions)[0] for column in table.columns)
-    if len(money) > 10 and "event_id" in found and table.columns[found["event_id"]][last].is_missing()[0]:
-        is_suspect[last] = True
+            is_total[rows] |= column[rows].matches(f"{_EXACTLY}|^{_TOTAL} " if is_id else _EXACTLY)
+    return is_total, is_hinted
 
-    rows = np.flatnonzero((is_suspect | is_total) & ~np.isnan(amounts))
-    running = np.cumsum(np.where(is_suspect | is_total, 0, np.nan_to_num(amounts)))
-    above, previous = running[rows], np.concatenate([[0], running[rows][:-1]])
-    for expected in (above, above - previous, running[-1]):
-        is_total[rows] |= np.isclose(amounts[rows], expected, rtol=1e-6, atol=0.011) & (amounts[rows] != 0)
-    return is_total
+
+def _have_ids(table: Table, found: Mapping[str, int], rows: Positions) -> Mask:
+    if "event_id" not in found:
+        return np.zeros(len(rows), bool)
+    ids = table.columns[found["event_id"]][rows]
+    return ids.matches(r"\d") & ~ids.matches(_MENTIONS)
 
 
 def _first_cells(table: Table, rows: Positions) -> Column:

@@ -25,6 +25,11 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
             f"{first['file']}, row {first['row']}: an increment is merged by event id, and "
             f"{counted(int(without_id.sum()), 'row')} of this one had none. Add the ids, or give a full extract."
         )
+    if _is_ledger(later) and not _is_ledger(earlier) and (later.postings["amount"] > 0).sum() < 25:
+        raise InputError(
+            f"{later.sources[0].name} has a few negative amounts and the history has positive ones, so it is "
+            "unclear whether they are losses or reversals. Give --loss-sign positive or --loss-sign negative."
+        )
     later = _renamed(later, {source.name for source in earlier.sources})
     ids = pd.concat([later.postings["event_id"], pd.Series(later.cleared_ids, dtype="str")])
     is_replaced = is_among(earlier.postings["event_id"], ids)
@@ -44,15 +49,21 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
         non_basel_business_lines=non_basel(postings, "business_line"),
         non_basel_event_types=non_basel(postings, "event_type"),
     )
+    # Warnings about earlier files were given when they arrived; only those that shape the result stand.
+    standing = [note for note in earlier.notes if note.level == "major" or note.code == "signs_reversed"]
     cleared = pd.Series([*earlier.cleared_ids, *later.cleared_ids], dtype="str").drop_duplicates()
     return Extract(
         with_types(postings, POSTING_TYPES),
         with_types(in_file_order(set_aside, [source.name for source in sources]), SET_ASIDE_TYPES),
         sources,
         quality,
-        (*dict.fromkeys(earlier.notes + later.notes), Note("increment_merged", text, "info")),
+        (*dict.fromkeys((*standing, *later.notes)), Note("increment_merged", text, "info")),
         tuple(cleared[~is_among(cleared, later.postings["event_id"])]),
     )
+
+
+def _is_ledger(extract: Extract) -> bool:
+    return any(note.code == "signs_reversed" for note in extract.notes)
 
 
 def _renamed(extract: Extract, taken: set[str]) -> Extract:

@@ -28,6 +28,8 @@ def looks_like_rates(values: Floats, span: int, label: str) -> bool:
         return True
     if ("%" in label or re.search(names["change"], fold(label))) and values.max() < 30:
         return True
+    if values.max() < 0.9:  # Even an index on a base of 1 reaches its base.
+        return True
     if len(values) < 6:
         return False
     steps = np.diff(np.log(values))
@@ -35,7 +37,9 @@ def looks_like_rates(values: Floats, span: int, label: str) -> bool:
     if falls > max(2, 0.12 * len(steps)) and (np.median(values) < 40 or falls > 0.3 * len(steps)):
         return True
     # "Previous month = 100": it hovers just above 100 and never builds on the month before.
-    is_hovering = span == 1 and len(values) >= 36 and 99.5 < values.mean() < 103 and np.ptp(values) > 0
+    is_hovering = (
+        span == 1 and len(values) >= 24 and any(0.995 < values.mean() / one < 1.03 for one in (1, 100))
+    )
     return bool(is_hovering and np.var(np.diff(values)) > 0.7 * np.var(values))
 
 

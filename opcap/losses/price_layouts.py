@@ -128,11 +128,12 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
     periods = _periods(grid.columns[position], day_first, grid.name)
     others = {at: column for at, column in enumerate(grid.columns) if at != position}
     has_figure = np.any(
-        [column.matches(r"^[-+]?[\d.,]*\d[^/:-]{0,4}$") for column in others.values()], axis=0
+        [column.matches(r"^[-+−]?[\pN.,． ]*\pN[^/:-]{0,4}$") for column in others.values()], axis=0
     )
     data = np.flatnonzero((periods.spans > 0) & has_figure)
     if not len(data):
         return
+    is_yearly = (periods.spans[data] == 12).all()
     # Dates in the notes above a table, such as that of its release, are not among its periods.
     top = grid.top_rows(min(int(data[0]), 10 * _HEADER_WITHIN))
     header_rows = [row for row in top if any(row[at] for at in others)]
@@ -148,14 +149,16 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
             return Column.of([f"M{cell}" if cell.isdecimal() else cell for cell in cells.cells()])
         return None
 
-    months = {at: cells for at in others if (periods.spans[data] == 12).all() and (cells := month_names(at))}
+    months = {at: cells for at in others if is_yearly and (cells := month_names(at))}
     if months:
         periods = _filled_down(periods, grid.columns[position].equals(""))
     rows = np.flatnonzero(periods.spans > 0)
     rows = rows[rows >= data[0]]
     labels = {at: cells[rows - data[0]] for at, cells in list(months.items())[:1]}
     figures = {}
-    is_long = len(np.unique(periods.months[rows])) < 0.6 * len(rows)
+    is_long = len(np.unique(periods.months[rows].astype(np.int64) * 13 + periods.spans[rows])) < 0.95 * len(
+        rows
+    )
     named_values = [
         at for at in others if names[at] and series_pattern("headers", "value").search(fold(names[at][-1]))
     ]
@@ -171,12 +174,15 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
         ):
             continue
         is_numeric = number_column(sample, allow_flags=True).read().is_unreadable.mean() < 0.5
-        distinct = len(cells.distinct()[0])
+        distinct = len(cells.distinct[0])
         is_code = is_long and distinct < 0.3 * len(rows) and sample.matches(r"^\d+$").all()
+        years = periods.months[rows[:50]].astype("datetime64[Y]").astype(str).tolist()
+        if cells[:50].cells() == years:
+            continue
         if at in named_values or (is_numeric and not is_code and not (named_values and is_long)):
             figures[at] = cells
         elif distinct == 1 or (
-            is_long and distinct < 0.5 * len(rows) and not _period_score(sample.cells())[1]
+            is_long and distinct <= 0.5 * len(rows) and not _period_score(sample.cells())[1]
         ):
             labels[at] = cells
     if not figures:
@@ -186,7 +192,10 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
     columns = [_categories(cells)[stacked] for cells in labels.values()]
     which = np.repeat(np.arange(len(figures)), len(rows))
     for depth in range(1, len(header_rows) + 1):
-        columns.append(_categories(Column.of([header_rows[-depth][at] for at in figures]))[which])
+        headers = [header_rows[-depth][at] for at in figures]
+        if is_yearly and [header.lstrip("0") for header in headers[:12]] == [str(n) for n in range(1, 13)]:
+            headers = [f"M{header}" for header in headers]
+        columns.append(_categories(Column.of(headers))[which])
     if len({tuple(names[at]) for at in figures}) < len(figures):
         columns.append(_categories(Column.of([f"column {at + 1}" for at in figures]))[which])
     values = np.concatenate(
@@ -211,8 +220,9 @@ def _periods_across(
     rows, which = np.tile(np.arange(height), len(positions)), np.repeat(np.arange(len(positions)), height)
     labels = [
         _categories(grid.columns[at][body:])[rows]
-        for at in range(positions[0])
-        if not series_pattern("headers", "comment").search(fold(top[index][at])) or at == 0
+        for at in np.flatnonzero(periods.spans == 0)
+        if (at == 0 or not series_pattern("headers", "comment").search(fold(top[index][at])))
+        and (at < positions[0] or _is_month_names(grid.columns[at][body:][:300].cells()))
     ]
     if has_month_row:
         labels.append(_categories(Column.of([below[at] for at in positions]))[which])
@@ -224,7 +234,7 @@ def _periods_across(
 
 
 def _categories(column: Column) -> pd.Categorical:
-    texts, which = column.distinct()
+    texts, which = column.distinct
     return pd.Categorical.from_codes(which, texts)
 
 

@@ -136,9 +136,9 @@ class _Chooser:
     def pick(self, options: list[Candidate], country: str | None) -> PriceSeries:
         indices = [one for one in options if not looks_like_rates(one.values, one.span, " ".join(one.labels))]
         if not indices:
-            values = ", ".join(f"{value:g}" for value in options[0].values[-4:])
+            last = ", ".join(f"{value:g}" for value in options[0].values[-4:])
             raise InputError(
-                f'{self.file}: "{self.name(options[0])}" is not an index. Its values ({values}) look like inflation '
+                f'{self.file}: "{self.name(options[0])}" is not an index. Its values ({last}) look like inflation '
                 "rates. Give the price index itself, whose level is near 100 in its base year."
             )
         for kind, is_wanted in (("headline", True), ("partial", False), ("seasonally_adjusted", False)):

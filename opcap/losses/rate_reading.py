@@ -125,7 +125,7 @@ def _long_quotes(
     quotes = _checked(table, dates, {"": table.columns[roles["rate"]]})
 
     def codes(role: str) -> np.ndarray:
-        texts, which = table.columns[roles[role]].distinct()
+        texts, which = table.columns[roles[role]].distinct
         return np.array([currency_of(text) or text.upper() for text in texts])[which][quotes.index]
 
     quotes["currency"] = codes("currency")

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from opcap.errors import InputError
-from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, match_columns, meaning_of
+from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, match_columns, meaning_of, unread_qualifiers
 from opcap.losses.combining import FileRows, combine
 from opcap.losses.extract import Extract, ExtractSource, unused_name
 from opcap.losses.furniture import filled_cells
@@ -20,6 +20,7 @@ from opcap.losses.sorting import SortedRows, sort_rows
 from opcap.notes import Note
 from opcap.tables.files import read_grids
 from opcap.tables.grid import Grid
+from opcap.tables.source import SourceFile
 from opcap.tables.table import Table, find_table
 from opcap.tables.words import fold, quoted
 
@@ -32,8 +33,9 @@ def read_extract(paths: Iterable[Path | str] | Path | str, settings: LossSetting
         raise InputError("No loss file was given. Name at least one.")
     files: list[FileRows] = []
     for path in paths:
-        files.append(_read_file(path, settings, {file.source.name for file in files}))
-        pa.default_memory_pool().release_unused()
+        files += _read_file(path, settings, {file.source.name for file in files})
+        if files[-1].source.rows > 1_000_000:
+            pa.default_memory_pool().release_unused()
     return combine(files, settings)
 
 
@@ -49,27 +51,37 @@ class _Sheet:
         return tuple(field for field in needs if not self.found.keys() & set(needs[field]))
 
 
-def _read_file(path: Path, settings: LossSettings, names_taken: set[str]) -> FileRows:
+def _read_file(path: Path, settings: LossSettings, taken: set[str]) -> list[FileRows]:
     file, grids = read_grids(path, sheet=settings.sheet, encoding=settings.encoding)
-    name = unused_name(file.name, names_taken)
-    sheet = _choose_sheet(grids, settings)
+    sheets = _choose_sheets(grids, settings)
+    names = [f"{file.name} [{sheet.table.grid.sheet}]" if len(sheets) > 1 else file.name for sheet in sheets]
+    return [
+        _read_sheet(replace(file, name=unused_name(name, taken)), sheet, settings)
+        for name, sheet in zip(names, sheets, strict=True)
+    ]
+
+
+def _read_sheet(file: SourceFile, sheet: _Sheet, settings: LossSettings) -> FileRows:
     table, notes, remedy = sheet.table, [*sheet.table.grid.notes, *sheet.notes], ""
-    if not len(table) or not any((~column.equals("")).any() for column in table.columns):
+    if not len(table) or all(column.equals("").all() for column in table.columns):
         raise InputError(f"{table.grid.name} has no rows under its first line. Export it again.")
     if sheet.missing:
         rows, remedy = _all_set_aside(table), _remedy(table, sheet.missing)
     else:
         rows = sort_rows(table, sheet.found, settings, notes)
+        notes += unread_qualifiers(
+            table, sheet.found, has_negatives=bool((rows.postings["amount"] < 0).any())
+        )
     columns = {field: table.headers[sheet.found[field]] for field in FIELDS if field in sheet.found}
     count = len(rows.postings) + len(rows.set_aside)
-    source = ExtractSource(name, file.sha256, file.size, table.grid.sheet, count, columns)
+    source = ExtractSource(file.name, file.sha256, file.size, table.grid.sheet, count, columns)
     return FileRows(source, rows, notes, sheet.missing, remedy)
 
 
-def _choose_sheet(grids: list[Grid], settings: LossSettings) -> _Sheet:
+def _choose_sheets(grids: list[Grid], settings: LossSettings) -> list[_Sheet]:
     """The one sheet with a date and an amount, beside which covers, lookups and small summaries may stand."""
     names = [grid.sheet for grid in grids if grid.sheet is not None]
-    wanted = settings.sheet
+    wanted = None if settings.sheet == "*" else settings.sheet
     if wanted and names and (len(names) > 1 or not (wanted.isdecimal() or fold(wanted) == fold(names[0]))):
         raise InputError(f'{grids[0].file} has no sheet "{wanted}". Its sheets are {quoted(names)}.')
     sheets, errors = [], []
@@ -82,22 +94,27 @@ def _choose_sheet(grids: list[Grid], settings: LossSettings) -> _Sheet:
             errors.append((table.recognised, len(table), error))
     usable = sorted((sheet for sheet in sheets if not sheet.missing), key=lambda sheet: -len(sheet.table))
     if errors:
-        recognised, rows, error = max(errors, key=lambda failure: failure[:2])
-        if not usable or (recognised > 1 and rows > len(usable[0].table)):
-            raise error
+        recognised, rows, refusal = max(errors, key=lambda failure: failure[:2])
+        if not usable or (recognised > 1 and (rows > len(usable[0].table) or settings.sheet == "*")):
+            raise refusal
     if not usable:
-        return max(sheets, key=lambda sheet: (sheet.table.recognised, len(sheet.table)))
+        return [max(sheets, key=lambda sheet: (sheet.table.recognised, len(sheet.table)))]
+    if settings.sheet == "*":
+        # A summary beside the sheets of events has fewer fields than they do.
+        return [
+            sheet for sheet in sheets if sheet.found.keys() >= usable[0].found.keys() and len(sheet.table)
+        ] or usable
     best, others = usable[0], [sheet for sheet in usable[1:] if len(sheet.table)]
     if not others:
-        return best
+        return [best]
     candidates = quoted(sheet.table.grid.sheet for sheet in (best, *others))
     if any(len(other.found) >= len(best.found) or 4 * len(other.table) > len(best.table) for other in others):
         raise InputError(
-            f"{grids[0].file} has losses on several sheets: {candidates}. Choose one with --sheet, or save "
-            "each as a file and give them all."
+            f"{grids[0].file} has losses on several sheets: {candidates}. Choose one with --sheet, or "
+            'read them all with --sheet "*".'
         )
     text = f"{grids[0].file}: of the sheets {candidates}, the first and longest was read. To change, give --sheet."
-    return replace(best, notes=[*best.notes, Note("sheet_chosen", text)])
+    return [replace(best, notes=[*best.notes, Note("sheet_chosen", text)])]
 
 
 def _remedy(table: Table, missing: tuple[str, ...]) -> str:

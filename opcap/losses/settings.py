@@ -35,7 +35,7 @@ class LossSettings(Section):
     columns: dict[str, str] = Field(default_factory=dict)
     """The header that holds each field, where it is not recognised; an empty header leaves a field unread."""
     sheet: str | None = None
-    """The workbook sheet that holds the losses, by name or by number from 1."""
+    """The workbook sheet that holds the losses, by name or by number from 1; "*" reads all that do."""
     encoding: str | None = None
     """The code page of text files that are not Unicode, such as "cp1250"."""
     day_first: bool | None = None
@@ -44,7 +44,7 @@ class LossSettings(Section):
     """The decimal mark of the amounts; needed only when no amount in the file settles it."""
     loss_sign: Literal["positive", "negative"] | None = None
     """The sign that losses carry in the extract; by default that of nearly all its amounts."""
-    amount_unit: float = Field(1.0, gt=0)
+    amount_unit: float = Field(default=1.0, gt=0)
     """What one unit in the extract is worth: 1000 for an extract in thousands."""
     business_lines: dict[str, str] = Field(default_factory=dict)
     """The bank's own business lines, each with the Basel line (name, COREP code or number) it belongs to."""
@@ -64,13 +64,13 @@ class LossSettings(Section):
     """Whether a rate is units of the currency per unit of the base, as the ECB's are, or its price in the base."""
     currency: str | None = None
     """The reporting currency, as a three-letter code; by default that of most rows."""
-    start: dt.date | None = Field(None, alias="from")
+    start: dt.date | None = Field(default=None, alias="from")
     """The first day of the window; by default the start of the first event's month."""
     as_of: dt.date | None = None
     """The last day of the window, whose prices amounts are stated in; by default the last event's month end."""
-    years: float = Field(10, gt=0, le=200)
+    years: float = Field(default=10, gt=0, le=200)
     """The most years that the window reaches back, unless `from` is given."""
-    threshold: float | None = Field(None, ge=0)
+    threshold: float | None = Field(default=None, ge=0)
     """The collection threshold, below which losses were never recorded; by default the smallest loss."""
 
     @field_validator("columns")

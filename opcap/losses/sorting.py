@@ -1,6 +1,7 @@
 """Sorting the rows of one table into postings and rows set aside."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,12 +24,14 @@ from opcap.losses.fields import (
 from opcap.losses.reasons import NO_LOSS, UNREADABLE, Reason
 from opcap.losses.settings import LossSettings
 from opcap.notes import Note
+from opcap.tables.bulk import may_repeat, occurs
 from opcap.tables.grid import Column, Mask, Positions
 from opcap.tables.table import Table
 from opcap.wording import counted
 
 _REASONS = list(Reason)
 _ACCEPTED, _EMPTY = -1, -2
+_NO_ID = r"\?+|#N/A|tbd|tbc|unknown|pending|sin id"
 
 
 @dataclass(frozen=True)
@@ -53,21 +56,27 @@ class _Verdicts:
         if len(rows := np.flatnonzero(among & (self.codes == _ACCEPTED))):
             self.give(reason, rows[test(rows)])
 
-    def are(self, *reasons: Reason) -> Mask:
-        return np.isin(self.codes, [_REASONS.index(reason) for reason in reasons])
+    def are(self, rows: Positions, *reasons: Reason) -> Mask:
+        return np.isin(self.codes[rows], [_REASONS.index(reason) for reason in reasons])
 
 
 def sort_rows(
     table: Table, found: Mapping[str, int], settings: LossSettings, notes: list[Note]
 ) -> SortedRows:
-    dates, money = row_dates(table, found, settings, notes), row_money(table, found, settings, notes)
-    weights, is_bad_weight = row_weights(table, found)
-    ids = _event_ids(table, found)
-    verdicts = _judge(table, found, dates, money, ids.notna().to_numpy())
+    # Arrow releases the interpreter, so a second core can take the columns of text.
+    with ThreadPoolExecutor(1) as pool:
+        texts = pool.submit(_ids_and_labels, table, found)
+        dates, money = row_dates(table, found, settings, notes), row_money(table, found, settings, notes)
+        weights, is_bad_weight = row_weights(table, found)
+    ids, labels = texts.result()
+    has_id = ids.notna().to_numpy()
+    verdicts = _judge(table, found, dates, money, has_id)
     verdicts.give(Reason.BAD_WEIGHT, is_bad_weight)
-    if money.currency[verdicts.codes == _ACCEPTED].nunique() > 1:
+    if money.currency.hasnans and money.currency[verdicts.codes == _ACCEPTED].nunique() > 1:
         verdicts.give(Reason.NO_CURRENCY, money.currency.isna().to_numpy())
-    verdicts.give(Reason.DUPLICATE, _exact_repeats(table, ids, verdicts.codes == _ACCEPTED))
+    if "event_id" in found:
+        may_be_repeats = may_repeat(table.columns[found["event_id"]].text) & has_id
+        verdicts.examine(Reason.DUPLICATE, may_be_repeats, lambda rows: _are_exact_repeats(table, rows))
 
     is_accepted = verdicts.codes == _ACCEPTED
     _note_date_fallbacks(table, found, dates.origin[is_accepted], notes)
@@ -76,11 +85,9 @@ def sort_rows(
             "row": np.arange(len(table)) + table.first_row,
             "event_id": ids,
             "date": dates.dates.astype("datetime64[s]"),
-            "amount": np.nan_to_num(money.amount),
+            "amount": np.where(np.isnan(money.amount), 0.0, money.amount),
             **{field: getattr(money, field) for field in MONEY_FIELDS[1:]},
-            **{
-                field: row_labels(table, found, field) for field in ("business_line", "event_type", "country")
-            },
+            **labels,
             "currency": money.currency,
             "weight": weights,
         },
@@ -92,9 +99,9 @@ def sort_rows(
             "row": aside + table.first_row,
             "reason": pd.Categorical.from_codes(verdicts.codes[aside], [str(one) for one in _REASONS]),
             "detail": _details(table, found, aside, verdicts),
-            "event_id": ids.where(verdicts.are(*NO_LOSS)).array[aside],
+            "event_id": ids.iloc[aside].where(verdicts.are(aside, *NO_LOSS)).array,
             "currency": money.currency.array[aside],
-            "money": _unreadable_money(table, found, money.amount, aside, verdicts.are(*UNREADABLE)[aside]),
+            "money": _unreadable_money(table, found, money.amount, aside, verdicts.are(aside, *UNREADABLE)),
         }
     )
     postings = rows if is_accepted.all() else rows[is_accepted]
@@ -137,10 +144,18 @@ def _judge(
     return verdicts
 
 
+def _ids_and_labels(table: Table, found: Mapping[str, int]) -> tuple[pd.Series, dict[str, pd.Series]]:
+    labels = {field: row_labels(table, found, field) for field in ("business_line", "event_type", "country")}
+    return _event_ids(table, found), labels
+
+
 def _event_ids(table: Table, found: Mapping[str, int]) -> pd.Series:
     if "event_id" not in found:
         return pd.Series(index=range(len(table)), dtype="str")
     column = table.columns[found["event_id"]]
+    is_missing = column.is_missing() | column.equals("0")
+    if not occurs(column.text, rf"E\+|{_NO_ID}"):
+        return _as_series(column, is_missing)
     if (is_rounded := column.matches(r"^\d[.,]\d{1,6}E\+\d\d$")).any():
         row = int(is_rounded.argmax())
         raise InputError(
@@ -148,23 +163,25 @@ def _event_ids(table: Table, found: Mapping[str, int]) -> pd.Series:
             f'"{column.text[row]}", so different events would be merged. Export the ids as text, or give '
             '--column "event_id=" to treat every row as an event.'
         )
-    is_missing = column.is_missing() | column.matches(r"^(?:0+|\?+|#N/A|tbd|tbc|unknown|pending|sin id)$")
-    return pd.Series(pd.array(pc.if_else(is_missing, None, column.text), dtype="str"))
+    return _as_series(column, is_missing | column.matches(f"^(?:{_NO_ID})$"))
 
 
-def _exact_repeats(table: Table, ids: pd.Series, is_accepted: Mask) -> Positions:
-    """Rows with an id that equal an earlier row in every column, whether it is read or not."""
-    codes, distinct = pd.factorize(ids)
-    if len(distinct) == (codes >= 0).sum():
-        return np.empty(0, np.intp)
-    rows = np.flatnonzero((np.bincount(codes + 1)[codes + 1] > 1) & (codes >= 0) & is_accepted)
-    group = codes[rows]
+def _as_series(column: Column, is_missing: Mask) -> pd.Series:
+    text = pc.if_else(is_missing, None, column.text) if is_missing.any() else column.text
+    return pd.Series(pd.array(text, dtype="str"))
+
+
+def _are_exact_repeats(table: Table, rows: Positions) -> Mask:
+    """Those that equal an earlier one in every column, whether it is read or not."""
+    alike, group = np.arange(len(rows)), np.zeros(len(rows), np.int64)
     for column in table.columns:
-        cells = pc.dictionary_encode(column[rows].text.combine_chunks()).indices.to_numpy()
-        group = pd.factorize(group.astype(np.int64) * (len(cells) + 1) + cells)[0]
+        cells = pc.dictionary_encode(column[rows[alike]].text).combine_chunks().indices.to_numpy()
+        group = pd.factorize(group * len(cells) + cells)[0]
         is_shared = np.bincount(group)[group] > 1
-        rows, group = rows[is_shared], group[is_shared]
-    return rows[pd.Series(group).duplicated().to_numpy()]
+        alike, group = alike[is_shared], group[is_shared]
+    is_repeat = np.zeros(len(rows), bool)
+    is_repeat[alike] = pd.Series(group).duplicated()
+    return is_repeat
 
 
 def _note_date_fallbacks(
@@ -187,7 +204,7 @@ def _details(table: Table, found: Mapping[str, int], rows: Positions, verdicts: 
         cells = pc.utf8_slice_codeunits(table.columns[found[field]][rows].text, 0, 60)
         parts.append(pc.binary_join_element_wise(f'{table.headers[found[field]]}: "', cells, '"', ""))
     details = pd.Series(pd.array(pc.binary_join_element_wise(*parts, ", "), dtype="str"))
-    is_whole = verdicts.are(Reason.TOTAL, Reason.HEADER, Reason.NOTE, Reason.MALFORMED)[rows]
+    is_whole = verdicts.are(rows, Reason.TOTAL, Reason.HEADER, Reason.NOTE, Reason.MALFORMED)
     if is_whole.any():
         whole = pc.binary_join_element_wise(*(column[rows[is_whole]].text for column in table.columns), " | ")
         details[is_whole] = pd.array(pc.utf8_slice_codeunits(pc.utf8_trim(whole, " |"), 0, 200), dtype="str")

@@ -1,7 +1,6 @@
 """Basel's business lines and event types, and the labels that mean them."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from typing import Literal
@@ -60,7 +59,7 @@ def label_map(own_labels: Mapping[str, str], kind: Kind) -> dict[str, str]:
 def standard_labels(labels: pd.Series, kind: Kind, own_labels: Mapping[str, str]) -> pd.Series:
     """Basel's name where there is one; otherwise the most frequent spelling of the label."""
     mapped = label_map(own_labels, kind)
-    counts = Counter(labels.value_counts(sort=False).to_dict())
+    counts = label_counts(labels).to_dict()
     chosen: dict[str, str] = {}
     for label in sorted(counts, key=lambda label: (-counts[label], label)):
         key = label_key(label)
@@ -72,4 +71,15 @@ def standard_labels(labels: pd.Series, kind: Kind, own_labels: Mapping[str, str]
 def relabelled(labels: pd.Series, names: list[str] | list[str | None]) -> pd.Series:
     """Each category under a new name, where several may share one and None is missing."""
     codes, merged = pd.factorize(pd.array(names, dtype="str"), sort=True)
-    return pd.Series(pd.Categorical.from_codes(np.append(codes, -1)[labels.cat.codes], merged), labels.index)
+    rows = labels.array.codes
+    if (codes != np.arange(len(codes))).any():
+        rows = np.append(codes, -1).astype(rows.dtype).take(rows)
+    return pd.Series(pd.Categorical.from_codes(rows, merged, validate=False), labels.index, copy=False)
+
+
+def label_counts(labels: pd.Series) -> pd.Series:
+    """The rows of each category, in the order of the categories."""
+    names, codes = labels.cat.categories, labels.array.codes
+    if len(names) < 30:
+        return pd.Series([np.count_nonzero(codes == code) for code in range(len(names))], names, dtype=int)
+    return labels.value_counts(sort=False)

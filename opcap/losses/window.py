@@ -47,7 +47,7 @@ def choose_window(dates: Dates, settings: LossSettings, notes: list[Note]) -> Wi
     as_of = settings.as_of
     if as_of is None:
         late = _strays(-dates[::-1].astype(np.int64))
-        as_of = (_period_start(dates[-1 - late], span, ahead=1) - np.timedelta64(1, "D")).item()
+        as_of = _period_start(dates[-1 - late], span, ahead=1) - dt.timedelta(1)
         if late:
             notes.append(_stray_note(late, f"from {dates[-late]} on, long after", "--as-of"))
     if settings.start:
@@ -64,7 +64,7 @@ def choose_window(dates: Dates, settings: LossSettings, notes: list[Note]) -> Wi
     early = _strays(known.astype(np.int64))
     if early:
         notes.append(_stray_note(early, f"up to {known[early - 1]}, long before", "--from"))
-    start = max(_period_start(known[early], span).item(), earliest)
+    start = max(_period_start(known[early], span), earliest)
     if left_out := int((known[early:] < np.datetime64(start)).sum()):
         text = (
             f"The window reaches back {settings.years:g} years, to {start}, which leaves out "
@@ -102,11 +102,10 @@ def date_resolution(dates: Dates) -> Period:
 def nearly_empty_stretches(dates: Dates, window: Window) -> tuple[Stretch, ...]:
     """Runs of periods with far fewer events than usual, too long to be chance."""
     span, months = MONTHS_IN.get(window.resolution, 1), window.months
-    first = _period_start(months[0], span).astype("datetime64[M]")
+    first = np.datetime64(_period_start(months[0], span), "M")
     periods = (dates.astype("datetime64[M]") - first).astype(int) // span
     counts = np.bincount(periods, minlength=int((months[-1] - first).astype(int)) // span + 1)
-    # The count of the period that a typical event is in is not dragged down by many empty periods,
-    # and the upper quartile is not pushed up by one burst.
+    # Where most periods are empty the median says nothing; the mean does, if one burst cannot lift it.
     busy = counts[counts > 0]
     usual = (
         max(float(np.median(counts)), min(float(counts.mean()), float(np.quantile(busy, 0.75))))
@@ -117,8 +116,8 @@ def nearly_empty_stretches(dates: Dates, window: Window) -> tuple[Stretch, ...]:
     edges = np.flatnonzero(is_low[1:] != is_low[:-1]).reshape(-1, 2)
     return tuple(
         Stretch(
-            max(_period_start(first, span, ahead=int(begin)).item(), window.start),
-            min((_period_start(first, span, ahead=int(end)) - np.timedelta64(1, "D")).item(), window.as_of),
+            max(_period_start(first, span, ahead=int(begin)), window.start),
+            min(_period_start(first, span, ahead=int(end)) - dt.timedelta(1), window.as_of),
             int(counts[begin:end].sum()),
             float(usual * (end - begin)),
         )
@@ -128,9 +127,10 @@ def nearly_empty_stretches(dates: Dates, window: Window) -> tuple[Stretch, ...]:
     )
 
 
-def _period_start(day: np.datetime64, span: int, ahead: int = 0) -> np.datetime64:
+def _period_start(day: np.datetime64, span: int, ahead: int = 0) -> dt.date:
     month = int(day.astype("datetime64[M]").astype(np.int64))
-    return np.datetime64(month - month % span + ahead * span, "M").astype("datetime64[D]")
+    year, month = divmod(month - month % span + ahead * span, 12)
+    return dt.date(1970 + year, month + 1, 1)
 
 
 def years_back(as_of: dt.date, years: float) -> dt.date:

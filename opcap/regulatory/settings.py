@@ -17,9 +17,9 @@ class RegulatorySettings(Section):
     """The file of exposure, probability, loss given event and gamma by cell, for internal measurement."""
     scorecard: Path | None = None
     """The file of questionnaire scores and weights by business line."""
-    year: int | None = Field(None, ge=1900, le=2200)
+    year: int | None = Field(default=None, ge=1900, le=2200)
     """The last of the three years that the formulas use; by default each file's latest."""
-    unit: float = Field(1.0, gt=0)
+    unit: float = Field(default=1.0, gt=0)
     """What one unit in these files is worth: 1000000 for figures in millions."""
     offset_negative_lines: bool = True
     """Whether a line with negative income reduces the other lines' charges in that year."""
@@ -29,15 +29,15 @@ class RegulatorySettings(Section):
     """In the alternative standardised approach, charge the other six lines together at 18%."""
     regime: Literal["basel", "crr3"] = "basel"
     """Basel III as published, or the EU's CRR3, under which past losses do not change the capital."""
-    per_euro: float | None = Field(None, gt=0)
+    per_euro: float | None = Field(default=None, gt=0)
     """Units of the reporting currency per euro, to convert Basel III's thresholds when it is not the euro."""
-    loss_threshold: float = Field(20_000, ge=0)
+    loss_threshold: float = Field(default=20_000, ge=0)
     """The smallest event in Basel III's loss component, in euros; a supervisor may allow 100000."""
     worst_score: float = 1.0
     """The scorecard's worst possible score, which raises a line's capital most."""
     best_score: float = 5.0
     """The scorecard's best possible score, which lowers a line's capital most."""
-    largest_adjustment: float = Field(0.2, ge=0, le=1)
+    largest_adjustment: float = Field(default=0.2, ge=0, le=1)
     """The share by which the worst score raises, and the best score lowers, a line's capital."""
 
     @model_validator(mode="after")

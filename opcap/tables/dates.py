@@ -22,6 +22,7 @@ CENTURY_PIVOT = 45
 _CLOCK = r"[T :_,-]+\d{1,2}[:h]\d\d(?::\d\d(?:[.,:]\d+)?)?|[ -]\d\d\.\d\d\.\d\d(?:[.,]\d+)?|T\d{6}"
 _ZONE = r"(?: ?[AaPp]\.? ?[Mm]\.?)?(?: ?(?:Z|UTC|GMT|Uhr|hrs?|[A-Z]{1,3}T)\b)?(?: ?[-+]\d\d(?::?\d\d)?)?"
 _TIME = f"(?:{_CLOCK}){_ZONE}"
+_EPOCH, _NOT_A_DAY = dt.date(1970, 1, 1), np.iinfo(np.int64).min
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 
 
@@ -68,11 +69,16 @@ class DateColumn:
 
     def read(self, day_first: bool) -> Dates:
         days = [one and (one.day_first if day_first else one.month_first) for one in self.spellings]
-        return np.array(days, dtype="datetime64[D]")[self.which]
+        counts = np.array(
+            [day.toordinal() - _EPOCH.toordinal() if day else _NOT_A_DAY for day in days], np.int64
+        )
+        return counts.view("datetime64[D]").take(self.which)
 
     def spans(self) -> Positions:
         """Each cell's position in `SPANS`, or -1."""
-        return np.array([SPANS.index(one.span) if one else -1 for one in self.spellings], np.intp)[self.which]
+        return np.array([SPANS.index(one.span) if one else -1 for one in self.spellings], np.int8).take(
+            self.which
+        )
 
 
 def date_column(column: Column) -> DateColumn:
@@ -80,7 +86,7 @@ def date_column(column: Column) -> DateColumn:
     if len(pc.unique(texts[:20_000])) > 5_000:  # Times of day: drop them first, or every cell is distinct.
         is_iso = pc.all(pc.match_substring_regex(texts, r"^(?:\d{4}-\d\d-\d\d[T ]\d\d:|$)")).as_py()
         texts = pc.utf8_slice_codeunits(texts, 0, 10) if is_iso else _without_time(texts)
-    distinct, which = Column(texts).distinct()
+    distinct, which = Column(texts).distinct
     spellings = _with_year_order([spelling_of(text) for text in distinct])
     return DateColumn(distinct, spellings, which, Column.of(distinct).is_missing()[which])
 
@@ -115,7 +121,9 @@ def spelling_of(text: str) -> Spelling | None:
         return _fixed("day", *map(int, match.groups()))
     if match := re.fullmatch(r"(\d{5})[.,]\d+|(\d+)(?:\.0)?", text):
         return _from_digits(match[1] or match[2])
-    text = re.sub(_TIME, " ", text).strip()
+    if re.fullmatch(r"(1[.,\s]9|2[.,\s]0)\d\d", text):  # A year, formatted like any number.
+        return _from_digits(text[0] + text[2:])
+    text = re.sub(rf"{_TIME}|\[\w+\]$", " ", text).strip()
     tokens = re.findall(r"\d+|[^\W\d]+", fold(text))
     names = [token for token in tokens if not token.isdecimal() and token not in _vocabulary("date_fillers")]
     numbers = [token for token in tokens if token.isdecimal()]
@@ -182,7 +190,7 @@ def _from_digits(digits: str) -> Spelling | None:
     if length == 5 and number >= 10_000:  # Excel's count of days.
         day = dt.date(1899, 12, 30) + dt.timedelta(number)
     elif length in (9, 10, 12, 13):  # Seconds or milliseconds since 1970, as JSON exports have them.
-        day = dt.date(1970, 1, 1) + dt.timedelta(seconds=number // (1000 if length > 10 else 1))
+        day = _EPOCH + dt.timedelta(seconds=number // (1000 if length > 10 else 1))
     else:
         return None
     return _fixed("day", day.year, day.month, day.day)

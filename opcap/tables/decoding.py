@@ -40,7 +40,7 @@ def to_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, tuple[
             data, notes = _from_code_page(name, data.removeprefix(codecs.BOM_UTF8), encoding)
         # Files joined end to end carry a mark at each seam.
         data = data.replace(codecs.BOM_UTF8, b"")
-    return data.replace(b"\0", b"").removesuffix(b"\x1a"), notes
+    return (data.replace(b"\0", b"") if b"\0" in data else data).removesuffix(b"\x1a"), notes
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -83,7 +83,9 @@ def _from_code_page(name: str, data: bytes, stated: str | None) -> tuple[bytes, 
     start = max(0, first.start() - 20) if first else 0
     sample = data[start : start + 16 * _SAMPLE]
     mixed = sample.decode("utf-8", "replace")
-    if len(re.findall("[^\0-\x7f\ufffd]", mixed)) >= 2 * mixed.count("\ufffd"):
+    if len(re.findall("[^\0-\x7f\ufffd]", mixed)) >= 2 * mixed.count("\ufffd") and not re.search(
+        "\ufffd[^\0-\x7f]", mixed
+    ):
         text, guess = data.decode("utf-8", _STRAY_BYTES), "UTF-8 with stray cp1252 bytes"
     else:
         guess = _likely_code_page(sample)

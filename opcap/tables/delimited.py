@@ -4,17 +4,16 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 
 from opcap.errors import InputError
-from opcap.tables import limits
+from opcap.tables import bulk, limits
 from opcap.tables.decoding import to_utf8
 from opcap.tables.grid import Column, Grid
 
@@ -35,10 +34,10 @@ def read_delimited(name: str, data: bytes, encoding: str | None) -> Grid:
             data, separator = _aligned_to_tabs(data), "\t"
             sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
         width = _usual_width(islice(_rows(io.StringIO(sample, newline=""), separator), 2000))
-        lines = (data.count(b"\n") or data.count(b"\r")) + (not data.endswith((b"\n", b"\r")))
+        lines = _count_lines(data)
         limits.check_shape(name, lines, width)
         has_padded_quotes = separator != "\t" and f'{separator} "' in sample
-        fast = None if has_padded_quotes else _read_regular(name, data, separator, width)
+        fast = None if has_padded_quotes else _read_regular(name, data, separator, width, lines)
         text, widths = fast or _read_irregular(name, data, separator)
     except csv.Error as error:
         raise InputError(
@@ -52,6 +51,14 @@ def read_delimited(name: str, data: bytes, encoding: str | None) -> Grid:
     if not data.endswith((b"\n", b"\r")):
         _check_last_line(name, data[-_SAMPLE_BYTES:].decode(errors="ignore"), separator, width)
     return grid
+
+
+def _count_lines(data: bytes) -> int:
+    end, codes = ord("\n" if b"\n" in data else "\r"), np.frombuffer(data, np.uint8)
+    ends = sum(
+        np.count_nonzero(codes[at : at + _SAMPLE_BYTES] == end) for at in range(0, len(data), _SAMPLE_BYTES)
+    )
+    return int(ends) + (not data.endswith((b"\n", b"\r")))
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -98,7 +105,7 @@ def _check_line_lengths(name: str, data: bytes) -> None:
             )
 
 
-def _read_regular(name: str, data: bytes, separator: str, width: int) -> _Cells | None:
+def _read_regular(name: str, data: bytes, separator: str, width: int, lines: int) -> _Cells | None:
     """None where there are too many odd lines for this route."""
     odd_lines: dict[int, str] = {}
 
@@ -106,20 +113,12 @@ def _read_regular(name: str, data: bytes, separator: str, width: int) -> _Cells 
         odd_lines[line.number - 1] = line.text
         return "skip" if len(odd_lines) <= _MOST_ODD_LINES else "error"
 
-    names = [str(position) for position in range(width)]
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(data),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2 * limits.LINE_BYTES),
-            arrow_csv.ParseOptions(
-                delimiter=separator,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=keep,
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-    except pa.ArrowInvalid:
+    # Arrow numbers its odd lines only when it works alone, so first try whether there are any.
+    table = _parse(data, separator, width, None)
+    if table is None or len(table) != lines:
+        del table
+        table = _parse(data, separator, width, keep)
+    if table is None:
         return None
     if not odd_lines:
         return table.columns, None
@@ -133,6 +132,27 @@ def _read_regular(name: str, data: bytes, separator: str, width: int) -> _Cells 
     blocks = [([column.combine_chunks() for column in table.columns], len(table)), _block(odd_rows)]
     del table
     return [column.take(order) for column in _joined(blocks)], widths
+
+
+def _parse(
+    data: bytes, separator: str, width: int, on_odd_line: Callable[[arrow_csv.InvalidRow], str] | None
+) -> pa.Table | None:
+    names, is_careful = [str(position) for position in range(width)], on_odd_line is not None
+    block_size = 2 * limits.LINE_BYTES if is_careful else max(limits.MEGABYTE, len(data) // 64)
+    try:
+        return arrow_csv.read_csv(
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(column_names=names, use_threads=not is_careful, block_size=block_size),
+            arrow_csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=is_careful,
+                ignore_empty_lines=False,
+                invalid_row_handler=on_odd_line,
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
 
 
 def _read_irregular(name: str, data: bytes, separator: str) -> _Cells:
@@ -167,7 +187,7 @@ def _check_quotes_closed(grid: Grid, separator: str, width: int) -> None:
     # A line of the cell that has a row's separators, a digit, and not the space that prose puts after them.
     whole_row = rf"[\r\n](?:[^\r\n{mark}]*{mark}){{{min(max(width - 1, 1), 20)}}}"
     for column in grid.columns:
-        if not pc.any(pc.match_substring_regex(column.text, r"[\r\n]")).as_py():
+        if not bulk.occurs(column.text, r"[\r\n]"):
             continue
         swallowed = column.matches(whole_row) & column.matches(rf"[\r\n].*(?:\d{mark}\S|{mark}\d)")
         is_short = np.zeros(len(grid), bool) if grid.widths is None else grid.widths < width

@@ -1,6 +1,7 @@
 """Any supported file as grids of cells. The content decides the format, never the file's name."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from opcap.errors import InputError
@@ -8,7 +9,7 @@ from opcap.tables.delimited import read_delimited
 from opcap.tables.grid import Grid
 from opcap.tables.markup import read_markup
 from opcap.tables.records import read_json, read_parquet
-from opcap.tables.source import ZIP_MARK, SourceFile, load
+from opcap.tables.source import ZIP_MARK, SourceFile, identify, read_bytes, unwrapped
 from opcap.tables.workbook import read_workbook
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
@@ -18,8 +19,15 @@ def read_grids(
     path: Path | str, *, sheet: str | None = None, encoding: str | None = None
 ) -> tuple[SourceFile, list[Grid]]:
     """The grids that have any cells: only that of `sheet` if the file has such a sheet, else all."""
-    source, data = load(Path(path))
-    name = source.name
+    name = Path(path).name.encode(errors="surrogateescape").decode(errors="replace")
+    data = read_bytes(Path(path))
+    with ThreadPoolExecutor(1) as pool:
+        source = pool.submit(identify, name, data)
+        grids = _grids(name, unwrapped(name, data), sheet, encoding)
+    return source.result(), grids
+
+
+def _grids(name: str, data: bytes, sheet: str | None, encoding: str | None) -> list[Grid]:
     # Without byte-order marks and UTF-16's zeros, the first characters can be told in any encoding.
     opening = data[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     try:
@@ -41,4 +49,4 @@ def read_grids(
     grids = [grid for grid in grids if len(grid)]
     if not grids:
         raise InputError(f"{name} is empty{f' on sheet {sheet}' if sheet else ''}. Export it again.")
-    return source, grids
+    return grids

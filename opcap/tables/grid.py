@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,10 +12,10 @@ from numpy.typing import NDArray
 
 from opcap.errors import InputError
 from opcap.notes import Note
-from opcap.tables import limits
+from opcap.tables import bulk, limits
 
 Mask = NDArray[np.bool_]
-Positions = NDArray[np.intp]
+Positions = NDArray[np.integer]
 
 _DASHES = ["-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":"]
 _NOTHING = [
@@ -38,6 +39,7 @@ _NOTHING = [
     "k.a.",
 ]
 MISSING = pa.array(["", *_DASHES, *_NOTHING])
+_IN_MISSING = r"[nk/–—−…]|--|\.\."
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ class Column:
     ) -> Self:
         if not isinstance(text, pa.ChunkedArray):
             text = pa.chunked_array([text], pa.string())
-        return cls(pc.utf8_trim_whitespace(text.fill_null("")), is_stored_number)
+        text = text.fill_null("") if text.null_count else text
+        return cls(pc.utf8_trim_whitespace(text) if bulk.may_be_padded(text) else text, is_stored_number)
 
     @classmethod
     def stacked(cls, columns: Sequence["Column"]) -> Self:
@@ -65,7 +68,7 @@ class Column:
         return len(self.text)
 
     def __getitem__(self, rows: slice | Positions) -> Self:
-        text = self.text[rows] if isinstance(rows, slice) else self.text.take(rows)
+        text = self.text[rows] if isinstance(rows, slice) else bulk.take(self.text, rows)
         return type(self)(text, None if self.is_stored_number is None else self.is_stored_number[rows])
 
     def cells(self) -> list[str]:
@@ -74,7 +77,10 @@ class Column:
     def stored(self) -> Mask:
         return np.zeros(len(self), bool) if self.is_stored_number is None else self.is_stored_number
 
-    def matches(self, pattern: str) -> Mask:
+    def matches(self, pattern: str, needs: str | None = None) -> Mask:
+        """`needs` is an unanchored pattern that every match contains, and that most columns wholly lack."""
+        if needs and not bulk.occurs(self.text, needs):
+            return np.zeros(len(self), bool)
         return pc.match_substring_regex(self.text, pattern, ignore_case=True).to_numpy()
 
     def equals(self, text: str) -> Mask:
@@ -82,14 +88,18 @@ class Column:
 
     def is_missing(self) -> Mask:
         """Blank, a dash, "N/A" or the like."""
-        is_short = pc.less_equal(pc.binary_length(self.text), 6).to_numpy().copy()
+        lengths = pc.binary_length(self.text).to_numpy()
+        is_short = lengths <= 6
+        if not is_short.any() or not (bulk.occurs(self.text, _IN_MISSING) or (lengths == 1).any()):
+            return lengths == 0
         is_short[is_short] = pc.is_in(pc.ascii_lower(self.text.filter(is_short)), MISSING).to_numpy()
         return is_short
 
+    @cached_property
     def distinct(self) -> tuple[list[str], Positions]:
         """The different texts, and which of them each cell holds."""
-        texts = pc.unique(self.text)
-        return texts.to_pylist(), pc.index_in(self.text, texts).to_numpy().astype(np.intp)
+        encoded = pc.dictionary_encode(self.text).combine_chunks()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
     def filled_sample(self, size: int = 200) -> Self:
         """Cells that are not missing, from all over the column."""

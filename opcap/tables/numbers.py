@@ -105,8 +105,8 @@ def number_column(column: Column, *, stated: Mark | None = None, allow_flags: bo
     after = pc.if_else(
         pc.match_substring_regex(digits, "[.,]$"), pc.replace_substring_regex(after, "^--?", ""), after
     )
-    surroundings, which = Column(pc.binary_join_element_wise(before, after, "0").fill_null("?0")).distinct()
-    meanings = [_surrounding(*around.split("0"), allow_flags) for around in surroundings]
+    surroundings, which = Column(pc.binary_join_element_wise(before, after, "0").fill_null("?0")).distinct
+    meanings = [_surrounding(around, allow_flags) for around in surroundings]
     signs = np.array([sign for sign, _ in meanings])[which]
     currencies = None
     if any(code for _, code in meanings):
@@ -146,13 +146,15 @@ def shared_mark(columns: Sequence[NumberColumn]) -> Mark | None:
 def _plain_numbers(column: Column, is_missing: Mask, is_text: Mask) -> NumberColumn | None:
     """The common case, in one cast: numbers as a program writes them, and no doubt about the point."""
     try:
-        values = pc.if_else(is_missing, None, column.text).cast(pa.float64()).to_numpy()
+        text = pc.if_else(is_missing, None, column.text) if is_missing.any() else column.text
+        values = text.cast(pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
-    has_point = pc.match_substring(column.text, ".").to_numpy() & is_text
-    if not has_point.any():
+    pointed = np.flatnonzero(is_text & (values != np.floor(values)))
+    if not len(pointed):  # Only whole numbers, but perhaps written as 12.000.
+        pointed = np.flatnonzero(is_text & column.matches(r"\.", needs=r"\."))
+    if not len(pointed):
         return NumberColumn(values, is_missing)
-    pointed = np.flatnonzero(has_point)
     sample = column[pointed[:: max(1, len(pointed) // 1000)]]
     is_doubtful = sample.matches(r"^[-+]?[1-9]\d{0,2}\.\d{3}$")
     return NumberColumn(values, is_missing, ".") if is_doubtful.mean() < 0.9 else None
@@ -167,8 +169,9 @@ def _normalised(text: pa.ChunkedArray) -> pa.ChunkedArray:
     return text
 
 
-def _surrounding(before: str, after: str, allow_flags: bool) -> tuple[float, str | None]:
-    """The sign and the currency that the text around the digits means; a NaN sign if it means neither."""
+def _surrounding(around: str, allow_flags: bool) -> tuple[float, str | None]:
+    """The sign and currency of a cell whose digits were replaced by one 0; a NaN sign for other text."""
+    before, _, after = around.partition("0")
     if allow_flags and _FLAG.fullmatch(after.strip().lower()):
         after = ""
     if before.strip(" '") == '="' and after == '"':

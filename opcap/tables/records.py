@@ -68,6 +68,8 @@ def _as_text(values: pa.Array) -> Column:
 
 def read_json(name: str, data: bytes, encoding: str | None) -> Grid:
     data, notes = to_utf8(name, data, encoding)
+    if columns := _regular_lines(name, data):
+        return Grid(name, columns, first_row=0, notes=notes)
     records = _records(name, data)
     parts: dict[str, list[Column]] = {}
     rows = 0
@@ -81,6 +83,38 @@ def read_json(name: str, data: bytes, encoding: str | None) -> Grid:
         for key, part in parts.items():
             part.append(typed_column([record.get(key) for record in block]))
     return Grid(name, tuple(Column.stacked(part) for part in parts.values()), first_row=0, notes=notes)
+
+
+def _regular_lines(name: str, data: bytes) -> tuple[Column, ...] | None:
+    """JSON Lines through Arrow, if every line is flat and each field keeps the type it has in the first ones."""
+    import pyarrow.json
+
+    if not _has_lines(data):
+        return None
+    kinds: dict[str, set[type]] = {}
+    for number, line in enumerate(data[: limits.LINE_BYTES].splitlines()[:-1][:1000], 1):
+        for key, value in record.items() if isinstance(record := _line(name, number, line), dict) else ():
+            kinds.setdefault(key, set()).update([type(value)] if value is not None else [])
+    types = {
+        frozenset([int]): pa.int64(),
+        frozenset([float]): pa.float64(),
+        frozenset([int, float]): pa.float64(),
+    }
+    schema = pa.schema({key: types.get(frozenset(kind), pa.string()) for key, kind in kinds.items()})
+    lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    limits.check_shape(name, lines, len(schema))
+    try:
+        options = pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error")
+        table = pyarrow.json.read_json(
+            pa.BufferReader(data), pyarrow.json.ReadOptions(use_threads=False), options
+        )
+    except pa.ArrowException:
+        return None
+    if len(table) != lines:
+        return None
+    return tuple(
+        Column.stacked([Column.of([key]), *map(_as_text, table[key].chunks)]) for key in schema.names
+    )
 
 
 def _records(name: str, data: bytes) -> Iterator[dict[str, Any]]:

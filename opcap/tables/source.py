@@ -41,11 +41,12 @@ class SourceFile:
     size: int
 
 
-def load(path: Path) -> tuple[SourceFile, bytes]:
-    """The file and its content, out of any gzip, bzip2, xz or zip wrapping. Workbooks stay whole."""
-    name = path.name.encode(errors="surrogateescape").decode(errors="replace")
-    data = _read(path)
-    source = SourceFile(name, hashlib.sha256(data).hexdigest(), len(data))
+def identify(name: str, data: bytes) -> SourceFile:
+    return SourceFile(name, hashlib.sha256(data).hexdigest(), len(data))
+
+
+def unwrapped(name: str, data: bytes) -> bytes:
+    """The content out of any gzip, bzip2, xz or zip wrapping. Workbooks stay whole."""
     try:
         for mark, opener in _PACKERS.items():
             if data.startswith(mark):
@@ -60,7 +61,7 @@ def load(path: Path) -> tuple[SourceFile, bytes]:
         raise damaged(name, error) from error
     if not data or data.isspace():
         raise InputError(f"{name} is empty. Export it again.")
-    return source, data
+    return data
 
 
 def damaged(name: str, error: BaseException) -> InputError:
@@ -77,7 +78,7 @@ def unpack(name: str, stream: Any, packed_so_far: Callable[[], int]) -> Iterator
             yield piece
 
 
-def _read(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the files in it.")

@@ -1,0 +1,79 @@
+"""Questions about a whole column of text, answered from its bytes without visiting each cell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+_LOW_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
+_ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_HASHED_BYTES = 64
+
+
+def _pieces(text: pa.ChunkedArray) -> Iterator[tuple[NDArray[np.int32], NDArray[np.uint8]]]:
+    """Each chunk's offsets from 0, and its bytes."""
+    kind = np.dtype(np.int64 if pa.types.is_large_string(text.type) else np.int32)
+    for chunk in text.chunks:
+        _, offsets, data = chunk.buffers()
+        if len(chunk):
+            bounds = np.frombuffer(offsets, kind, len(chunk) + 1, kind.itemsize * chunk.offset)
+            yield (
+                (bounds - bounds[0]).astype(np.int32, copy=False),
+                np.frombuffer(data or b"", np.uint8)[bounds[0] : bounds[-1]],
+            )
+
+
+def occurs(text: pa.ChunkedArray, pattern: str) -> bool:
+    """Whether the pattern is anywhere in the cells run together. If not, no cell has it."""
+    for bounds, data in _pieces(text):
+        whole = pa.StringArray.from_buffers(1, pa.py_buffer(bounds[[0, -1]]), pa.py_buffer(data))
+        if pc.match_substring_regex(whole, pattern, ignore_case=True)[0].as_py():
+            return True
+    return False
+
+
+def may_be_padded(text: pa.ChunkedArray) -> bool:
+    """False if no cell starts or ends with a space of any kind."""
+    for bounds, data in _pieces(text):
+        # As signed bytes, those of non-ASCII characters are negative.
+        signed = data.view(np.int8)
+        if len(data) and signed.min() <= 32:
+            edges = (signed.take(at, mode="clip") for at in (bounds[:-1], bounds[1:] - 1))
+            if any(edge.min() <= 32 for edge in edges):
+                return True
+    return False
+
+
+def take(text: pa.ChunkedArray, rows: NDArray[np.integer]) -> pa.ChunkedArray:
+    """Arrow's own `take` first copies every chunk into one, even for a single row."""
+    if (np.diff(rows) < 0).any():
+        return text.take(rows)
+    starts = np.cumsum([0, *map(len, text.chunks)])
+    groups = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+    pieces = zip(text.chunks, groups, starts, strict=False)
+    return pa.chunked_array([chunk.take(own - start) for chunk, own, start in pieces if len(own)], text.type)
+
+
+def may_repeat(text: pa.ChunkedArray) -> NDArray[np.bool_]:
+    """The cells that share a hash with another: all that are repeated, and rarely a few more."""
+    if pc.all(pc.less(text[:-1], text[1:])).as_py():
+        return np.zeros(len(text), bool)
+    parts = [np.empty(0, np.uint64)]
+    for bounds, data in _pieces(text):
+        padded = np.concatenate([data, np.zeros(_HASHED_BYTES + 8, np.uint8)])
+        words: NDArray[np.uint64] = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
+        lengths = np.diff(bounds)
+        hashes = lengths.astype(np.uint64)
+        for step in range(0, min(int(lengths.max()), _HASHED_BYTES), 8):
+            word = words[bounds[:-1] + step] & _LOW_BYTES[np.clip(lengths - step, 0, 8)]
+            word *= _ODD_MULTIPLIER + np.uint64(step)
+            hashes += word ^ (word >> np.uint64(29))
+        parts.append(hashes)
+    hashes = np.concatenate(parts)
+    ordered = np.sort(hashes)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    return (
+        pc.is_in(hashes, pa.array(repeated)).to_numpy(False) if len(repeated) else np.zeros(len(hashes), bool)
+    )
