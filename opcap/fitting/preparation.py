@@ -1,5 +1,6 @@
 """From a sample of losses to the observations that a fit sees."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from opcap.sample import LossSample
 
 #: With fewer losses than this share in doubt, rounding leaves the collection threshold as it is.
 _SHARE_IN_DOUBT = 0.005
+_PILOT_LOSSES = 1500
 
 
 def observe(sample: LossSample, maximum_loss: float | None = None) -> Observations:
@@ -36,7 +38,9 @@ def observe(sample: LossSample, maximum_loss: float | None = None) -> Observatio
     lower = min(sample.collection_threshold, float(amounts[0]))
     rounding = find_rounding(amounts, booked, lower, upper)
     if rounding:
-        return _settle_threshold(Observations(amounts, weights, lower, upper, rounding))
+        return _settle_threshold(
+            Observations(amounts, weights, lower, upper, rounding), is_stated=sample.is_threshold_stated
+        )
     is_alone_on_it = len(amounts) > 2 and amounts[0] <= lower * (1 + 1e-12) < amounts[1]
     return Observations(
         amounts, weights, lower, upper, None, bool(is_alone_on_it and not sample.is_threshold_stated)
@@ -66,32 +70,35 @@ def _check(amounts: np.ndarray, weights: np.ndarray, lower: float, upper: float)
         )
 
 
-def _settle_threshold(seen: Observations) -> Observations:
+def _settle_threshold(seen: Observations, *, is_stated: bool) -> Observations:
     """Decide whether the threshold was applied before the amounts were rounded, or after.
 
     The lowest rounded amount stands for half an interval in the first case and a whole one in the
-    second. A lognormal through the lowest few amounts tells which; the model then starts where they do.
+    second. A curve through the smaller losses tells which; the model then starts where they do.
     """
     assert seen.rounding is not None
-    after, steps = seen, seen.rounding.steps
-    nominal = seen.lower * steps / steps.max()
-    before = replace(seen, rounding=replace(seen.rounding, floors=np.maximum(seen.rounding.floors, nominal)))
-    if np.any(nominal > seen.rounding.floors):
-        cut = seen.threshold_for(1 - max(seen.count_up_to(seen.lower + 8 * steps.max()), 50) / len(seen))
-        try:
-            fits = [Recipe(("lognormal",)).fit(reading.up_to(cut)) for reading in (before, after)]
-        except FitError:
-            return before
-        # Both are densities over each interval; the halved intervals are put back on one scale here.
-        halved = [
-            np.sum(i.weights * np.log(i.highs - i.lows, where=i.highs > i.lows, out=np.zeros(len(i))))
-            for i in (fit.seen.runs[1] for fit in fits)
-        ]
-        seen = (
-            before if fits[0].log_likelihood + halved[0] > fits[1].log_likelihood + halved[1] - 1 else after
-        )
-    assert seen.rounding is not None
-    start = float(np.average(seen.rounding.floors, weights=seen.weights))
-    in_first_step = seen.count_up_to(max(start, seen.lower) + steps.max() / 2) / len(seen)
-    is_material = in_first_step * abs(start - seen.lower) / steps.max() > _SHARE_IN_DOUBT
-    return replace(seen, lower=start) if is_material else seen
+    rounding, step = seen.rounding, float(seen.rounding.steps.max())
+    nominal = seen.lower * rounding.steps / step
+    if np.any(nominal > rounding.floors):
+        before = replace(rounding, floors=np.maximum(rounding.floors, nominal))
+        count = max(seen.count_up_to(seen.lower + 8 * step), _PILOT_LOSSES)
+        cut = seen.threshold_for(1 - count / len(seen)) if count < len(seen) else None
+        evidence = _pilot_likelihood(replace(seen, rounding=before), cut) - _pilot_likelihood(seen, cut)
+        # Short of clear evidence, a stated threshold came first and an unstated one after the rounding.
+        if np.nan_to_num(evidence) > (-2 if is_stated else 2):
+            rounding = before
+    start = float(np.average(rounding.floors, weights=seen.weights))
+    in_first_step = seen.count_up_to(max(start, seen.lower) + step / 2) / len(seen)
+    is_material = in_first_step * abs(start - seen.lower) / step > _SHARE_IN_DOUBT
+    return replace(seen, rounding=rounding, lower=start if is_material else seen.lower)
+
+
+def _pilot_likelihood(seen: Observations, cut: float | None) -> float:
+    """The log probability of the rounded amounts up to `cut`, under the best of a few plain families."""
+    smaller, best = seen.up_to(cut) if cut else seen, -np.inf
+    for family in ("lognormal", "loglogistic", "weibull"):
+        with contextlib.suppress(FitError):
+            best = max(best, Recipe((family,)).fit(smaller).log_likelihood)
+    intervals = smaller.runs[1]
+    widths = intervals.highs - intervals.lows
+    return float(best + np.sum(intervals.weights[widths > 0] * np.log(widths[widths > 0])))
