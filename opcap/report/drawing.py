@@ -125,7 +125,7 @@ def _figure(chart: Chart) -> Figure:
     axes.set_title("", y=1)
     for layer in chart.layers:
         _draw(axes, layer, chart)
-    for place, mark in enumerate(marks):
+    for place, mark in enumerate(sorted(marks, key=lambda mark: mark.x or 0)):
         _draw_mark(axes, mark, chart.x, place)
     if any(layer.label for layer in chart.layers):
         axes.legend(loc=chart.legend, handlelength=2.2, borderaxespad=0.3, labelspacing=0.3)

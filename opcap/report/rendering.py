@@ -108,7 +108,13 @@ def _templates() -> jinja2.Environment:
     )
     filters: list[Any] = [numbers.number, numbers.money, numbers.exact, numbers.short, numbers.count]
     filters += [numbers.fixed, numbers.percent, numbers.level, numbers.p_value, numbers.day, counted]
-    filters += [wording.name, wording.sentence, wording.model_parts, wording.flattened]
+    filters += [
+        wording.name,
+        wording.sentence,
+        wording.candidate_name,
+        wording.model_parts,
+        wording.flattened,
+    ]
     templates.filters |= {function.__name__: function for function in filters}
     templates.filters["format_into"] = lambda value, form: form.format(value)
     templates.globals |= {

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from opcap.report.chart import Json
-from opcap.report.numbers import number, percent
+from opcap.report.numbers import number, percent, short
 
 _NAMES = {
     "fft": "FFT",
@@ -33,6 +33,13 @@ def name(code: str) -> str:
 def sentence(text: str) -> str:
     """With a capital first letter, and the others as they are."""
     return text if text.startswith("g-and-h") else text[:1].upper() + text[1:]
+
+
+def candidate_name(candidate: Json) -> str:
+    """Splices of the same families differ only by their threshold."""
+    return sentence(candidate["name"]) + (
+        f" above {short(candidate['threshold'])}" if candidate["threshold"] else ""
+    )
 
 
 def model_parts(model: Json, role: str = "") -> Iterator[tuple[str, str]]:

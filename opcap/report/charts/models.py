@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from opcap.report.chart import BLUE, GREY, INK, RED, SERIES, Axis, Chart, Json, Layer, Mark, money_axis
-from opcap.report.wording import name, sentence
+from opcap.report.wording import candidate_name, name, sentence
 
 _ZOOMED_LOSSES = 30
 _MOST_LINES = 4
@@ -41,20 +41,14 @@ def severity_charts(fit: Json, currency: str | None) -> list[Chart]:
 
 def tail_fit_chart(fit: Json, currency: str | None) -> Chart:
     plots = fit["plots"]
-    passed = {each["name"] for each in fit["severity"]["candidates"] if each["passed"]}
-    lines = [
-        Layer(
-            "line",
-            plots["amounts"],
-            curve["survival"],
-            "Chosen model"
-            if curve["is_chosen"]
-            else sentence(curve["name"]) + " (rejected)" * (curve["name"] not in passed),
-            SERIES[place],
-            dashes=place,
+    # The curves follow the order of the candidates, but may skip some.
+    candidates, lines = iter(fit["severity"]["candidates"]), []
+    for place, curve in enumerate(plots["curves"][:_MOST_LINES]):
+        own = next(each for each in candidates if each["name"] == curve["name"])
+        label = (
+            "Chosen model" if own["is_chosen"] else candidate_name(own) + " (rejected)" * (not own["passed"])
         )
-        for place, curve in enumerate(plots["curves"][:_MOST_LINES])
-    ]
+        lines.append(Layer("line", plots["amounts"], curve["survival"], label, SERIES[place], dashes=place))
     return Chart(
         "Tail fit",
         "The chance that a loss is larger than an amount, on log scales.",
