@@ -42,7 +42,7 @@ class WindowSummary:
 
 @dataclass(frozen=True)
 class BookSummary:
-    """`rows` = `rows_used` + `rows_merged` + `rows_set_aside`; an event uses its first row and merges the rest."""
+    """Every row is used, merged or set aside. An event uses its first row and merges the rest."""
 
     rows: int
     rows_used: int

@@ -164,15 +164,15 @@ def _with_cells(
     parts = events.take(shares["event"]).reset_index(drop=True).assign(**shares[[*labels, "event"]])
     parts[list(_SHARED_OUT)] = parts[list(_SHARED_OUT)].mul(shares["share"], axis=0)
     text = (
-        f"{counted(int((largest['share'] < 1).sum()), 'event')} spread over several cells counted once for the "
-        "entity, while each cell kept its part."
+        f"{counted(int((largest['share'] < 1).sum()), 'event')} spread over several cells counted once for "
+        "the entity, while each cell kept its part."
     )
     notes.append(Note("events_in_several_cells", text, "info"))
     return events, parts
 
 
 def _set_aside(extract: Extract, grouping: Grouping, net: Floats, notes: list[Note]) -> pd.DataFrame:
-    """The extract's rows set aside, and the postings of events that came to no loss or cannot be converted."""
+    """The extract's rows, and the postings of events that came to no loss or cannot be converted."""
     if (net > 0).all():
         return extract.set_aside
     postings, total = extract.postings, net[grouping.event]
@@ -186,8 +186,8 @@ def _set_aside(extract: Extract, grouping: Grouping, net: Floats, notes: list[No
     }
     if negative := int(reasons[Reason.NEGATIVE].sum()):
         text = (
-            f"Set aside as gains: {counted(negative, 'negative amount')} with no loss under the same event id. "
-            "Reversals of losses need that id to be netted."
+            f"Set aside as gains: {counted(negative, 'negative amount')} with no loss under the same event "
+            "id. Reversals of losses need that id to be netted."
         )
         notes.append(Note("negative_amounts", text))
     frames = [

@@ -97,11 +97,13 @@ def meaning_of(header: str, stated: Mapping[str, str]) -> str | None:
 
 
 def match_columns(table: Table, stated: Mapping[str, str], notes: list[Note]) -> dict[str, int]:
-    """The position of each field that the table has. Rivals for a field that affects the figures are an error."""
+    """The position of each field that the table has. Rivals that would affect the figures are an error."""
     found = {field: _stated_position(table, field, header) for field, header in stated.items() if header}
     ranked: dict[str, dict[int, list[int]]] = {}
     for position, header in enumerate(table.headers):
         known = known_as(header)
+        if known and known[0] == "business_line" and _counts_rows(table.columns[position]):
+            continue
         if known and position not in found.values() and known[0] not in stated:
             ranked.setdefault(known[0], {}).setdefault(known[1], []).append(position)
     if "gross_loss" in found:
@@ -135,7 +137,7 @@ def unread_recoveries(table: Table, found: Mapping[str, int]) -> list[str]:
 
 
 def unread_qualifiers(table: Table, found: Mapping[str, int], *, has_negatives: bool) -> list[Note]:
-    """Warn of a column that says some rows are credits, recoveries or near misses, since all count as losses."""
+    """Warn of a column that marks rows as credits, recoveries or near misses: all count as losses."""
     rows, notes = np.arange(0, len(table), max(1, len(table) // 2000)), []
     for position in sorted(set(range(min(len(table.columns), 200))) - set(found.values())):
         texts = table.columns[position][rows].distinct[0]
@@ -151,12 +153,19 @@ def unread_qualifiers(table: Table, found: Mapping[str, int], *, has_negatives: 
         ]
         if marked or (is_side and not has_negatives):
             text = (
-                f'{table.grid.name}: "{table.headers[position]}" marks rows as {quoted(marked or labels.values())}. '
-                "It is not read, so every amount counts as a loss. Remove the rows that are none, and write "
-                "recoveries and credits as negative amounts under their event's id."
+                f'{table.grid.name}: "{table.headers[position]}" marks rows as '
+                f"{quoted(marked or labels.values())}. It is not read, so every amount counts as a loss. "
+                "Remove the rows that are none, and write recoveries and credits as negative amounts under "
+                "their event's id."
             )
             notes.append(Note("rows_may_not_be_losses", text, "major"))
     return notes
+
+
+def _counts_rows(column: Column) -> bool:
+    """A column called "Line" may only number the lines."""
+    cells = column[:30].cells()
+    return len(set(cells)) == 30 and all(map(str.isdecimal, cells))
 
 
 def _has_word(header: str, table: str, kind: str) -> bool:

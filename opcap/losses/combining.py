@@ -130,7 +130,10 @@ def _resolve_signs(currency: pd.Series, reporting: str | None, notes: list[Note]
         elif label in SHARED_SIGNS:
             named = [code for code in SHARED_SIGNS[label] if code in labels]
             names[position] = named[0] if len(named) == 1 else SHARED_SIGNS[label][0]
-            text = f'Amounts marked "{label}" were taken to be in {names[position]}. If not, add a currency column.'
+            text = (
+                f'Amounts marked "{label}" were taken to be in {names[position]}. If not, add a currency '
+                "column."
+            )
             notes.append(Note("currency_sign_assumed", text))
     return relabelled(currency, names)
 
@@ -152,8 +155,8 @@ def _note_shared_ids(postings: pd.DataFrame, notes: list[Note]) -> None:
     ids = postings[["event_id", "file"]].dropna().drop_duplicates()["event_id"]
     if len(shared := ids[ids.duplicated()].unique()):
         text = (
-            f'{counted(len(shared), "event id")}, such as "{shared[0]}", had different rows in different files, '
-            "which were summed as postings of one event. If each file numbers its own rows, give "
+            f'{counted(len(shared), "event id")}, such as "{shared[0]}", had different rows in different '
+            "files, which were summed as postings of one event. If each file numbers its own rows, give "
             '--column "event_id="; if a file restates another, give only the later one.'
         )
         notes.append(

@@ -43,8 +43,8 @@ def conversion_factors(
         age = np.maximum(own_age, target_age)
         if stale := int((age > max(_allowed_age(rates, currency), _allowed_age(rates, reporting))).sum()):
             text = (
-                f"{counted(stale, 'row')} in {currency} took an exchange rate up to {np.nanmax(age):,.0f} days "
-                f"old, the last that {rates.source.name} has. Give a file that covers their dates."
+                f"{counted(stale, 'row')} in {currency} took an exchange rate up to {np.nanmax(age):,.0f} "
+                f"days old, the last that {rates.source.name} has. Give a file that covers their dates."
             )
             notes.append(Note("stale_rates", text, "major"))
     return factors

@@ -64,7 +64,7 @@ def event_labels(labels: pd.Series, grouping: Grouping) -> pd.Categorical:
 
 
 def split_by_cell(postings: pd.DataFrame, grouping: Grouping, amounts: Floats) -> pd.DataFrame:
-    """Each event's cells and their shares of it, by event. A cell left with nothing, or less, has no share."""
+    """Each event's cells and their shares of it. A cell left with nothing, or less, has no share."""
     lines, kinds = (_filled_labels(postings[kind], kind, grouping) for kind in UNDIVIDED)
     cells = len(lines.categories) * len(kinds.categories)
     cell = lines.codes.astype(np.int64) * len(kinds.categories) + kinds.codes

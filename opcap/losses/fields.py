@@ -17,10 +17,11 @@ from opcap.tables.dates import DateColumn
 from opcap.tables.grid import Column, Mask
 from opcap.tables.numbers import Numbers, number_column
 from opcap.tables.table import Table
-from opcap.tables.words import fold, quoted
+from opcap.tables.words import fold, quoted, words
 from opcap.wording import counted
 
 MONEY_FIELDS = (*LOSS_FIELDS, "recovery", "insurance_recovery")
+_CONVERTED = {"reporting", "base", "functional", "converted", "equivalent", "lcy", "contravalor"}
 #: Earlier dates are placeholders, or a year that a spreadsheet turned into a day of 1905.
 EARLIEST_DATE = np.datetime64("1920-01-01")
 
@@ -28,7 +29,7 @@ EARLIEST_DATE = np.datetime64("1920-01-01")
 @dataclass(frozen=True)
 class RowDates:
     dates: Dates
-    #: The field that each row's date was, or could not be, read from, as a position in `DATE_FIELDS`; else -1.
+    #: The position in `DATE_FIELDS` of the first field that is filled in on each row; else -1.
     origin: np.ndarray
     is_out_of_order: Mask
 
@@ -101,7 +102,10 @@ def row_money(table: Table, found: Mapping[str, int], settings: LossSettings, no
     if "amount" not in found:
         amount, is_unreadable = derived, is_derived_unreadable
         if "recovery" not in found and (unread := unread_recoveries(table, found)):
-            text = f'{name}: {quoted(unread)} was not deducted. If it should be, give --column "recovery=HEADER".'
+            text = (
+                f"{name}: {quoted(unread)} was not deducted. If it should be, give --column "
+                '"recovery=HEADER".'
+            )
             notes.append(Note("recovery_not_deducted", text))
     elif "gross_loss" in found and not settings.columns.get("amount"):
         is_blank = np.isnan(net.values) & ~net.is_unreadable
@@ -171,15 +175,27 @@ def _row_currency(
     name, unit = table.grid.name, split_header(header)
     if unit.is_scaled and settings.amount_unit == 1:
         text = (
-            f'{name}: "{header}" seems to be in thousands or millions, and every figure is in that same unit. '
-            "To work in single units, give --amount-unit."
+            f'{name}: "{header}" seems to be in thousands or millions, and every figure is in that same '
+            "unit. To work in single units, give --amount-unit."
         )
         notes.append(Note("amounts_scaled", text))
     currency = row_labels(table, found, "currency")
     currency = relabelled(
         currency, [currency_of(label) or fold(label).upper() or label for label in currency.cat.categories]
     )
-    if unit.currency and (unit.currency not in SHARED_SIGNS or "currency" not in found):
+    if (
+        "currency" in found
+        and not unit.currency
+        and not settings.columns.get("currency")
+        and _CONVERTED & set(words(header))
+    ):
+        text = (
+            f'{name}: "{header}" was taken as already converted, so "{table.headers[found["currency"]]}" '
+            'was not used. If it applies, name it with --column "currency=HEADER".'
+        )
+        notes.append(Note("currency_from_header", text))
+        currency = row_labels(table, {}, "currency")
+    elif unit.currency and (unit.currency not in SHARED_SIGNS or "currency" not in found):
         if set(currency.cat.categories) - {unit.currency}:
             text = (
                 f'{name}: "{header}" was taken to be in {unit.currency} on every row, whatever '

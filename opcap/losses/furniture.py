@@ -1,4 +1,4 @@
-"""Rows that are part of a report's layout and not events: totals, repeated headers, headings and footnotes."""
+"""Rows that are a report's layout and not events: totals, repeated headers, headings and footnotes."""
 
 from collections.abc import Mapping
 
@@ -29,7 +29,7 @@ def are_headers(table: Table, key_positions: list[int], rows: Positions) -> Mask
 
 
 def are_notes(table: Table, rows: Positions, amounts: Column, is_event: Mask) -> Mask:
-    """Of rows with neither a date nor an amount, those that are prose or units rather than a garbled event."""
+    """Of rows with neither a date nor an amount, those that are prose or units, not a garbled event."""
     filled, first = filled_cells(table, rows), _first_cells(table, rows)
     events = np.flatnonzero(is_event)
     is_marked = first.matches(f"^(?:{header_list('rows')['note']})")

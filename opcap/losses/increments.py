@@ -15,7 +15,7 @@ from opcap.wording import counted
 
 
 def merge_increments(earlier: Extract, later: Extract) -> Extract:
-    """Each id in `later` replaces all earlier postings of that id, also where it now says that nothing was lost.
+    """Each id in `later` replaces all earlier postings of that id, also with nothing.
 
     The gate has already judged `earlier`, so the shares of unreadable rows and money are those of `later`.
     """
@@ -23,7 +23,8 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
         first = later.postings[without_id].iloc[0]
         raise InputError(
             f"{first['file']}, row {first['row']}: an increment is merged by event id, and "
-            f"{counted(int(without_id.sum()), 'row')} of this one had none. Add the ids, or give a full extract."
+            f"{counted(int(without_id.sum()), 'row')} of this one had none. Add the ids, or give a full "
+            "extract."
         )
     if _is_ledger(later) and not _is_ledger(earlier) and (later.postings["amount"] > 0).sum() < 25:
         raise InputError(

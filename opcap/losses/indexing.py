@@ -95,8 +95,8 @@ def _monthly_factors(
     factors = at_as_of / index
     if np.isnan(at_as_of) and as_of > series.last_month:
         return factors, (
-            f"ends in {series.last_month}, over {CARRIED_MONTHS} months before the as-of date {window.as_of}. "
-            "Give a newer index with --cpi, or an earlier --as-of."
+            f"ends in {series.last_month}, over {CARRIED_MONTHS} months before the as-of date "
+            f"{window.as_of}. Give a newer index with --cpi, or an earlier --as-of."
         )
     if np.isnan(at_as_of):
         return factors, _reach(series, np.array([as_of]))
@@ -136,8 +136,8 @@ def _unpublished(series: PriceSeries, months: Dates) -> Dates:
 def _reach(series: PriceSeries, lacking: Dates) -> str:
     if lacking.min() < series.starts[0]:
         return (
-            f"starts in {series.months[0]}, but a price is needed for {lacking.min()}. Give a longer index with "
-            "--cpi, or start the window later with --from."
+            f"starts in {series.months[0]}, but a price is needed for {lacking.min()}. Give a longer index "
+            "with --cpi, or start the window later with --from."
         )
     return (
         f"has a gap of over {LONGEST_GAP} months: there is no price for {quoted(np.unique(lacking), 6)}. "

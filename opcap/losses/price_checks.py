@@ -49,13 +49,13 @@ def jumps(series: PriceSeries) -> list[Jump]:
     months = np.diff(starts).astype(int)
     steps = np.diff(np.log(values))
     pace = np.abs(steps) / months
-    allowance = np.sqrt(MONTHS_IN[series.spacing]) ** 0.5
+    allowance = MONTHS_IN[series.spacing] ** 0.25
     found = []
     for at in np.flatnonzero(np.abs(steps) > 0.04 * allowance):
         around = np.concatenate([pace[max(0, at - 6) : at], pace[at + 1 : at + 7]])
         usual = float(np.median(around)) * months[at] if len(around) else np.inf
         if abs(steps[at]) > (2 if steps[at] < 0 else 8) * usual or steps[at] < -0.25:
             is_back_at_base = steps[at] < 0 and abs(values[at + 1] - 100) < 3
-            is_break = is_back_at_base or not -0.08 * allowance < steps[at] < 0.2 * allowance
+            is_break = is_back_at_base or not -0.08 * allowance < steps[at] < np.log(2.5)
             found.append(Jump(starts[at + 1], float(values[at]), float(values[at + 1]), bool(is_break)))
     return found

@@ -10,7 +10,8 @@ import numpy as np
 from opcap.errors import InputError
 from opcap.losses.countries import country_key, is_country
 from opcap.losses.price_checks import looks_like_rates
-from opcap.losses.price_layouts import Candidate, find_series, series_pattern
+from opcap.losses.price_layouts import Candidate, find_series
+from opcap.losses.price_periods import series_pattern
 from opcap.losses.prices import PriceIndex, PriceSeries, Spacing
 from opcap.losses.settings import LossSettings
 from opcap.notes import Note
@@ -95,7 +96,8 @@ class _Chooser:
                 remaining = self._with_term(remaining, term, False) or self._with_term(remaining, term, True)
         if not remaining:
             raise InputError(
-                f'{self.file} has no series that matches --cpi-series "{text}". It has: {self._menu(self.found)}'
+                f'{self.file} has no series that matches --cpi-series "{text}". It has: '
+                f"{self._menu(self.found)}"
             )
         return remaining
 
@@ -138,12 +140,12 @@ class _Chooser:
         if not indices:
             last = ", ".join(f"{value:g}" for value in options[0].values[-4:])
             raise InputError(
-                f'{self.file}: "{self.name(options[0])}" is not an index. Its values ({last}) look like inflation '
-                "rates. Give the price index itself, whose level is near 100 in its base year."
+                f'{self.file}: "{self.name(options[0])}" is not an index. Its values ({last}) look like '
+                "inflation rates. Give the price index itself, whose level is near 100 in its base year."
             )
         for kind, is_wanted in (("headline", True), ("partial", False), ("seasonally_adjusted", False)):
             indices = self._preferring(indices, kind, is_wanted)
-        # An agency's own sheet comes before a user's copy of it, and a fine, recent, long series before others.
+        # The finest first; then an agency's own sheet before a user's copy; then the latest and longest.
         best = max(indices, key=lambda one: (-one.span, bool(one.title), one.months[-1], len(one.values)))
         if not all(_agree(best, other) for other in indices):
             raise InputError(
@@ -153,8 +155,8 @@ class _Chooser:
         months, first = np.unique(best.months, return_index=True)
         if (differs := best.values != best.values[first][np.searchsorted(months, best.months)]).any():
             raise InputError(
-                f'{self.file}: "{self.name(best)}" has different values for {best.months[differs][0]}. Keep one '
-                "series on one base, with one value a period."
+                f'{self.file}: "{self.name(best)}" has different values for {best.months[differs][0]}. Keep '
+                "one series on one base, with one value a period."
             )
         values = tuple(best.values[first].tolist())
         return PriceSeries(self.name(best), country, _SPACINGS[best.span], tuple(map(str, months)), values)

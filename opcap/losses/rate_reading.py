@@ -9,7 +9,7 @@ import pandas as pd
 
 from opcap.arrays import Dates
 from opcap.errors import InputError
-from opcap.losses.price_layouts import series_pattern
+from opcap.losses.price_periods import series_pattern
 from opcap.losses.rates import ExchangeRates, RateSeries
 from opcap.losses.settings import LossSettings
 from opcap.notes import Note
@@ -95,8 +95,8 @@ def _quotes(
         roles["currency"] = roles.pop("counter")
     if "date" not in roles or not (wide or pairs or {"currency", "rate"} <= roles.keys()):
         raise InputError(
-            f"{table.grid.name} is not a table of exchange rates. It needs the columns date, currency and rate, or "
-            f"a date and one column per currency code. Its columns are {quoted(table.headers)}."
+            f"{table.grid.name} is not a table of exchange rates. It needs the columns date, currency and "
+            f"rate, or a date and one column per currency code. Its columns are {quoted(table.headers)}."
         )
     dates = _dates(table, roles["date"], settings, notes)
     if {"currency", "rate"} <= roles.keys():
@@ -166,8 +166,8 @@ def _checked(table: Table, dates: Dates, columns: dict[str, Column]) -> pd.DataF
             row = int(is_bad.argmax())
             raise InputError(
                 f"{table.grid.name}, row {row + table.first_row}: "
-                f"{quoted(filter(None, (cells[row : row + 1].cells()[0] for cells in table.columns)), 6)} is not "
-                "a date with a positive rate. Correct the row or remove it."
+                f"{quoted(filter(None, (cells[row : row + 1].cells()[0] for cells in table.columns)), 6)} "
+                "is not a date with a positive rate. Correct the row or remove it."
             )
         frames.append(pd.DataFrame({"date": dates, "currency": code, "rate": rates.values}).dropna())
     quotes = pd.concat(frames)
@@ -185,7 +185,7 @@ def _convention(
     settings: LossSettings,
     notes: list[Note],
 ) -> tuple[str, bool]:
-    """The base and the direction. What neither the file nor a setting states is told from the rates' sizes."""
+    """The base and the direction. What the file and the settings leave open, the rates' sizes tell."""
     rates = quotes.groupby("currency")["rate"]
     typical, rough = rates.median(), word_lists("opcap.losses", "series")["rough_rates"]
     base = settings.fx_base or base or next((code for code, rows in rates if (rows == 1).all()), None)

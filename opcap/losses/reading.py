@@ -26,7 +26,7 @@ from opcap.tables.words import fold, quoted
 
 
 def read_extract(paths: Iterable[Path | str] | Path | str, settings: LossSettings | None = None) -> Extract:
-    """Read loss files. What is no table, or is ambiguous, is an InputError; poor quality is left to the gate."""
+    """Read loss files. No table, or an ambiguous one, is an InputError; poor quality is for the gate."""
     settings = settings or LossSettings()
     paths = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
     if not paths:
@@ -113,15 +113,18 @@ def _choose_sheets(grids: list[Grid], settings: LossSettings) -> list[_Sheet]:
             f"{grids[0].file} has losses on several sheets: {candidates}. Choose one with --sheet, or "
             'read them all with --sheet "*".'
         )
-    text = f"{grids[0].file}: of the sheets {candidates}, the first and longest was read. To change, give --sheet."
+    text = (
+        f"{grids[0].file}: of the sheets {candidates}, the first and longest was read. To change, give "
+        "--sheet."
+    )
     return [replace(best, notes=[*best.notes, Note("sheet_chosen", text)])]
 
 
 def _remedy(table: Table, missing: tuple[str, ...]) -> str:
     options = " ".join(f'--column "{field}=HEADER"' for field in missing)
     return (
-        f"{table.grid.name} has no {' and no '.join(missing)} column that could be recognised. Its columns are "
-        f"{quoted(table.headers, 60)}. Give {options}."
+        f"{table.grid.name} has no {' and no '.join(missing)} column that could be recognised. Its columns "
+        f"are {quoted(table.headers, 60)}. Give {options}."
     )
 
 

@@ -15,7 +15,7 @@ def relative_gap(one: float, other: float, scale: float = 0.0) -> float:
 def adjusted_gap(
     events: pd.DataFrame, countries: pd.Series, prices: PriceIndex | None, window: Window
 ) -> float:
-    """The window's adjusted total against each country's monthly nominal totals, deflated and then reflated."""
+    """The window's adjusted total against each country's monthly nominal totals, indexed as a whole."""
     is_counted = (events["is_in_window"] & events["amount"].notna()).to_numpy()
     nominal = events["nominal_amount"].to_numpy()[is_counted]
     expected = float(nominal.sum())

@@ -61,13 +61,13 @@ class LossSettings(Section):
     fx_base: str | None = None
     """The currency that the rates are quoted against, where the file does not say."""
     fx_quote: Literal["per_base", "in_base"] | None = None
-    """Whether a rate is units of the currency per unit of the base, as the ECB's are, or its price in the base."""
+    """Whether a rate is units of the currency per unit of the base, like the ECB's, or the reverse."""
     currency: str | None = None
     """The reporting currency, as a three-letter code; by default that of most rows."""
     start: dt.date | None = Field(default=None, alias="from")
     """The first day of the window; by default the start of the first event's month."""
     as_of: dt.date | None = None
-    """The last day of the window, whose prices amounts are stated in; by default the last event's month end."""
+    """The window's last day, whose prices amounts are stated in; by default the last event's month end."""
     years: float = Field(default=10, gt=0, le=200)
     """The most years that the window reaches back, unless `from` is given."""
     threshold: float | None = Field(default=None, ge=0)

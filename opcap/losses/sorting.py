@@ -31,6 +31,8 @@ from opcap.wording import counted
 
 _REASONS = list(Reason)
 _ACCEPTED, _EMPTY = -1, -2
+#: What a spreadsheet's subtraction leaves of zero.
+_RESIDUE = 1e-8
 _NO_ID = r"\?+|#N/A|tbd|tbc|unknown|pending|sin id"
 
 
@@ -85,7 +87,7 @@ def sort_rows(
             "row": np.arange(len(table)) + table.first_row,
             "event_id": ids,
             "date": dates.dates.astype("datetime64[s]"),
-            "amount": np.where(np.isnan(money.amount), 0.0, money.amount),
+            "amount": np.where(np.abs(money.amount) > _RESIDUE, money.amount, 0.0),
             **{field: getattr(money, field) for field in MONEY_FIELDS[1:]},
             **labels,
             "currency": money.currency,
@@ -134,7 +136,9 @@ def _judge(
     verdicts.give(Reason.BAD_AMOUNT, money.is_unreadable)
 
     # A posting of insurance alone still belongs to its event.
-    is_no_loss = ~(np.abs(money.amount) > 0) & ~(has_id & has_date & (np.abs(money.insurance_recovery) > 0))
+    is_no_loss = ~(np.abs(money.amount) > _RESIDUE) & ~(
+        has_id & has_date & (np.abs(money.insurance_recovery) > 0)
+    )
     is_recovered = is_no_loss & (np.abs(money.gross_loss) > 0)
     verdicts.give(Reason.RECOVERED, is_recovered & ~(has_id & has_date))
     verdicts.give(Reason.BLANK, is_no_loss & ~has_amount)

@@ -26,7 +26,7 @@ class GroupStatistics:
     median: float
     smallest: float
     largest: float
-    #: Moment ratios m3/m2^1.5 and m4/m2², so a normal law has 0 and 3. None under four events or without spread.
+    #: m3/m2^1.5 and m4/m2², so a normal law has 0 and 3. None under four events or without spread.
     skewness: float | None
     kurtosis: float | None
 

@@ -52,7 +52,7 @@ def alternative_standardised(
     pool_banking: bool = False,
     pool_others: bool = False,
 ) -> float:
-    """As the standardised approach, with 0.035 × mean loans for the income of retail and commercial banking."""
+    """Standardised, with 0.035 × mean loans for the income of retail and commercial banking."""
     years = {row.year for row in income}
     charges = []
     for row in income:
@@ -68,7 +68,7 @@ def alternative_standardised(
 
 
 def standardised_by_line(income: Sequence[LineIncome], *, offset: bool = True) -> dict[str, float]:
-    """Each line's part of the standardised capital. They add up to it, so an offsetting line's is negative."""
+    """Parts that add up to the standardised capital, so that an offsetting line's is negative."""
     charges = {key: charge if offset else max(charge, 0.0) for key, charge in line_charges(income).items()}
     yearly = _sums((year, charge) for (year, _), charge in charges.items())
     return _sums(

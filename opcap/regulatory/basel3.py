@@ -77,8 +77,9 @@ def thresholds_rate(currency: str | None, settings: RegulatorySettings) -> float
         )
     if currency not in (None, "EUR") and settings.per_euro is None:
         raise InputError(
-            f"Basel III's thresholds (€1bn, €30bn, €20,000) are in EUR, but the currency of the figures is {currency}. "
-            f"Give the {currency} per euro that your supervisor uses with --set regulatory.per_euro=RATE."
+            "Basel III's thresholds (€1bn, €30bn, €20,000) are in EUR, but the currency of the figures is "
+            f"{currency}. Give the {currency} per euro that your supervisor uses with --set "
+            "regulatory.per_euro=RATE."
         )
     return settings.per_euro or 1.0
 
@@ -104,8 +105,8 @@ def loss_history(book: Book, threshold: float, notes: list[Note]) -> LossHistory
     is_counted = (dates >= np.datetime64(start)) & (dates <= np.datetime64(book.as_of)) & (net >= threshold)
     if (smallest := book.events["nominal_amount"].min()) > 1.5 * threshold > 0:
         text = (
-            f"The smallest loss is {smallest:,.0f}, above Basel III's threshold of {threshold:,.0f}. If smaller "
-            "ones were not collected, the loss component is too low."
+            f"The smallest loss is {smallest:,.0f}, above Basel III's threshold of {threshold:,.0f}. If "
+            "smaller ones were not collected, the loss component is too low."
         )
         notes.append(Note("loss_component_incomplete", text))
     if Reason.NO_RATE in book.summary.set_aside:

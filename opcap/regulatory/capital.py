@@ -52,7 +52,7 @@ def regulatory_capital(
     line_capital: Iterable[tuple[str, float]] = (),
     total_assets: float | None = None,
 ) -> RegulatoryCapital:
-    """`book` gives Basel III its losses. `line_capital` is the business line and economic capital of each cell."""
+    """`book` gives Basel III its losses; `line_capital` is each cell's line and economic capital."""
     notes, currency = list(inputs.notes), check_currency(inputs, settings, book)
     economic: dict[str, float] = defaultdict(float)
     for line, capital in line_capital:
@@ -62,7 +62,10 @@ def regulatory_capital(
     has_lines = bool(income) and income[0].business_line is not None
     basic = basel2.basic_indicator(income) if income else None
     if basic == 0:
-        text = "Gross income is positive in none of the three years, so the supervisor sets the basic indicator capital."
+        text = (
+            "Gross income is positive in none of the three years, so the supervisor sets the basic "
+            "indicator capital."
+        )
         notes.append(Note("no_positive_income", text))
     standardised = basel2.standardised(income, offset=offset) if has_lines else None
     alternative = None
@@ -115,12 +118,12 @@ def regulatory_capital(
 
 
 def check_currency(inputs: RegulatoryInputs, settings: RegulatorySettings, book: Book | None) -> str | None:
-    """The one currency of the files and the losses. A run calls this early, to refuse before it fits anything."""
+    """The one currency of the files and the losses. A run checks it before it fits anything."""
     of_losses = book.currency if book else None
     if inputs.currency and of_losses and inputs.currency != of_losses:
         raise InputError(
-            f"The currency of the regulatory figures is {inputs.currency}, but that of the losses is {of_losses}. "
-            "State both in one."
+            f"The currency of the regulatory figures is {inputs.currency}, but that of the losses is "
+            f"{of_losses}. State both in one."
         )
     if inputs.indicator:
         thresholds_rate(inputs.currency or of_losses, settings)
@@ -145,13 +148,19 @@ def _basel3(
     )
     result = basel3(inputs.indicator, settings, losses, per_euro)
     if losses is None and settings.regime == "basel" and result.bi > BUCKETS[1][0] * per_euro:
-        text = "Basel III's multiplier was left at 1 for want of losses. Give --run to take them from the archive."
+        text = (
+            "Basel III's multiplier was left at 1 for want of losses. Give --run to take them from the "
+            "archive."
+        )
         notes.append(Note("no_loss_history", text))
     if losses and abs(losses.end.year - result.years[-1]) > 1:
         text = f"The business indicator ends in {result.years[-1]}, but the losses end on {losses.end}."
         notes.append(Note("years_differ", text))
     if result.bi < 1e6 * per_euro:
-        text = f"The business indicator is only {result.bi:,.0f}. If the file is in millions, set regulatory.unit."
+        text = (
+            f"The business indicator is only {result.bi:,.0f}. If the file is in millions, set "
+            "regulatory.unit."
+        )
         notes.append(Note("indicator_small", text))
     return result
 
@@ -176,8 +185,8 @@ def _comparison(
     ]
     if large:
         text = (
-            f"Above {REASONABLE_SHARE_OF_ASSETS:.0%} of total assets, which is unreasonable: {', '.join(large)}. "
-            "Check that the files and total_assets are in the same unit."
+            f"Above {REASONABLE_SHARE_OF_ASSETS:.0%} of total assets, which is unreasonable: "
+            f"{', '.join(large)}. Check that the files and total_assets are in the same unit."
         )
         notes.append(Note("regulatory_above_assets", text))
     return comparison

@@ -64,16 +64,16 @@ class _Reader:
             line = self._label(row, "business_line") if "business_line" in row.texts else None
             if line is not None and line not in BETAS:
                 raise InputError(
-                    f'{row.place}: "{row.texts["business_line"]}" is not one of Basel\'s eight business lines, so it '
-                    "has no beta. Rename it, or map it under [business_lines] in the settings."
+                    f'{row.place}: "{row.texts["business_line"]}" is not one of Basel\'s eight business '
+                    "lines, so it has no beta. Rename it, or map it under [business_lines] in the settings."
                 )
             own = label_key(row.texts.get("business_line", ""))
             if lacking := years - {
                 one.year for one in rows if label_key(one.texts.get("business_line", "")) == own
             }:
                 raise InputError(
-                    f'{row.place}: "{row.texts["business_line"]}" has no row for {min(lacking)}. Add it, with 0 if '
-                    "the line had no income."
+                    f'{row.place}: "{row.texts["business_line"]}" has no row for {min(lacking)}. Add it, '
+                    "with 0 if the line had no income."
                 )
             loans = _within(row, "loans", 0) * unit if has_loans and line in LOAN_LINES else None
             income.append(LineIncome(row.year, line, row.number("gross_income") * unit, loans))
@@ -85,7 +85,10 @@ class _Reader:
         expenses = [item for item in INDICATOR_ITEMS if item.endswith("expense")]
         negated = [item for item in expenses if all(row.number(item) <= 0 for row in rows)]
         if shown := [item for item in negated if any(row.number(item) for row in rows)]:
-            text = f"{path.name}: {quoted(shown)} is negative in every year, and was taken as a positive expense."
+            text = (
+                f"{path.name}: {quoted(shown)} is negative in every year, and was taken as a positive "
+                "expense."
+            )
             self.notes.append(Note("expenses_negative", text, "info"))
         for row in rows:
             _within(row, "interest_earning_assets", 0)
@@ -160,8 +163,9 @@ class _Reader:
         last = self.settings.year or max(years)
         if missing := [year for year in range(last - 2, last + 1) if year not in years]:
             raise InputError(
-                f"{self.sheets[-1].source.name} has no figures for the year {' or '.join(map(str, missing))}. The "
-                f"formulas need each of the three years {last - 2} to {last}."
+                f"{self.sheets[-1].source.name} has no figures for the year "
+                f"{' or '.join(map(str, missing))}. The formulas need each of the three years {last - 2} to "
+                f"{last}."
             )
         return sorted((row for row in rows if last - 2 <= row.year <= last), key=lambda row: row.year)
 

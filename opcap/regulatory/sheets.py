@@ -78,8 +78,8 @@ def read_sheet(
     meanings = [_meaning(header) for header in table.headers]
     if missing := [name for name in required if name not in meanings]:
         raise InputError(
-            f"{source.name} has no column for {quoted(missing)}. Its columns are {quoted(table.headers, 30)}. "
-            "`opcap init` writes a template."
+            f"{source.name} has no column for {quoted(missing)}. Its columns are "
+            f"{quoted(table.headers, 30)}. `opcap init` writes a template."
         )
     found = {name: meanings.index(name) for name in (*required, *optional, "currency") if name in meanings}
     if twice := [name for name in found if meanings.count(name) > 1]:

@@ -28,8 +28,8 @@ def read_amounts(
                 mark = "."
             else:
                 raise InputError(
-                    f'{place}: in "{column.doubtful_cell}" the "{seen}" may mark decimals or thousands, and no '
-                    'amount settles it. Give the decimal mark: --decimal-mark "." or --decimal-mark ",".'
+                    f'{place}: in "{column.doubtful_cell}" the "{seen}" may mark decimals or thousands, and '
+                    'no amount settles it. Give the decimal mark: --decimal-mark "." or --decimal-mark ",".'
                 )
             notes.append(
                 Note(
@@ -81,7 +81,7 @@ def _open_order(place: str, column: DateColumn, shared: bool | None, notes: list
 
 
 def _refuse_half_converted(place: str, column: DateColumn) -> None:
-    """A spreadsheet set to the other order converts the dates it can, swapped, and leaves the rest as text."""
+    """A spreadsheet set to the other order converts the dates it can, swapped, and leaves the rest."""
     settled = (one for one in column.spellings if one and one.span == "day" and not one.separator)
     days = {one.day_first.day for one in settled if one.day_first}
     left = max(column.example(True, False), column.example(False, True))

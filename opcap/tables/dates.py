@@ -1,4 +1,4 @@
-"""Columns of dates and periods in any usual spelling. The order of day and month is decided for the column."""
+"""Columns of dates and periods in any usual spelling. The column, not the cell, decides their order."""
 
 import datetime as dt
 import re
@@ -49,7 +49,7 @@ class DateColumn:
     is_missing: Mask
 
     def example(self, day_first: bool, month_first: bool) -> tuple[int, str]:
-        """How many cells of open order can be read in exactly these ways, to differing dates, and the first."""
+        """How many cells can be read in exactly these ways, to differing dates; and the first of them."""
         chosen = [
             at
             for at, one in enumerate(self.spellings)

@@ -140,6 +140,6 @@ def check_cell_lengths(name: str, columns: Sequence[Column], first_row: int) -> 
         lengths = pc.binary_length(column.text)
         if (pc.max(lengths).as_py() or 0) > limits.CELL_BYTES:
             raise InputError(
-                f"{name}, row {int(lengths.to_numpy().argmax()) + first_row}: a cell is longer than the limit "
-                f"of {limits.CELL_BYTES:,} bytes. Look for a quotation mark that is never closed."
+                f"{name}, row {int(lengths.to_numpy().argmax()) + first_row}: a cell is longer than the "
+                f"limit of {limits.CELL_BYTES:,} bytes. Look for a quotation mark that is never closed."
             )

@@ -15,7 +15,7 @@ from opcap.tables.currencies import currency_of
 from opcap.tables.grid import Column, Mask
 
 Mark = Literal[".", ","]
-LARGEST = 1e18
+SMALLEST, LARGEST = 1e-30, 1e18
 
 _PARTS = (
     r"^(?P<before>\D*?)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d{1,3})?(?P<after>\D*)$"
@@ -62,7 +62,8 @@ class NumberColumn:
         if spelt := self._spelt:
             values[spelt.rows] = spelt.values(mark or self.proven_mark or self.doubtful_mark)
             currencies = spelt.currencies
-        values[~(np.abs(values) < LARGEST)] = np.nan
+        sizes = np.abs(values)
+        values[(sizes >= LARGEST) | ((sizes < SMALLEST) & (sizes > 0))] = np.nan
         return Numbers(values, np.isnan(values) & ~is_missing, currencies)
 
 

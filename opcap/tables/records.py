@@ -86,7 +86,7 @@ def read_json(name: str, data: bytes, encoding: str | None) -> Grid:
 
 
 def _regular_lines(name: str, data: bytes) -> tuple[Column, ...] | None:
-    """JSON Lines through Arrow, if every line is flat and each field keeps the type it has in the first ones."""
+    """JSON Lines through Arrow, if every line is flat and each field keeps the type it starts with."""
     import pyarrow.json
 
     if not _has_lines(data):

@@ -96,4 +96,4 @@ def _basel3_lines(third: Basel3) -> Iterator[str]:
     yield from table(None, [(name, amount(value, _DIGITS, "-")) for name, value in figures.items()])
     yield f"  {third.ilm_reason}"
     if losses := third.losses:
-        yield f"  Events of {losses.threshold:,.0f} or more from {losses.start} to {losses.end}: {losses.events:,}."
+        yield f"  {losses.events:,} events from {losses.threshold:,.0f} up, {losses.start} to {losses.end}."

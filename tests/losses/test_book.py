@@ -104,7 +104,12 @@ def test_weights_reach_the_sample(book_of):
 
 
 ECB = "Date,USD,JPY,\n2020-01-20,1.60,128,\n2020-01-17,1.25,N/A,\n2020-01-16,1.10,125,\n"
-MIXED = "id,date,amount,currency\nA,2020-01-19,100,USD\nA,2020-01-21,25,usd\nB,2020-01-19,250,JPY\nC,2020-01-20,7,EUR\n"
+MIXED = """id,date,amount,currency
+A,2020-01-19,100,USD
+A,2020-01-21,25,usd
+B,2020-01-19,250,JPY
+C,2020-01-20,7,EUR
+"""
 
 
 def test_amounts_are_converted_at_the_last_rate_on_or_before_the_event(book_of):
@@ -232,12 +237,24 @@ def test_a_short_gap_is_bridged_with_a_warning_and_a_long_one_is_missing(book_of
     assert "gap" in quality.missing_price_remedy
 
 
-@pytest.mark.parametrize("ratio", [0.1, 0.79, 1.5, 1000])
+@pytest.mark.parametrize("ratio", [0.1, 0.79, 3, 1000])
 def test_a_change_of_base_is_caught_unless_declared_real(book_of, ratio):
     rebased = index(change=lambda month, value: value * (ratio if month >= "2018" else 1))
     assert "rebasing" in book_of(losses(weekly()), rebased).quality.missing_price_remedy
     assert book_of(losses(weekly()), rebased, accept_price_jumps=True).quality.events_missing_price == 0
     assert book_of(losses(weekly()), rebased, start="2018").quality.events_missing_price == 0
+
+
+def test_a_rise_that_a_devaluation_could_explain_is_a_major_warning(book_of):
+    book = book_of(
+        losses(weekly()), index(change=lambda month, value: value * (1.3 if month >= "2018" else 1))
+    )
+    assert [note.level for note in book.notes if note.code == "price_jump"] == ["major"]
+
+
+def test_an_amount_already_in_the_reporting_currency_is_not_converted_again(book_of):
+    text = "date,Net loss (reporting currency),Original currency\n2020-01-19,5,USD\n2020-01-19,6,JPY\n"
+    assert book_of(text, rates=ECB, currency="EUR").summary.total == 11
 
 
 def test_high_inflation_is_no_break(book_of):
@@ -253,7 +270,8 @@ def test_a_yearly_index_is_interpolated_from_mid_year(book_of):
 
 def test_each_country_takes_its_own_index(book_of):
     prices = "geo,month,value\nES,2020-01,100\nES,2020-02,102\nDE,2020-01,100\nDE,2020-02,101\n"
-    text = "date,amount,country\n2020-01-15,100,España\n2020-01-16,100,DEU\n2020-01-17,100,spain\n2020-02-15,100,DE\n"
+    text = "date,amount,country\n2020-01-15,100,España\n2020-01-16,100,DEU\n"
+    text += "2020-01-17,100,spain\n2020-02-15,100,DE\n"
     assert book_of(text, prices).events["amount"].tolist() == pytest.approx([102, 101, 102, 100])
     assert "Peru" in book_of(text + "2020-02-15,100,Peru\n", prices).quality.missing_price_remedy
     one = book_of(text, prices, cpi_series="DE")

@@ -29,7 +29,7 @@ def codes(result):
     [
         "EVENT_ID;DATE_ACCOUNTING_1;TOT_NET_LOSS_AMOUNT;BUSINESS_LINE_CODE;RISK_TYPE_L1_CODE",
         "Código del evento;Fecha de contabilización;Pérdida neta;Línea de negocio;Tipo de evento",
-        "Reference ID number;Date of accounting;Gross loss net of direct recoveries;Business Line Level 1;Event Type",
+        "Reference ID number;Date of accounting;Gross loss net of direct recoveries;Business Line;Event Type",
         "eventId;bookingDate (yyyy-mm-dd);NetLoss(EUR);businessLine;event-type",
         'ev.EVENT_ID;"Accounting\ndate";Loss, net €;LOB;Risk category',
     ],
@@ -220,8 +220,14 @@ def test_ids_that_a_spreadsheet_rounded_are_refused(extract_of):
     assert build_book(extract_of(text, columns={"event_id": ""})).summary.events == 2
 
 
+def test_a_column_that_numbers_the_lines_is_no_business_line(extract_of):
+    extract = extract_of("Line,date,amount\n" + "".join(f"{line},2020-01-15,5\n" for line in range(40)))
+    assert "business_line" not in extract.sources[0].columns
+
+
 def test_labels(extract_of):
-    labels = ["Banca minorista", "RBr", "3. Trading & Sales", "BL_3", "bl 3", "BL_3", "3", "1.1", "11", "Line D", "Line E", "Leasing"]  # fmt: skip
+    labels = ["Banca minorista", "RBr", "3. Trading & Sales", "BL_3", "bl 3", "BL_3", "3", "1.1"]
+    labels += ["11", "Line D", "Line E", "Leasing"]
     text = "date,amount,business line\n" + "".join(f"2020-01-15,5,{label}\n" for label in labels)
     extract = extract_of(text, business_lines={"leasing": "CB", "11": 1})
     assert extract.postings["business_line"].tolist() == [
@@ -272,7 +278,7 @@ def test_losses_on_several_sheets_are_chosen_among_or_all_read(tmp_path):
     )
     with pytest.raises(InputError, match="--sheet"):
         read_extract(path)
-    with pytest.raises(InputError, match='no sheet "2019".*"2020", "2021"'):
+    with pytest.raises(InputError, match=r'no sheet "2019".*"2020", "2021"'):
         read_extract(path, LossSettings(sheet="2019"))
     for sheet, amounts in {"2021": [2021], "1": [2020], "*": [2020, 2021]}.items():
         assert read_extract(path, LossSettings(sheet=sheet)).postings["amount"].tolist() == amounts
@@ -353,7 +359,7 @@ def test_the_archived_record_restores_the_extract(extract_of, store):
     def stored(frame):
         if store == "parquet":
             return pd.read_parquet(io.BytesIO(frame.to_parquet()))
-        return duckdb.from_df(frame.astype({name: "str" for name in frame.select_dtypes("category")})).df()
+        return duckdb.from_df(frame.astype(dict.fromkeys(frame.select_dtypes("category"), "str"))).df()
 
     record = json.loads(json.dumps(extract.to_record(), allow_nan=False))
     restored = Extract.from_record(record, stored(extract.postings), stored(extract.set_aside))

@@ -1,5 +1,8 @@
 """One invented index in the layouts that statistical offices export."""
 
+# The layouts keep the agencies' own long lines.
+# ruff: noqa: E501
+
 import calendar
 import json
 
@@ -147,6 +150,8 @@ LAYOUTS = {
     "IBGE": "Mês;Número-índice;Variação mensal (%)\n" + each("{pt} {y};{c};{r}") + "\nFonte: IBGE",
     "SCB": '"Consumer Price Index by month"\n\n" ",' + each('"{y}M{m:02}"', ",") + '\n"CPI",' + each("{v}", ","),
     "two header rows": "," + each("{once}", ",") + "\n," + each("{es}", ",") + "\nIPC," + each("{v}", ","),
+    "INE, wide": ";Índice" + ";" * 48 + "Variación mensual\n;" + ";".join([each("{y}M{m:02}", ";")] * 2)
+    + "\nÍndice general;" + each("{c}", ";") + ";" + each("{m},0", ";"),
     "numbered months": "year,month,cpi\n" + each("{y},{m},{v}"),
     "grid": "Year," + ",".join(calendar.month_abbr[1:]) + ",Annual,Dec-Dec\n" + grid(",", ",104.2,3.1"),
     "grid of numbered months": "Año;" + ";".join(map(str, range(1, 13))) + "\n" + grid(";"),

@@ -67,9 +67,12 @@ FORMATS = {
     "parquet": parquet(),
     "xlsx": workbook([ROWS[0], ("2020-01-15", 10.5), ("2020-02-15", 20)]),
     "json lines": b'{"date": "2020-01-15", "amount": 10.5}\n{"amount": 20, "date": "2020-02-15"}\n',
-    "json lines of mixed types": b'{"date": "2020-01-15", "amount": 10.5}\n{"amount": "20", "date": "2020-02-15"}',
-    "json": b'{"n": 2, "data": [{"date": "2020-01-15", "amount": 10.5},\n{"date": "2020-02-15", "amount": 20}]}',
-    "html": b"<html><table><tr><th>date<th>amount<tr><td>2020-01-15<td><b>10.5</b><tr><td>2020-02-15<td>20</table>",
+    "json lines of mixed types": b'{"date": "2020-01-15", "amount": 10.5}\n'
+    b'{"amount": "20", "date": "2020-02-15"}',
+    "json": b'{"n": 2, "data": [{"date": "2020-01-15", "amount": 10.5},\n'
+    b'{"date": "2020-02-15", "amount": 20}]}',
+    "html": b"<html><table><tr><th>date<th>amount<tr><td>2020-01-15<td><b>10.5</b>"
+    b"<tr><td>2020-02-15<td>20</table>",
     "excel 2003 xml": b'<?xml version="1.0"?><Workbook><Worksheet ss:Name="S"><Table>'
     + "".join(
         f"<Row>{''.join(f'<Cell><Data>{cell}</Data></Cell>' for cell in row)}</Row>" for row in ROWS
