@@ -6,6 +6,7 @@ from typing import Literal
 
 from opcap.fitting.findings import findings
 from opcap.fitting.ground_up import extended
+from opcap.fitting.parts import Recipe
 from opcap.fitting.results import Candidate, PartTests, SeveritySelection, ThresholdTrial
 from opcap.fitting.search import Entry, Search
 from opcap.fitting.settings import STAGES
@@ -106,10 +107,12 @@ def _verdict(search: Search, entry: Entry, chosen: Entry) -> str:
         and settings.stages == ("single",)
         and entry.parts[0].recipe.families != (settings.family,)
     ):
-        return f"Passed, but the settings pin {settings.family}."
+        return f"Passed, but the settings pin {Recipe((settings.family,)).name}."
     if chosen.has_finite_mean and search.is_held_back_by_mean(entry):
         return "Passed, but its mean is infinite."
-    if search.is_held_back_by_instability(entry) and not search.is_held_back_by_instability(chosen):
+    if search.tail_drawback(entry) > search.tail_drawback(chosen):
+        return "Passed, but the upper-tail Anderson–Darling test rejects its fit to the largest losses."
+    if search.instability(entry) > search.instability(chosen):
         return "Passed, but the capital is not stable at the thresholds around it."
     if (
         search.is_ground_up

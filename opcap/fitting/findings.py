@@ -80,12 +80,12 @@ def _about_the_mean(search: Search, candidates: tuple[Candidate, ...]) -> Iterat
     heavier = [
         each
         for each in candidates
-        if each.passed and not each.has_finite_mean and _is_as_good(each, own, 2.0)
+        if each.passed and not each.has_finite_mean and _is_as_good(each, own, _CLOSE_BIC)
     ]
     if heavier and not search.settings.family:
         capital = f", with a capital of {figure(heavier[0].capital)}" if heavier[0].capital else ""
         text = (
-            f"A severity with an infinite mean ({heavier[0].name}) fits at least as well{capital}. The "
+            f"A severity with an infinite mean ({heavier[0].name}) fits about as well or better{capital}. The "
             "chosen one is preferred for its finite mean. Set maximum_loss to put them on equal terms."
         )
         yield Note("heavier_tail_fits", text, "major")
@@ -106,6 +106,12 @@ def _about_the_far_tail(search: Search, own: Candidate) -> Iterator[Note]:
             f"{figure(largest)}, and this one does. If that loss is real, the capital may be too low."
         )
         yield Note("largest_loss_unexplained", text, "major")
+    elif (p := own.tests[-1].goodness.upper_ad_p) is not None and p <= search.settings.significance:
+        text = (
+            f"The upper-tail Anderson–Darling test (p = {p:.3f}) finds that the chosen severity fits the "
+            "largest losses poorly, so the capital may be too low."
+        )
+        yield Note("largest_loss_unexplained", text, "major")
 
 
 def _about_the_rivals(candidates: tuple[Candidate, ...]) -> Iterator[Note]:
@@ -122,7 +128,7 @@ def _about_the_rivals(candidates: tuple[Candidate, ...]) -> Iterator[Note]:
             f"Severities that fit about equally well give a capital from {figure(min(close))} to "
             f"{figure(max(close))}. These losses do not settle the choice among them."
         )
-        yield Note("model_choice_matters", text)
+        yield Note("model_choice_matters", text, "major" if max(close) > 2 * min(close) else "warning")
 
 
 def _is_as_good(rival: Candidate, chosen: Candidate, margin: float) -> bool:

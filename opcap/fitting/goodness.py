@@ -5,6 +5,7 @@ function of the shares of the losses in them. A bootstrap sample is then one mul
 the number of losses, and its refit one scoring step: a projection that is the same for all samples.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +16,7 @@ from opcap.errors import FitError
 from opcap.fitting.likelihood import Optimum
 from opcap.fitting.newton import DIFFERENCE
 from opcap.fitting.observations import Observations
-from opcap.fitting.parts import Part
+from opcap.fitting.parts import Part, Recipe
 from opcap.fitting.results import Goodness
 from opcap.fitting.settings import SeveritySettings
 from opcap.parallel import generator
@@ -42,11 +43,14 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
     observed = _statistics(gaps, size, cuts)
     ks, ad, upper_ad, chi_square = observed.tolist()
     ks_p, ad_p = float(special.kolmogorov(ks)), textbook_ad_p(ad)
+    freedom = len(cuts) - part.parameters
+    chi_square_p = float(special.chdtrc(freedom, chi_square)) if freedom > 0 else None
+    textbook = Goodness(False, "textbook", ks, ks_p, ad, ad_p, upper_ad, None, chi_square, chi_square_p)
     if min(ks_p, ad_p) <= settings.significance:
-        freedom = len(cuts) - part.parameters
-        chi_square_p = float(special.chdtrc(freedom, chi_square)) if freedom > 0 else None
-        return Goodness(False, "textbook", ks, ks_p, ad, ad_p, upper_ad, None, chi_square, chi_square_p)
+        return textbook
 
+    if part.recipe.estimator != "mle" and settings.bootstrap == "scoring":
+        return _through_maximum_likelihood(part, textbook, settings, seed)
     if part.optimum and settings.bootstrap == "scoring":
         basis = _score_basis(part.optimum, part.model)
         drawn_size = round(size) if size < 30 else round(1.25 ** round(np.log(size) / np.log(1.25)))
@@ -55,7 +59,7 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
             # Spreading the rounded amounts added noise that the fit never saw, so they are refitted too.
             observed = _statistics(_refitted(gaps, basis), size, cuts)
     else:
-        null = _null_by_full_refits(part, observed, cuts, seed)
+        null = _null_by_full_refits(part, observed, cuts, round(3 / settings.significance), seed)
     ks, ad, upper_ad, chi_square = observed.tolist()
     p_values = (1 + (null >= observed).sum(axis=0)) / (1 + len(null))
     if not part.optimum:
@@ -64,6 +68,18 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
     ks_p, ad_p, upper_p, chi_p = p_values.tolist()
     passed = len(null) > 0 and min(ks_p, ad_p) > settings.significance
     return Goodness(passed, "bootstrap", ks, ks_p, ad, ad_p, upper_ad, upper_p, chi_square, chi_p)
+
+
+def _through_maximum_likelihood(
+    part: Part, textbook: Goodness, settings: SeveritySettings, seed: int
+) -> Goodness:
+    """For a tail estimator that has no scoring step: the family must pass the bootstrap at its best fit."""
+    try:
+        family = run_tests(Recipe(part.recipe.families).fit(part.seen), settings, seed)
+    except FitError:
+        return textbook
+    ks_p, ad_p = min(textbook.ks_p, family.ks_p), min(textbook.ad_p, family.ad_p)
+    return replace(textbook, passed=family.passed, method=family.method, ks_p=ks_p, ad_p=ad_p)
 
 
 def textbook_ad_p(statistic: float) -> float:
@@ -156,11 +172,11 @@ def _refitted(gaps: Floats, basis: Floats) -> Floats:
     return gaps - np.einsum("...k,kj->...j", steps, np.cumsum(basis * np.sqrt(_CLASSES), axis=1)[:, :-1])
 
 
-def _null_by_full_refits(part: Part, observed: Floats, cuts: np.ndarray, seed: int) -> Floats:
+def _null_by_full_refits(part: Part, observed: Floats, cuts: np.ndarray, most: int, seed: int) -> Floats:
     rng = generator(seed, "goodness", part.recipe.name)
     size = min(round(part.seen.effective_size), _SETTLED_SIZE)
     null, exceedances = [], np.zeros(2)
-    for _ in range(_SAMPLES):
+    for _ in range(most):
         amounts = np.sort(np.maximum(part.model.sample(size, rng), np.nextafter(part.seen.lower, np.inf)))
         drawn = Observations(amounts, np.ones(size), part.seen.lower, part.seen.upper)
         try:

@@ -49,7 +49,8 @@ class Recipe:
     @property
     def name(self) -> str:
         variant = " (polynomial g)" * self.is_polynomial + f" ({self.estimator})" * (self.estimator != "mle")
-        return " + ".join(self.families) + variant
+        titles = (FAMILIES[name].title if name in FAMILIES else "g-and-h" for name in self.families)
+        return " + ".join(titles) + variant
 
     def fit(self, seen: Observations, like: Severity | None = None) -> "Part":
         """Raises `FitError`, with the reason, when these losses have no such fit."""

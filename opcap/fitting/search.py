@@ -31,6 +31,8 @@ class Entry:
     threshold: float | None = None
     #: False when the capital moves too much at the neighbouring thresholds.
     is_stable: bool = True
+    #: True when one of them more than doubles it, the mark of a tail that is too light.
+    is_understated: bool = False
 
     @property
     def name(self) -> str:
@@ -118,9 +120,19 @@ class Search:
     def is_held_back_by_mean(self, entry: Entry) -> bool:
         return self.settings.prefer_finite_mean and not entry.has_finite_mean
 
-    def is_held_back_by_instability(self, entry: Entry) -> bool:
-        """Stability decides where the lowest threshold is sought, not where the likelihood places it."""
-        return not entry.is_stable and (entry.stage == "empirical_body" or self.settings.order == "strict")
+    def is_held_back_by_upper_tail(self, entry: Entry) -> bool:
+        """The two deciding tests hardly see the largest losses, on which the capital rests."""
+        p = self.goodness(entry.parts[-1]).upper_ad_p if entry.parts else None
+        return self.settings.order == "best" and p is not None and p <= self.settings.significance
+
+    def tail_drawback(self, entry: Entry) -> int:
+        """From 0 to 3. An infinite mean counts for more than a poor fit to the largest losses."""
+        return 2 * self.is_held_back_by_mean(entry) + self.is_held_back_by_upper_tail(entry)
+
+    def instability(self, entry: Entry) -> int:
+        """From 0 to 2. Where the likelihood has placed the threshold, only the graver kind counts."""
+        is_placed = entry.stage == "spliced" and self.settings.order == "best"
+        return 2 if entry.is_understated else int(not entry.is_stable and not is_placed)
 
     def capital(self, entry: Entry) -> float | None:
         """None when the tail is too extreme for the figure to be computed."""

@@ -15,6 +15,7 @@ from opcap.fitting.thresholds import ThresholdSearch
 _FEWEST_TO_COMPARE_STAGES = 1000
 #: A single family, or the generalized Pareto as a splice's tail, is displaced only by this much less BIC.
 _STRONG_EVIDENCE = 6.0
+_REJECTED = (1,)
 
 
 def select_severity(search: Search, *, has_threshold_plot: bool = True) -> SeveritySelection:
@@ -24,7 +25,7 @@ def select_severity(search: Search, *, has_threshold_plot: bool = True) -> Sever
     order = STAGES if settings.order == "strict" else ("single", "mixture", "spliced", "empirical_body")
     entries: list[Entry] = []
     for stage in (stage for stage in order if stage in settings.stages and stage != "empirical"):
-        good = [entry for entry in entries if _standing(search, entry) == 0]
+        good = [entry for entry in entries if not any(_standing(search, entry))]
         is_rival = stage == "spliced" and all(entry.stage == "mixture" for entry in good)
         if good and (stage == "empirical_body" or (is_strict and not is_rival)):
             break
@@ -59,15 +60,13 @@ def _run_stage(stage: Stage, search: Search, thresholds: ThresholdSearch, bic_to
     return found
 
 
-def _standing(search: Search, entry: Entry) -> int:
-    """0 for a model with nothing against it, more for each graver drawback, and 16 or more if rejected."""
+def _standing(search: Search, entry: Entry) -> tuple[int, ...]:
+    """What speaks against a model, the gravest first. The lowest standing is the best."""
     if not search.passes(entry):
-        return 16
+        return _REJECTED
     needs_extending = search.is_ground_up and search.seen.lower > 0
     cannot_extend = needs_extending and (entry.stage == "empirical_body" or not extended(entry.model()))
-    return (
-        4 * search.is_held_back_by_mean(entry) + 2 * search.is_held_back_by_instability(entry) + cannot_extend
-    )
+    return 0, search.tail_drawback(entry), search.instability(entry), cannot_extend
 
 
 def _choose(search: Search, entries: list[Entry]) -> Entry:
@@ -76,14 +75,13 @@ def _choose(search: Search, entries: list[Entry]) -> Entry:
         entries = [entry for entry in entries if entry.parts[0].recipe.families == (settings.family,)]
     if settings.threshold is not None:
         entries = [entry for entry in entries if entry.threshold == settings.threshold]
-    standing = min((_standing(search, entry) for entry in entries), default=16)
-    if standing == 16 and "empirical" in settings.stages:
+    standing = min((_standing(search, entry) for entry in entries), default=_REJECTED)
+    if standing == _REJECTED and "empirical" in settings.stages:
         return Entry("empirical", search.seen, ())
     if not entries:
         wanted = settings.family or settings.stage or "spliced"
-        reasons = [
-            each.reason for each in search.unfitted if settings.stages != ("single",) or wanted in each.name
-        ]
+        name = Recipe((wanted,)).name if settings.family and settings.stages == ("single",) else None
+        reasons = [each.reason for each in search.unfitted if name in (None, each.name)]
         raise FitError(
             f"The pinned {wanted} severity cannot be fitted. {' '.join(reasons[:1])} "
             "Remove the pin or choose another."
@@ -91,7 +89,7 @@ def _choose(search: Search, entries: list[Entry]) -> Entry:
 
     best = [entry for entry in entries if _standing(search, entry) == standing]
     by_stage = {stage: own for stage in STAGES if (own := [entry for entry in best if entry.stage == stage])}
-    if "empirical_body" in by_stage and (len(by_stage) == 1 or standing == 16):
+    if "empirical_body" in by_stage and (len(by_stage) == 1 or standing == _REJECTED):
         return _smallest_body(by_stage["empirical_body"])
     by_stage.pop("empirical_body", None)
     if settings.order == "strict":

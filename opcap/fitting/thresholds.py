@@ -2,7 +2,6 @@
 
 import contextlib
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 import numpy as np
 
@@ -80,7 +79,6 @@ class ThresholdSearch:
         ]
         self.cuts = self.grid if settings.threshold is None else [_pinned_cut(seen, settings.threshold)]
         self._refined: list[Cut] = []
-        self._stability: dict[Part, bool] = {}
 
     def empirical_bodies(self) -> list[Entry]:
         """Each tail family at its lowest threshold that passes, one where the capital is stable if possible.
@@ -111,13 +109,8 @@ class ThresholdSearch:
             own = [entry for entry in tried if entry.parts[-1].recipe == recipe]
             least = min((entry.bic for entry in own), default=0.0)
             own.sort(key=lambda entry: (entry.threshold if is_strict else 0, round(entry.bic - least, 2)))
-            if is_strict:
-                best = self._first_acceptable(own)
-            else:
-                # The likelihood has placed the threshold, so an unstable capital is reported and no more.
-                contenders = [entry for entry in own if entry.bic < max(bic_to_beat, least + 0.01)]
-                contenders.sort(key=self.search.is_held_back_by_mean)
-                best = list(map(self._checked, islice(filter(self.search.passes, contenders), 1)))
+            limit = np.inf if is_strict else max(bic_to_beat, least + 0.01)
+            best = self._first_acceptable([entry for entry in own if entry.bic < limit])
             found += best or ([lowest_bic(own)] if own else [])
         return found
 
@@ -156,30 +149,31 @@ class ThresholdSearch:
         return self._splices_at(best_cut)
 
     def _first_acceptable(self, ranked: list[Entry]) -> list[Entry]:
-        """The first that passes, is stable and has a finite mean; giving up the last, then the second."""
+        """Of those that pass with the least against their tail, the first of the most stable."""
         passing = [entry for entry in ranked if self.search.passes(entry)]
-        for entry in sorted(passing, key=self.search.is_held_back_by_mean):
-            if (checked := self._checked(entry)).is_stable:
-                return [checked]
-        return [self._checked(entry) for entry in passing[:1]]
+        least = min(map(self.search.tail_drawback, passing), default=0)
+        unstable = []
+        for entry in passing:
+            if self.search.tail_drawback(entry) == least:
+                if not self.search.instability(checked := self._checked(entry)):
+                    return [checked]
+                unstable.append(checked)
+        return sorted(unstable, key=self.search.instability)[:1]
 
     def _checked(self, entry: Entry) -> Entry:
-        """Stable means that the capital moves little at the nearest thresholds where this tail passes too."""
-        tail = entry.parts[-1]
+        """Compare the capital with that at the two nearest thresholds where this tail passes too."""
         if not self.search.passes(entry):
             return entry
-        if tail not in self._stability:
-            lower = [cut for cut in self.grid if cut.threshold < tail.seen.lower]
-            higher = [cut for cut in self.grid if cut.threshold > tail.seen.lower]
-            around = [cut.tail_entry(tail.recipe) for cut in lower[-1:] + higher[:2]]
-            neighbours = [each for each in around if each and self.search.passes(each)][:2]
-            own = self.search.capital(Entry("empirical_body", entry.seen, (tail,), entry.threshold))
-            limit = 1 + self.search.settings.stability
-            self._stability[tail] = bool(neighbours) and all(
-                own is not None and other is not None and own / limit <= other <= own * limit
-                for other in map(self.search.capital, neighbours)
-            )
-        return replace(entry, is_stable=self._stability[tail])
+        tail = entry.parts[-1]
+        lower = [cut for cut in self.grid if cut.threshold < tail.seen.lower]
+        higher = [cut for cut in self.grid if cut.threshold > tail.seen.lower]
+        around = [cut.tail_entry(tail.recipe) for cut in lower[-1:] + higher[:2]]
+        neighbours = [each for each in around if each and self.search.passes(each)][:2]
+        own = self.search.capital(Entry("empirical_body", entry.seen, (tail,), entry.threshold))
+        ratios = [other / own for other in map(self.search.capital, neighbours) if own and other]
+        limit = 1 + self.search.settings.stability
+        is_stable = bool(ratios) and 1 / limit <= min(ratios) and max(ratios) <= limit
+        return replace(entry, is_stable=is_stable, is_understated=max(ratios, default=0) > max(limit, 2))
 
     def trials(self) -> tuple[ThresholdTrial, ...]:
         """Every tail family at every threshold, for the plot of the capital against the threshold."""

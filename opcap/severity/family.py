@@ -64,6 +64,8 @@ class Family(Severity):
     values, which lets a fit evaluate all its derivatives in one call.
     """
 
+    #: The name in a sentence.
+    title: ClassVar[str]
     parameters: ClassVar[tuple[Parameter, ...]]
 
     def __post_init__(self) -> None:

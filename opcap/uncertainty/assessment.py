@@ -134,7 +134,7 @@ def _sensitivity_notes(changes: tuple[Sensitivity, ...]) -> Iterator[Note]:
 
 def _backtest_notes(backtest: Backtest) -> Iterator[Note]:
     if beyond := [each.period for each in backtest.years if each.actual > each.capital]:
-        text = f"The losses of {', '.join(beyond)} exceed the capital that earlier years would have given."
+        text = f"The losses of {' and '.join(beyond)} exceed the capital that earlier years would have given."
         yield Note("backtest_capital_exceeded", text, "major")
     if backtest.p_value is None:
         yield Note("no_backtest", backtest.text, "info")

@@ -18,6 +18,7 @@ class BetaPrime(Family):
     scale: float
 
     family = "beta_prime"
+    title = "beta prime"
     parameters = (
         Parameter("a", "positive", 1e-3, 1e4),
         Parameter("b", "positive", 1e-2, 1e4),

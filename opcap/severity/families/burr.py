@@ -19,6 +19,7 @@ class Burr(Family):
     scale: float
 
     family = "burr"
+    title = "Burr"
     parameters = (
         Parameter("c", "positive", 0.02, 200.0),
         Parameter("k", "positive", 1e-3, 1e4),

@@ -19,6 +19,7 @@ class Dagum(Family):
     scale: float
 
     family = "dagum"
+    title = "Dagum"
     parameters = (
         Parameter("c", "positive", 0.02, 200.0),
         Parameter("k", "positive", 1e-3, 1e5),

@@ -15,6 +15,7 @@ class Exponential(Family):
     scale: float
 
     family = "exponential"
+    title = "exponential"
     parameters = (Parameter("scale", "scale"),)
 
     @staticmethod

@@ -17,6 +17,7 @@ class Gamma(Family):
     scale: float
 
     family = "gamma"
+    title = "gamma"
     parameters = (Parameter("shape", "positive", 1e-3, 1e5), Parameter("scale", "scale"))
 
     @staticmethod

@@ -18,6 +18,7 @@ class GeneralizedPareto(Family):
     location: float = 0.0
 
     family = "generalized_pareto"
+    title = "generalized Pareto"
     parameters = (
         Parameter("shape", "real", -1.0, 20.0),
         Parameter("scale", "scale"),

@@ -18,6 +18,7 @@ class InverseGaussian(Family):
     shape: float
 
     family = "inverse_gaussian"
+    title = "inverse Gaussian"
     parameters = (Parameter("mean", "scale", field="average"), Parameter("shape", "scale"))
 
     @staticmethod

@@ -18,6 +18,7 @@ class Loglogistic(Family):
     scale: float
 
     family = "loglogistic"
+    title = "log-logistic"
     parameters = (Parameter("shape", "positive", 0.02, 1e3), Parameter("scale", "scale"))
 
     @staticmethod

@@ -18,6 +18,7 @@ class Lognormal(Family):
     sigma: float
 
     family = "lognormal"
+    title = "lognormal"
     parameters = (Parameter("mu", "log_scale", -60.0, 60.0), Parameter("sigma", "positive", 1e-3, 15.0))
 
     @staticmethod

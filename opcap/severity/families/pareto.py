@@ -16,6 +16,7 @@ class Pareto(Family):
     scale: float
 
     family = "pareto"
+    title = "Pareto"
     parameters = (Parameter("shape", "positive", 0.02, 1e4), Parameter("scale", "scale"))
 
     @staticmethod

@@ -17,6 +17,7 @@ class Weibull(Family):
     scale: float
 
     family = "weibull"
+    title = "Weibull"
     parameters = (Parameter("shape", "positive", 0.03, 1e3), Parameter("scale", "scale", 1e-30))
 
     @staticmethod
