@@ -9,7 +9,6 @@ from scipy import special
 
 from opcap.aggregate.quadrature import SurvivalTable
 from opcap.aggregate.results import percent
-from opcap.arrays import Floats
 from opcap.errors import ModelError
 from opcap.model import Model
 
@@ -53,9 +52,10 @@ def largest_loss(model: Model, level: float) -> float:
 class Terrain:
     """The moments of capped losses, from which grids are planned for yearly losses near `scale`."""
 
-    def __init__(self, model: Model, scale: float, top: float) -> None:
+    def __init__(self, model: Model, scale: float, top: float, level: float) -> None:
         self._model, self._count = model, model.frequency.yearly_mean
-        self.table = SurvivalTable(model.severity, 1e-7 * scale / max(self._count, 1), top)
+        share = 1e-7 / max(self._count, 1)
+        self.table = SurvivalTable(model.severity, share * scale, top, negligible=share * (1 - level))
         self._caps = self.table.edges[1:]
         self._means, self._squares = self.table.capped_moment(1), self.table.capped_moment(2)
         excess_variance = model.frequency.yearly_variance - self._count
@@ -89,18 +89,23 @@ class Terrain:
     def blind_spot(self, step: float) -> float:
         """The error that comparing grids would miss, when the yearly loss has jumps that they all blur.
 
-        Jumps of some size survive only where the smaller losses of a year add up to less than one of them.
+        Jumps of some size survive where losses that large come in lumps, and all the other losses of a year
+        vary by less. Clusters of counts survive too, unless the losses vary more than the grid blurs them.
         """
-        table = self.table
-        has_jumps = table.atom_share > 0 and self._count * (1 - table.atom_share) < 15
-        if not has_jumps and table.atom_share + table.narrow_share < 0.5:
-            return 0.0
-        busy_year = self._count + 3 * math.sqrt(self._model.frequency.yearly_variance) + 1
-        blur = 3 * math.sqrt(busy_year * self.noise(step))
-        survives = (self._caps <= blur) & (self._count * self._squares_below < self._caps**2)
-        jump = min(1.6 * float(np.max(self._caps, where=survives, initial=0.0)), blur)
-        return max(jump, step * has_jumps)
+        table, frequency, noise = self.table, self._model.frequency, self.noise(step)
+        busy_year = self._count + 3 * math.sqrt(frequency.yearly_variance) + 1
+        blur = 3 * math.sqrt(busy_year * noise)
+        if frequency.is_clustered and noise > self._loss_variance:
+            return blur
+        lumps, squared = table.lumps_above, self._caps**2
+        survives = (self._count * lumps > 1e-7) & (self._count * (self._squares - squared * lumps) < squared)
+        jump = min(1.6 * float(np.max(self._caps, where=survives & (self._caps <= blur), initial=0.0)), blur)
+        has_atoms = table.atom_share > 0 and self._count * (1 - table.atom_share) < 15
+        return max(jump, step * has_atoms)
 
     @cached_property
-    def _squares_below(self) -> Floats:
-        return self._squares - self._caps**2 * self._model.severity.sf(self._caps)
+    def _loss_variance(self) -> float:
+        """Of one loss, capped at a size that most years reach."""
+        slopes = np.diff(self._means) / np.diff(self._caps)
+        at = np.count_nonzero(self._count * slopes > 1)
+        return float(self._squares[at] - self._means[at] ** 2)

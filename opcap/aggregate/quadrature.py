@@ -14,8 +14,6 @@ _DEGREE = 10
 _PANEL_RATIO = 1.6
 _TOLERANCE = 2e-8
 _MOST_ROUNDS, _MOST_PANELS = 16, 2_000
-#: A stretch is narrow when x times the density exceeds this, as in a lognormal with sigma under 0.1.
-_NARROW = 4.0
 
 # Each panel is mapped to [−1, 1]. The nodes include both ends, so that no steep stretch can hide.
 _NODES = -np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)
@@ -28,14 +26,21 @@ class SurvivalTable:
     """The loss above `origin`, up to `top`: its atoms as they are, and the rest as piecewise polynomials.
 
     Panels grow geometrically from `low`, break at the severity's knots and at `breaks`, and are split until
-    the polynomial fits. Only what lies below `low` is taken roughly.
+    the polynomial fits or its misfit is `negligible`. Only what lies below `low` is taken roughly.
     """
 
     def __init__(
-        self, severity: Severity, low: float, top: float, origin: float = 0.0, breaks: Floats | None = None
+        self,
+        severity: Severity,
+        low: float,
+        top: float,
+        *,
+        origin: float = 0.0,
+        breaks: Floats | None = None,
+        negligible: float = 1e-22,
     ) -> None:
         self.low, self.top = low, top
-        self._severity, self._origin = severity, origin
+        self._severity, self._origin, self._negligible = severity, origin, negligible
         amounts, self._atom_shares = severity.atoms()
         self._atoms = np.maximum(amounts - origin, 0.0)
         self.atom_share = float(self._atom_shares.sum())
@@ -46,8 +51,10 @@ class SurvivalTable:
         edges = np.concatenate(
             [[0.0, top], ladder, severity.knots() - origin, [] if breaks is None else breaks]
         )
-        self.edges, self._values = self._fit(np.unique(edges[(edges >= 0) & (edges <= top)]), amounts)
+        edges = np.unique(edges[(edges >= 0) & (edges <= top)])
+        self.edges, self._values = self._fit(edges, amounts)
         self._half_widths = np.diff(self.edges) / 2
+        self._is_steep = np.diff(edges)[np.searchsorted(edges, self.edges[1:]) - 1] > 20 * self._half_widths
 
     def capped_moment(self, order: int) -> Floats:
         """E[min(X, edge)^order] at each edge but the first."""
@@ -77,10 +84,11 @@ class SurvivalTable:
         return means
 
     @cached_property
-    def narrow_share(self) -> float:
-        """The probability in continuous stretches so steep that they act like atoms."""
-        shares = self._values[:, 0] - self._values[:, -1]
-        return float(shares[shares * self.edges[1:] > 2 * _NARROW * self._half_widths].sum())
+    def lumps_above(self) -> Floats:
+        """The probability above each edge but the first that lies in atoms or in very steep stretches."""
+        steep = np.where(self._is_steep, self._values[:, 0] - self._values[:, -1], 0.0)
+        atoms = self._atoms_above[np.searchsorted(self._atoms, self.edges[1:], side="right")]
+        return atoms + np.append(np.cumsum(steep[:0:-1])[::-1], 0.0)
 
     @cached_property
     def span(self) -> float | None:
@@ -145,7 +153,7 @@ class SurvivalTable:
             if len(self._atoms):
                 values = whole - self._atoms_above[np.searchsorted(amounts, x, side="right")]
             misfit = np.abs(np.einsum("pn,kn->pk", values, _TO_CHEBYSHEV[-2:])).sum(axis=1)
-            is_poor = (misfit * width > right * (_TOLERANCE * whole[:, 0] + 1e-22)) & (left > 0)
+            is_poor = (misfit * width > right * (_TOLERANCE * whole[:, 0] + self._negligible)) & (left > 0)
             if round_ == _MOST_ROUNDS - 1 or is_poor.sum() > _MOST_PANELS:
                 is_poor[:] = False
             lefts.append(left[~is_poor])

@@ -68,6 +68,9 @@ def combine(readings: Sequence[Reading]) -> Reading:
         np.abs(last) * np.minimum(2 * remaining, 1.5),
         np.maximum(np.abs(last) * remaining.clip(1), np.abs(previous) / 2),
     )
+    # A blurred distribution can keep its median, but not its shortfall.
+    blur = np.abs(fine.shortfalls - middle.shortfalls) * fine.values / np.maximum(fine.shortfalls, 1e-300)
+    change = np.maximum(change, blur * np.where(is_steady, remaining, 1.0))
     errors = np.where(np.isfinite(middle.errors + coarse.errors), fine.errors + change, np.inf)
     share = is_steady * remaining
     shortfalls = fine.shortfalls + share * (fine.shortfalls - middle.shortfalls)

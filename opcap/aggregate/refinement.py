@@ -94,7 +94,7 @@ class _Search:
         frequency = model.frequency
         largest = largest_loss(model, level)
         busy_year = frequency.yearly_mean + 8 * math.sqrt(frequency.yearly_variance) + 2
-        self._terrain = Terrain(model, largest, 8 * busy_year * largest)
+        self._terrain = Terrain(model, largest, 8 * busy_year * largest, level)
         self.reach, variance = self._terrain.first_guess(largest, level)
         self._step = self.reach / method.first_points / 0.7
         # A grid whose own noise rivals the spread of the year would tell nothing about the next one.
@@ -104,7 +104,7 @@ class _Search:
 
     def read(self, levels: Floats, top_level: float) -> tuple[Grid, Reading]:
         if not self._terrain.covers(self.reach):
-            self._terrain = Terrain(self._model, self.reach / 16, self.reach * 64)
+            self._terrain = Terrain(self._model, self.reach / 16, self.reach * 64, top_level)
         usable, tilt = _usable_share_and_tilt(top_level) if self._method.is_circular else (0.99, math.inf)
         grid = self._grid(usable)
         survival = self._terrain.table.cell_means(grid.step, grid.points)

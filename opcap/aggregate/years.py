@@ -21,7 +21,7 @@ from opcap.model import Model
 _TIERS_PER_HALVING = 2
 _FEWEST_SUMMED = 32
 #: The most that the gamma may miss of the kurtosis of the small losses' sum.
-_OWN_KURTOSIS = 0.02
+_OWN_KURTOSIS = 0.05
 #: The same against the whole year, at a million years. It moves a quantile by 5% of its standard error.
 _YEAR_KURTOSIS = 5e-4
 _LARGEST_SKEWNESS = 0.5
@@ -99,7 +99,7 @@ class YearSampler:
         unit = max(float(limits.max(initial=0.0)), 1e-9 * typical)
         if not 1e-60 < unit < 1e60:
             return
-        table = SurvivalTable(severity, 1e-9 * unit / busiest, unit, origin, limits)
+        table = SurvivalTable(severity, 1e-9 * unit / busiest, unit, origin=origin, breaks=limits)
         at = np.searchsorted(table.edges, limits)
         capped = [np.append(0.0, table.capped_moment(order))[at] for order in (1, 2, 3, 4)]
         raw = [(moment - shares * limits ** (k + 1)) / (1 - shares) for k, moment in enumerate(capped)]

@@ -172,7 +172,7 @@ def _bottom_up_notes(
     endless = [name for name, each in zip(names, alone, strict=True) if math.isinf(each.fitted.expected_loss)]
     if endless:
         text = (
-            f"The fitted model of {_listed(endless)} has no finite mean. The bottom-up figures therefore have "
+            f"The fitted model of {_listed(endless)} has no finite mean. So the bottom-up figures have "
             "no expected loss or shortfall, and Euler contributions leave out the worst tenth of the tail."
         )
         notes.append(Note("cell_infinite_mean", text, "major" if is_of_record else "info"))

@@ -59,7 +59,7 @@ class CopulaSampler:
         factor = np.linalg.cholesky(correlation + 1e-10 * np.eye(self._cells))
         self._factor, self._correlation = np.rint(factor * _FACTOR_GRID) / _FACTOR_GRID, correlation
 
-        # Student-t scores are looked up by their inverse hyperbolic sine, which is cheap and spreads the tail.
+        # Student-t scores are looked up by their inverse hyperbolic sine, which is cheap and tames the tail.
         centres = (np.arange(_BINS) + 0.5) * (2 / _BINS) - 1
         self._widest_t = math.asinh(-special.stdtrit(freedom, special.ndtr(-_WIDEST_SCORE)))
         t_tails = special.stdtr(freedom, -np.sinh(np.abs(centres) * self._widest_t))

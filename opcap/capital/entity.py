@@ -7,7 +7,7 @@ from scipy import special
 
 from opcap.aggregate.engines import TOLERANCE, yearly_loss
 from opcap.aggregate.results import Engine, YearlyLoss
-from opcap.aggregate.tabulation import SCORES, tabulate
+from opcap.aggregate.tabulation import tabulate
 from opcap.arrays import Floats
 from opcap.capital.agreement import Agreement, check_agreement
 from opcap.capital.measures import Measures, figure_of
@@ -34,11 +34,10 @@ class RatingCapital:
 
 @dataclass(frozen=True)
 class LossCurve:
-    """The yearly loss for plotting: P(loss ≤ amount) = level. The density is 0 where the loss has a jump."""
+    """The yearly loss for plotting: P(loss ≤ amount) = level."""
 
     levels: tuple[float, ...]
     amounts: tuple[float, ...]
-    densities: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,9 +138,4 @@ def _record_notes(record: YearlyLoss, fft: YearlyLoss, level: float) -> list[Not
 
 def _curve(model: Model, scale: float) -> LossCurve:
     table = tabulate(model, negligible=1e-4 * scale, tolerance=2e-4)
-    reach = 5 * (SCORES[1] - SCORES[0])
-    width = table.at(_PLOTTED_SCORES + reach) - table.at(_PLOTTED_SCORES - reach)
-    chance = special.ndtr(_PLOTTED_SCORES + reach) - special.ndtr(_PLOTTED_SCORES - reach)
-    densities = chance / np.where(width > 0, width, np.inf)
-    columns = special.ndtr(_PLOTTED_SCORES), table.at(_PLOTTED_SCORES), densities
-    return LossCurve(*(tuple(column.tolist()) for column in columns))
+    return LossCurve(tuple(special.ndtr(_PLOTTED_SCORES).tolist()), tuple(table.at(_PLOTTED_SCORES).tolist()))

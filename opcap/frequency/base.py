@@ -50,6 +50,11 @@ class Frequency(ABC):
     def yearly_variance(self) -> float:
         return self.variance * self.periods_per_year
 
+    @property
+    def is_clustered(self) -> bool:
+        """Whether the yearly count falls in separate clusters, as a few observed periods make it do."""
+        return False
+
     @abstractmethod
     def logpmf(self, counts: Counts) -> Floats:
         """The log probability of each count in one period."""

@@ -13,6 +13,8 @@ from opcap.frequency.base import Counts, Frequency, IndivisibleFrequency, Number
 from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.poisson import Poisson
 
+_WIDEST_EXAMINED = 2**18
+
 
 @dataclass(frozen=True)
 class EmpiricalCounts(IndivisibleFrequency):
@@ -45,6 +47,17 @@ class EmpiricalCounts(IndivisibleFrequency):
     @cached_property
     def variance(self) -> float:
         return float(np.var(self.counts))
+
+    @cached_property
+    def is_clustered(self) -> bool:
+        """Clusters make the characteristic function rise again after its first fall."""
+        values, shares = self.distinct
+        width = int(values[-1] - values[0]) + 1
+        if width > _WIDEST_EXAMINED:
+            return True
+        spectrum = np.fft.rfft(np.bincount(values - values[0], shares), 2 ** (width.bit_length() + 2))
+        yearly = np.abs(spectrum) ** max(self.whole_periods, 1)
+        return bool(np.max(yearly - np.minimum.accumulate(yearly)) > 1e-3)
 
     def logpmf(self, counts: Counts) -> Floats:
         return special.xlogy(1, self.cdf(counts) - self.cdf(counts - 1))

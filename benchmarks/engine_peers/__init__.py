@@ -1,0 +1,1 @@
+"""Other packages' yearly-loss engines, each run in an environment of its own."""
