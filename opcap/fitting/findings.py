@@ -85,8 +85,8 @@ def _about_the_mean(search: Search, candidates: tuple[Candidate, ...]) -> Iterat
     if heavier and not search.settings.family:
         capital = f", with a capital of {figure(heavier[0].capital)}" if heavier[0].capital else ""
         text = (
-            f"A severity with an infinite mean ({heavier[0].name}) fits about as well or better{capital}. The "
-            "chosen one is preferred for its finite mean. Set maximum_loss to put them on equal terms."
+            f"A severity with an infinite mean ({heavier[0].name}) fits comparably or better{capital}. "
+            "The chosen one is preferred for its finite mean; maximum_loss puts them on equal terms."
         )
         yield Note("heavier_tail_fits", text, "major")
 

@@ -19,6 +19,8 @@ from opcap.severity.truncated import truncate
 #: A mixture's component must stand for this many losses. One that is narrow beside the whole, in log
 #: width, needs more, and most of them different amounts.
 _FEWEST_IN_COMPONENT, _FEWEST_IN_NARROW_COMPONENT, _NARROW = 8, 50, 0.05
+#: It must also span several binned points: on a single one it would take that point's weight for a heap.
+_FEWEST_POINTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,12 +135,20 @@ def _has_collapsed(form: Form, at: Floats, seen: Observations) -> bool:
         low, high = truncate(component, seen.lower, seen.upper).ppf([0.1, 0.9])
         inside = seen.amounts[seen.count_up_to(low) : seen.count_up_to(high)]
         is_narrow = high <= low * np.exp(_NARROW * whole_width)
+        if _points_between(seen, low, high) < _FEWEST_POINTS * (4 if is_narrow else 1):
+            return True
         losses = len(np.unique(inside)) if is_narrow else share * len(seen)
         if losses < (
             max(_FEWEST_IN_NARROW_COMPONENT, len(inside) / 2) if is_narrow else _FEWEST_IN_COMPONENT
         ):
             return True
     return False
+
+
+def _points_between(seen: Observations, low: float, high: float) -> int:
+    points, low, high = seen.points, low / seen.median, high / seen.median
+    exact = np.count_nonzero((points.amounts >= low) & (points.amounts <= high))
+    return int(exact + np.count_nonzero((points.rounded.highs >= low) & (points.rounded.lows <= high)))
 
 
 def _on_boundary(form: Form, final: Optima, total: float) -> np.ndarray:

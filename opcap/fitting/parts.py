@@ -56,6 +56,8 @@ class Recipe:
         """Raises `FitError`, with the reason, when these losses have no such fit."""
         try:
             part = self._fit(seen, like)
+            if not np.isfinite(part.log_likelihood):
+                raise FitError("It gives some of these losses no probability at all.")
             if np.isnan(part.model.mean()):
                 raise FitError("Its parameters run so far that its mean cannot be computed.")
         except ModelError:

@@ -11,8 +11,8 @@ from opcap.fitting.search import Entry, Search, lowest_bic
 from opcap.fitting.settings import STAGES, Stage
 from opcap.fitting.thresholds import ThresholdSearch
 
-#: With fewer losses a splice or a mixture cannot be told from a single family that passes.
-_FEWEST_TO_COMPARE_STAGES = 1000
+#: With fewer losses than this, a stage is tried only when no single family is acceptable.
+_FEWEST_TO_COMPETE = {"mixture": 200, "spliced": 1000}
 #: A single family, or the generalized Pareto as a splice's tail, is displaced only by this much less BIC.
 _STRONG_EVIDENCE = 6.0
 _REJECTED = (1,)
@@ -20,14 +20,14 @@ _REJECTED = (1,)
 
 def select_severity(search: Search, *, has_threshold_plot: bool = True) -> SeveritySelection:
     settings, thresholds = search.settings, ThresholdSearch(search)
-    is_strict = settings.order == "strict" or len(search.seen) < _FEWEST_TO_COMPARE_STAGES
     # Mixtures are cheaper than splices, and knowing their BIC spares a hopeless splice its tests.
     order = STAGES if settings.order == "strict" else ("single", "mixture", "spliced", "empirical_body")
     entries: list[Entry] = []
     for stage in (stage for stage in order if stage in settings.stages and stage != "empirical"):
         good = [entry for entry in entries if not any(_standing(search, entry))]
-        is_rival = stage == "spliced" and all(entry.stage == "mixture" for entry in good)
-        if good and (stage == "empirical_body" or (is_strict and not is_rival)):
+        if good and (settings.order == "strict" or stage == "empirical_body"):
+            break
+        if any(entry.stage == "single" for entry in good) and len(search.seen) < _FEWEST_TO_COMPETE[stage]:
             break
         entries += _run_stage(stage, search, thresholds, min((entry.bic for entry in good), default=math.inf))
 

@@ -1,3 +1,4 @@
+import contextlib
 from dataclasses import replace
 
 import numpy as np
@@ -138,6 +139,16 @@ def test_a_mixture_does_not_collapse_onto_a_repeated_amount(book):
         assert "repeated amount" in str(error)
     else:
         assert min(component.sigma for component in components) > 0.05
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mixture_does_not_collapse_onto_a_binned_point(seed, book):
+    sample = book(np.random.default_rng(seed).lognormal(8, 2, 300_000), 0)
+    seen = observe(sample)
+    for second in ("lognormal", "loglogistic", "weibull"):
+        with contextlib.suppress(FitError):
+            part = Recipe(("lognormal", second)).fit(seen)
+            assert part.log_likelihood == pytest.approx(part.model.logpdf(sample.amounts).sum(), abs=0.05)
 
 
 def test_two_narrow_but_real_components_are_kept(book):
