@@ -19,6 +19,7 @@ from opcap.tables.words import fold, quoted, spellings, word_lists, words
 
 DATE_FIELDS = ("date", "detection_date", "occurrence_date")
 LOSS_FIELDS = ("amount", "gross_loss")
+_LAST_RANK = 9
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
@@ -82,7 +83,18 @@ def known_as(header: str) -> tuple[str, int] | None:
     found = look_up(_BRACKETS.sub("", header))
     if found and found[0] in DATE_FIELDS:
         return found
-    return look_up(header.rpartition(".")[2]) if re.fullmatch(r"\w+\.\w+", header) else None
+    if re.fullmatch(r"\w+\.\w+", header) and (found := look_up(header.rpartition(".")[2])):
+        return found
+    pairs, own = header_list("pairs"), set(words(header))
+    if len(own) > 6 or own & set(pairs["finer"]):
+        return None
+    fields = (
+        field
+        for field in ("business_line", "event_type")
+        for pair in pairs[field]
+        if set(pair.split()) <= own
+    )
+    return next(((field, _LAST_RANK) for field in fields), None)
 
 
 def meaning_of(header: str, stated: Mapping[str, str]) -> str | None:

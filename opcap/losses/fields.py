@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from opcap.arrays import Dates, Floats
-from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, split_header, unread_recoveries
+from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, header_list, split_header, unread_recoveries
 from opcap.losses.settings import LossSettings
 from opcap.losses.taxonomy import relabelled
 from opcap.notes import Note
@@ -53,6 +54,7 @@ def row_dates(table: Table, found: Mapping[str, int], settings: LossSettings, no
     columns = {
         table.headers[found[field]]: table.columns[found[field]] for field in DATE_FIELDS if field in found
     }
+    columns = {header: _with_month_and_day(table, header, column) for header, column in columns.items()}
     read = read_dates(table.grid, columns, settings.day_first, notes)
     later, later_span = dates.copy(), 0
     for rank, field in enumerate(DATE_FIELDS):
@@ -65,6 +67,20 @@ def row_dates(table: Table, found: Mapping[str, int], settings: LossSettings, no
                 is_out_of_order |= values > later
             later, later_span = np.where(np.isnat(values), later, values), max(span, later_span)
     return RowDates(dates, origin, is_out_of_order)
+
+
+def _with_month_and_day(table: Table, header: str, column: Column) -> Column:
+    """A date that is spread over columns called Year, Month and perhaps Day."""
+    parts = {
+        part: table.columns[position].text
+        for part, names in header_list("date_parts").items()
+        for position, name in enumerate(table.headers)
+        if fold(name) in names.split()
+    }
+    if fold(header) not in header_list("date_parts")["year"].split() or "month" not in parts:
+        return column
+    joined = pc.binary_join_element_wise(*(pc.utf8_lpad(text, 2, "0") for text in parts.values()), "-")
+    return Column(pc.if_else(column.is_missing(), "", joined))
 
 
 def _believable(dates: Dates, column: DateColumn) -> tuple[Dates, int]:

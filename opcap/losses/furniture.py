@@ -44,6 +44,26 @@ def are_unsplit(table: Table, rows: Positions) -> Mask:
     return _first_cells(table, rows).matches(r"\d[-/.]\d.*[;|\t,][^ ]*\d|\d[;|\t].*\d[-/.]\d")
 
 
+def are_split_amounts(table: Table, position: int) -> Mask:
+    """An unquoted 1,234.56 that spilt into a spare column, so that its line is not overlong."""
+    grid, spare = table.grid, position + 1
+    if grid.separator != "," or not table.header_rows or spare == len(table.columns):
+        return np.zeros(len(table), bool)
+    if table.headers[spare] == f"column {spare + 1}" and spare == len(table.columns) - 1:
+        has_spare_cell = np.ones(len(table), bool)
+    elif grid.widths is not None:
+        has_spare_cell = grid.widths[table.header_rows :] > np.median(grid.widths[table.header_rows :])
+    else:
+        return np.zeros(len(table), bool)
+    rows = np.flatnonzero(has_spare_cell & ~table.columns[spare].equals(""))
+    is_split = np.zeros(len(table), bool)
+    is_split[rows] = table.columns[position][rows].matches(r"^\D*\d+$")
+    is_split[rows] &= table.columns[spare][rows].matches(r"^(?:\d{3}(?:\.\d+)?|\d\d?)$")
+    # A column without a name, or one that rows may leave off, can also hold figures of its own.
+    has_own_figures = table.columns[spare][rows[~is_split[rows]]].matches(r"^[\d.]+$").any()
+    return is_split & ~has_own_figures
+
+
 def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date: Mask) -> Mask:
     """A total says so where an id, a date or a label should be, or looks odd and is the sum of other rows."""
     has_money = ~np.isnan(amounts)

@@ -77,11 +77,12 @@ def index_in(series: PriceSeries, months: Dates, window: Window) -> tuple[Floats
         behind = (wanted - series.last_month).astype(int)
         return series.at(np.where((behind > 0) & (behind <= CARRIED_MONTHS), series.last_month, wanted))
 
-    # An event dated only by its year or quarter takes that period's mean index.
+    # An event known only by its year or quarter is dated at its start, and takes that period's mean index.
     span = MONTHS_IN.get(window.resolution, 1)
-    starts = months - (months.astype(np.int64) % span).astype("timedelta64[M]")
+    is_start = months.astype(np.int64) % span == 0
     within = [
-        np.minimum(starts + np.timedelta64(step, "M"), np.maximum(months, as_of)) for step in range(span)
+        np.minimum(months + (step * is_start).astype("timedelta64[M]"), np.maximum(months, as_of))
+        for step in range(span)
     ]
     return np.mean([carried(month) for month in within], axis=0), float(carried(np.array([as_of]))[0])
 

@@ -132,7 +132,9 @@ def _judge(
         Reason.NOTE, has_neither, lambda rows: furniture.are_notes(table, rows, amounts, is_event)
     )
     verdicts.examine(Reason.MALFORMED, has_neither, lambda rows: furniture.are_unsplit(table, rows))
-    verdicts.give(Reason.MALFORMED, table.is_overlong())
+    verdicts.give(
+        Reason.MALFORMED, table.is_overlong() | furniture.are_split_amounts(table, _loss_position(found))
+    )
     verdicts.give(Reason.BAD_AMOUNT, money.is_unreadable)
 
     # A posting of insurance alone still belongs to its event.

@@ -16,6 +16,9 @@ from opcap.wording import counted
 
 #: A gap cuts off stray dates when it lasts a year and this many events should have fallen in it.
 _EXPECTED_IN_GAP = 15
+_ALWAYS_STRAY_DAYS = 3653
+#: Fewer events show no pattern in their dates.
+_ENOUGH_EVENTS = 25
 #: A stretch is nearly empty below this share of the usual count, where `_EXPECTED_IN_GAP` were expected.
 _NEARLY_EMPTY = 0.2
 
@@ -86,13 +89,14 @@ def date_resolution(dates: Dates) -> Period:
     batched = max(on_one_day, counts[(days_left < 4) | (day == 1)].sum())
     is_exact = on_one_day == total or not days_left.any()
     if len(days) == 1:
-        return "year" if str(days[0]).endswith("01-01") and total >= 25 else "day"
-    if total < 25 and not (is_exact and total >= 3 and (day[0] == 1 or not days_left.any())):
+        return "year" if str(days[0]).endswith("01-01") and total >= _ENOUGH_EVENTS else "day"
+    if total < _ENOUGH_EVENTS and not (is_exact and total >= 3 and (day[0] == 1 or not days_left.any())):
         return "day"
     if batched < 0.5 * total + 1.5 * np.sqrt(total) and not is_exact:
         return "day"
     periods: tuple[Period, ...] = ("year", "half-year", "quarter")
-    for period in periods:
+    # Two dates in mid-month may lie a year apart by chance.
+    for period in periods if len(days) > 4 or ((days_left < 4) | (day == 1)).all() else ():
         on_one_month = np.bincount(months.astype(np.int64) % MONTHS_IN[period], counts).max()
         if on_one_month >= 0.95 * total:
             return period
@@ -141,15 +145,15 @@ def years_back(as_of: dt.date, years: float) -> dt.date:
 
 
 def _strays(days: np.ndarray) -> int:
-    """How many of these rising days stand apart at the start: at most 1% of them, or two."""
-    most = min(max(2, len(days) // 100), (len(days) - 1) // 3)
-    if most < 1:
-        return 0
-    middle = days[most : len(days) - most]
-    rate = len(middle) / max(int(middle[-1] - middle[0]), 30)
-    gaps = np.diff(days[: most + 1])
-    wide = np.flatnonzero((gaps > 366) & (gaps * rate >= _EXPECTED_IN_GAP))
-    return int(wide[-1]) + 1 if len(wide) else 0
+    """How many of these rising days stand apart at the start."""
+    gaps = np.diff(days[: len(days) // 3 + 1])
+    is_wide = gaps > _ALWAYS_STRAY_DAYS
+    if len(days) >= _ENOUGH_EVENTS:
+        most = max(2, len(days) // 100)
+        middle = days[most:-most]
+        rate = len(middle) / max(int(middle[-1] - middle[0]), 30)
+        is_wide[:most] |= (gaps[:most] > 366) & (gaps[:most] * rate >= _EXPECTED_IN_GAP)
+    return int(np.flatnonzero(is_wide)[-1]) + 1 if is_wide.any() else 0
 
 
 def _stray_note(count: int, when: str, option: str) -> Note:

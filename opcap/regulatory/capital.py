@@ -181,7 +181,7 @@ def _comparison(
     large = [
         one.name
         for one in comparison
-        if one.name in figures and (one.share_of_assets or 0) > REASONABLE_SHARE_OF_ASSETS
+        if not one.name.startswith("Economic") and (one.share_of_assets or 0) > REASONABLE_SHARE_OF_ASSETS
     ]
     if large:
         text = (

@@ -20,9 +20,7 @@ def read_amounts(
         mark = stated or column.proven_mark or shared_mark(list(parsed.values()))
         if mark is None and column.doubtful_cell:
             seen, place = column.doubtful_mark, f'{grid.name}, column "{header}"'
-            if column.looks_grouped or (
-                seen == "," and "$" in column.doubtful_cell and grid.separator == ","
-            ):
+            if column.looks_grouped or set("$€£") & set(column.doubtful_cell):
                 mark = "," if seen == "." else "."
             elif grid.separator == ",":
                 mark = "."

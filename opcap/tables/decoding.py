@@ -105,8 +105,11 @@ def _likely_code_page(sample: bytes) -> str:
     if in_runs < 0.5 * len(re.findall(rb"[\x80-\xff]", sample)):
         # Inside a word these are Polish or Czech letters, and in cp1252 signs or nothing.
         return "cp1250" if re.search(rb"[a-z][\xb3\xb9\xbf\x9d\x9f][a-z]", sample) else "cp1252"
+    foreign = dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff ]*", sample))
+    words = b" ".join(foreign).decode("cp1251", "replace").split()
+    if sum(bool(re.fullmatch("[А-ЯЁ]?[а-яё]+", word)) for word in words) > 0.8 * len(words):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
-    foreign = dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff ]*", sample))
     best = from_bytes(b" ".join(foreign), cp_isolation=_OTHER_SCRIPTS).best()
     return best.encoding if best else "cp1252"

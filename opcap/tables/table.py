@@ -64,7 +64,8 @@ def find_table(grid: Grid, meaning: Callable[[str], str | None]) -> Table:
     for index, row in enumerate(rows):
         filled = sum(map(bool, row))
         if not grid.first_row or (filled and not _has_values(row)):
-            scores[index] = (filled > 1, recognised(row), filled, -index)
+            below = next((one for one in rows[index + 1 : index + 4] if any(one)), ())
+            scores[index] = (filled > 1, recognised(row), filled, any(below) and _has_values(below), -index)
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or (not scores[best][1] and any(map(_is_data, rows[:best]))):
         return Table(grid, tuple(map(_unnamed, range(len(grid.columns)))), grid.columns, 0, 0)

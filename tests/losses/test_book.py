@@ -306,6 +306,21 @@ def test_a_stray_date_does_not_move_the_window(book_of, stray):
     assert [note.level for note in book.notes if note.code == "stray_dates"] == ["major"]
 
 
+def test_a_few_events_years_apart_are_no_strays_but_many_placeholders_are(book_of):
+    sparse = book_of(losses(["2016-03-05", "2020-01-10", "2020-02-11", "2023-06-12"]))
+    assert (str(sparse.start), str(sparse.as_of)) == ("2016-03-01", "2023-06-30")
+    assert str(book_of(losses(["1970-01-01"] * 40 + weekly())).start) == "2016-01-01"
+    assert str(book_of(losses(["1970-01-01", "2020-01-10", "2020-02-11"])).start) == "2020-01-01"
+
+
+def test_an_event_known_by_its_year_takes_the_years_mean_index(book_of):
+    book = book_of("year,loss\n2018,5\n2019,5\n2020,5\n", index())
+    assert book.events["price_factor"][0] == pytest.approx(1.01**35 / np.mean(1.01 ** np.arange(12)))
+    assert book_of(losses(["2018-12-31", "2019-12-31", "2020-12-31"]), index()).events["price_factor"][
+        0
+    ] == pytest.approx(1.01**24)
+
+
 def test_a_hole_in_the_data_is_found_and_chance_is_not(book_of):
     (stretch,) = book_of(losses([day for day in weekly() if day.year != 2018])).quality.nearly_empty_stretches
     assert (str(stretch.start), str(stretch.end), stretch.events) == ("2018-01-01", "2018-12-31", 0)

@@ -30,6 +30,7 @@ def codes(result):
         "EVENT_ID;DATE_ACCOUNTING_1;TOT_NET_LOSS_AMOUNT;BUSINESS_LINE_CODE;RISK_TYPE_L1_CODE",
         "Código del evento;Fecha de contabilización;Pérdida neta;Línea de negocio;Tipo de evento",
         "Reference ID number;Date of accounting;Gross loss net of direct recoveries;Business Line;Event Type",
+        "ID_EVENTO;FECHA_CONTABLE;IMPORTE_NETO;COD_LINEA_NEGOCIO;COD_TIPO_EVENTO",
         "eventId;bookingDate (yyyy-mm-dd);NetLoss(EUR);businessLine;event-type",
         'ev.EVENT_ID;"Accounting\ndate";Loss, net €;LOB;Risk category',
     ],
@@ -108,6 +109,27 @@ def test_an_unmarked_dated_total_is_no_event_but_a_total_loss_is(extract_of):
     rows = "".join(f"Total loss of van,2020-01-{day},{day}\n" for day in range(10, 25))
     extract = extract_of(f"what,date,amount\n{rows},2020-12-31,255\n")
     assert (len(extract.postings), reasons(extract)) == (15, {17: "total row"})
+
+
+def test_export_details_that_look_like_a_header_are_not_taken_for_it(extract_of):
+    extract = extract_of("Report date,Amount in\nBank X,EUR\n\nDate,Amount\n2020-01-15,5\n")
+    assert extract.sources[0].columns == {"date": "Date", "amount": "Amount"}
+
+
+@pytest.mark.parametrize(
+    ("header", "ending"), [("date,amount", ""), ("date,amount,", ","), ("date,amount,memo", "")]
+)
+def test_an_unquoted_thousands_comma_never_gives_a_smaller_loss(extract_of, header, ending):
+    extract = extract_of(f"{header}\n2020-01-15,1,234.56\n2020-01-16,22.5{ending}\n2020-01-17,3{ending}\n")
+    assert reasons(extract) == {2: "malformed row"}
+
+
+@pytest.mark.parametrize(
+    ("text", "date"),
+    [("Year,Month,Loss\n2020,7,5", "2020-07-01"), ("Día,Mes,Año,Importe\n4,Julio,2020,5", "2020-07-04")],
+)
+def test_a_date_spread_over_several_columns(extract_of, text, date):
+    assert extract_of(f"{text}\n").postings["date"].tolist() == [pd.Timestamp(date)]
 
 
 def test_a_header_on_two_rows(extract_of):

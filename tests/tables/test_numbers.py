@@ -82,6 +82,11 @@ def test_small_whole_numbers_show_that_the_mark_groups_thousands(mark):
     assert notes == ["decimal_mark_assumed"]
 
 
+def test_money_with_a_currency_sign_has_no_three_decimals():
+    numbers, notes = amounts(["$1,200", "$3,400"], separator="\t")
+    assert (numbers.values.tolist(), notes) == ([1200, 3400], ["decimal_mark_assumed"])
+
+
 def test_one_stray_decimal_does_not_divide_a_column_by_a_thousand():
     numbers, _ = amounts(["12,500", "800"] * 100 + ["12,5"])
     assert numbers.values[0] == 12500
