@@ -124,9 +124,9 @@ def _own_answer(stated: dict[str, Any]) -> Answer:
 
 
 def _quickest(ask: Callable[[], Answer]) -> Answer:
-    """The best of as many tries as fit in half a second, and of 30 at most."""
+    """The best of as many tries as fit in half a second, and of 200 at most."""
     answers = [ask()]
-    while len(answers) < 30 and sum(answer.seconds for answer in answers) < 0.5:
+    while len(answers) < 200 and sum(answer.seconds for answer in answers) < 0.5:
         answers.append(ask())
     return min(answers, key=lambda answer: answer.seconds)
 

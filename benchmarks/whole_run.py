@@ -84,11 +84,13 @@ def main() -> None:
     print("| Measure | Result | Target |\n|---|---|---|")
     print(f"| NumPy, {YARDSTICK_YEARS:,} years (scaled from {drawn:,}) | {yardstick:.1f} s | |")
     print(
-        f"| Run on {BANK_EVENTS:,} events | {book.seconds:.1f} s, {book.seconds / yardstick:.2f} of that | 1 |"
+        f"| Run on {BANK_EVENTS:,} events | {book.seconds:.1f} s, {book.seconds / yardstick:.2f} of that | "
+        "1 |"
     )
     print(f"| Its peak memory, all processes | {book.gigabytes:.2f} GB | 2 GB |")
     print(
-        f"| Ten times the events | {tenfold.seconds:.1f} s, {tenfold.seconds / book.seconds:.1f} times as long | 5 |"
+        f"| Ten times the events | {tenfold.seconds:.1f} s, {tenfold.seconds / book.seconds:.1f} times as "
+        "long | 5 |"
     )
     print(f"| Its peak memory | {tenfold.gigabytes:.2f} GB | 6 GB |")
     print(f"| `opcap --help` | {time_help():.2f} s | 0.3 s |")
@@ -96,7 +98,8 @@ def main() -> None:
     print(f"| Imports and Prefect server | 0.0 | {min(start for start, _ in book.stages.values()):.1f} | |")
     for name, (start, end) in sorted(book.stages.items(), key=lambda stage: stage[1]):
         print(
-            f"| {name} | {start:.1f} | {end - start:.1f} | {tenfold.stages[name][1] - tenfold.stages[name][0]:.1f} |"
+            f"| {name} | {start:.1f} | {end - start:.1f} | "
+            f"{tenfold.stages[name][1] - tenfold.stages[name][0]:.1f} |"
         )
 
 

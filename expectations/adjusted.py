@@ -46,9 +46,14 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
             f"There are at least {limits.min_events} events to model",
             "stop",
             quality.modelled_events,
-            f"Only {quality.modelled_events:,} of {counted(summary.events, 'event')} lie in the window and at or above "
-            f"the collection threshold, and a model needs {limits.min_events} (gates.min_events). Give more data, widen "
-            "the window with --years, --from or --as-of, or lower --threshold.",
+            f"A model needs {limits.min_events} events (gates.min_events), and this one would have "
+            f"{quality.modelled_events:,}. "
+            + (
+                f"The extract has {summary.events:,}: widen the window with --years, --from or --as-of, or "
+                "lower --threshold."
+                if summary.events > quality.modelled_events
+                else "Give a longer history of losses."
+            ),
             at_least=limits.min_events,
         ),
         Check(
@@ -61,9 +66,10 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
                 quality.parts_difference,
                 quality.adjusted_difference,
             ],
-            f"The book does not reconcile with the extract: {quality.row_difference} rows are unaccounted for, and the "
-            f"totals differ by {quality.nominal_difference:.2g} (nominal), {quality.parts_difference:.2g} (by cell) and "
-            f"{quality.adjusted_difference:.2g} (adjusted). Look for huge amounts that cancel; otherwise report this.",
+            f"The book does not reconcile with the extract: {quality.row_difference} rows are unaccounted "
+            f"for, and the totals differ by {quality.nominal_difference:.2g} (nominal), "
+            f"{quality.parts_difference:.2g} (by cell) and {quality.adjusted_difference:.2g} (adjusted). "
+            "Look for huge amounts that cancel; otherwise report this.",
             at_least=-ROUNDING,
             at_most=ROUNDING,
         ),
@@ -72,7 +78,8 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
             "Every modelled loss is positive and finite",
             "stop",
             book.events.loc[book.events["is_modelled"], "amount"],
-            "{count} of the adjusted losses are not positive, finite amounts. Check the price index and the rates.",
+            "{count} of the adjusted losses are not positive, finite amounts. Check the price index and "
+            "the rates.",
             at_least=1e-300,
         ),
         Check(
@@ -89,7 +96,8 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
             "Amounts are adjusted for inflation",
             "warning",
             quality.has_price_index,
-            "No price index was given, so amounts are not adjusted for inflation. Unless they already are, give --cpi FILE.",
+            "No price index was given, so amounts are not adjusted for inflation. Unless they already are, "
+            "give --cpi FILE.",
             at_least=1,
         ),
         Check(
@@ -97,8 +105,8 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
             f"The window covers at least {limits.min_years:g} years",
             "major",
             round(quality.years, 2),
-            f"The window covers only {quality.years:.1f} years. Under {limits.min_years:g} years, rare large losses are "
-            "likely to be missing from the data, and the capital is unreliable.",
+            f"The window covers only {quality.years:.1f} years. Under {limits.min_years:g} years, rare "
+            "large losses are likely to be missing from the data, and the capital is unreliable.",
             at_least=limits.min_years,
         ),
         Check(
@@ -106,8 +114,9 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
             "No stretch of the window is nearly empty",
             "major",
             len(stretches),
-            f"Part of the window is nearly empty, which lowers the frequency and the capital: {listed(stretches, 3)}. "
-            "If losses were not being collected then, leave it out with --from or --as-of.",
+            "Part of the window is nearly empty, which lowers the frequency and the capital: "
+            f"{listed(stretches, 3)}. If losses were not being collected then, leave it out with --from or "
+            "--as-of.",
             at_most=0,
         ),
         *([_steady(book, limits, last)] if last and quality.modelled_events else []),
@@ -123,8 +132,8 @@ def _steady(book: Book, limits: GateLimits, last: Baseline) -> Check:
         "The losses are much as in the last run",
         "warning",
         [count, total],
-        f"Since run {last.run_id} the yearly number of losses changed by {count:+.0%} and their yearly total by "
-        f"{total:+.0%}. Check that the extract is complete and in the same unit.",
+        f"Since run {last.run_id} the yearly number of losses changed by {count:+.0%} and their yearly "
+        f"total by {total:+.0%}. Check that the extract is complete and in the same unit.",
         at_least=-limits.max_data_change,
         at_most=limits.max_data_change,
     )

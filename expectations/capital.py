@@ -27,7 +27,8 @@ def checks(
             "The capital is a finite amount",
             "stop",
             capital,
-            "The capital is not a finite amount: the fitted tail is too heavy. Set maximum_loss, or pin another family.",
+            "The capital is not a finite amount: the fitted tail is too heavy. Set maximum_loss, or pin "
+            "another family.",
             at_least=0,
         ),
         Check(
@@ -35,8 +36,8 @@ def checks(
             "FFT, Panjer and simulation agree",
             "stop",
             [0.0 if check.passed else abs(check.difference) for check in entity.agreement.checks],
-            f"{entity.agreement.text} Try another --seed and more --simulations. If it stays, set maximum_loss or pin "
-            "another family, and please report it.",
+            f"{entity.agreement.text} Try another --seed and more --simulations. If it stays, set "
+            "maximum_loss or pin another family, and please report it.",
             at_most=limits.max_engine_gap,
         ),
         Check(
@@ -44,8 +45,8 @@ def checks(
             "The cells add up to the entity",
             "stop",
             gaps,
-            f"The cells do not add up to the entity: they are off by up to {max(map(abs, gaps), default=0):,.6g}. "
-            "Try another capital.allocation, and please report it.",
+            "The cells do not add up to the entity: they are off by up to "
+            f"{max(map(abs, gaps), default=0):,.6g}. Try another capital.allocation, and please report it.",
             at_least=-ROUNDING * size,
             at_most=ROUNDING * size,
         ),
@@ -54,7 +55,8 @@ def checks(
             "No cell has negative capital",
             "stop",
             [cell.capital_at_risk for cell in allocation.cells],
-            "{count} of the cells have negative capital. Try another capital.allocation, and please report it.",
+            "{count} of the cells have negative capital. Try another capital.allocation, and please "
+            "report it.",
             at_least=0,
         ),
         none_noted(
@@ -74,6 +76,7 @@ def _steady(capital: float, limits: GateLimits, last: Baseline) -> Check:
         f"The capital is within {100 * limits.max_capital_change:g}% of the last run's",
         "major",
         abs(change),
-        f"The capital moved by {change:+.0%} since run {last.run_id}. The report and `opcap compare` show why.",
+        f"The capital moved by {change:+.0%} since run {last.run_id}. The report and `opcap compare` show "
+        "why.",
         at_most=limits.max_capital_change,
     )

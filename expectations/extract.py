@@ -32,8 +32,9 @@ def checks(extract: Extract, settings: Settings, succession: Succession | None =
             f"At most {100 * limits.max_unreadable_rows:g}% of the rows are unreadable",
             "stop",
             quality.unreadable_row_share,
-            f"{quality.unreadable_rows:,} of {counted(quality.rows, 'row')} ({quality.unreadable_row_share:.1%}) cannot "
-            f"be read. {examples} Correct them, name the right columns with --column, or raise gates.max_unreadable_rows.",
+            f"{quality.unreadable_rows:,} of {counted(quality.rows, 'row')} "
+            f"({quality.unreadable_row_share:.1%}) cannot be read. {examples} Correct them, name the right "
+            "columns with --column, or raise gates.max_unreadable_rows.",
             at_most=limits.max_unreadable_rows,
         ),
         Check(
@@ -66,8 +67,8 @@ def checks(extract: Extract, settings: Settings, succession: Succession | None =
             "Each loss occurred, was detected and was booked in that order",
             "warning",
             quality.dates_out_of_order,
-            f"In {counted(quality.dates_out_of_order, 'row')} the dates of occurrence, detection and accounting are "
-            "out of order. Check that the date columns are the right ones.",
+            f"In {counted(quality.dates_out_of_order, 'row')} the dates of occurrence, detection and "
+            "accounting are out of order. Check that the date columns are the right ones.",
             at_most=0,
         ),
         Check(
@@ -75,8 +76,9 @@ def checks(extract: Extract, settings: Settings, succession: Succession | None =
             "No row is dated after the as-of date",
             "warning",
             extract.postings["date"].to_numpy().astype("datetime64[D]").astype(np.int64),
-            f"{{count}} of the rows are dated after the as-of date, {settings.as_of}. Events that start after it are left out.",
-            at_most=np.datetime64(settings.as_of).astype(np.int64) if settings.as_of else LARGEST,
+            f"{{count}} of the rows are dated after the as-of date, {settings.as_of}. Events that start "
+            "after it are left out.",
+            at_most=int(np.datetime64(settings.as_of).astype(int)) if settings.as_of else LARGEST,
         ),
         Check(
             "basel_labels",
@@ -100,7 +102,8 @@ def _succession_checks(succession: Succession, settings: Settings) -> list[Check
                 "stop",
                 succession.rows / succession.history_rows,
                 f"This extract has {counted(succession.rows, 'loss row')}, but the accepted history has "
-                f"{succession.history_rows:,}, and each extract replaces the history. If it holds only new and corrected "
+                f"{succession.history_rows:,}, and each extract replaces the history. If it holds only new "
+                "and corrected "
                 'events, set extracts = "increments" in opcap.toml. If it really is the whole history, lower '
                 "gates.min_snapshot.",
                 at_least=settings.gates.min_snapshot,
@@ -110,8 +113,8 @@ def _succession_checks(succession: Succession, settings: Settings) -> list[Check
                 "The snapshot reaches as far as the last",
                 "major",
                 succession.months_ahead,
-                f"This extract ends {counted(-succession.months_ahead, 'month')} before the history that it replaces. "
-                "Check that it is the newest one.",
+                f"This extract ends {counted(-succession.months_ahead, 'month')} before the history that it "
+                "replaces. Check that it is the newest one.",
                 at_least=0,
             ),
         ]
@@ -123,8 +126,9 @@ def _succession_checks(succession: Succession, settings: Settings) -> list[Check
             "stop" if is_fatal else "warning",
             len(succession.empty_months),
             f"With this increment the history has no loss in {listed(succession.empty_months)}, where about "
-            f"{succession.losses_expected_in_gap:,.1f} were to be expected. If an extract is missing, drop that one first "
-            f"and then this one again.{' If there really were none, set gates.allow_gaps = true.' if is_fatal else ''}",
+            f"{succession.losses_expected_in_gap:,.1f} were to be expected. If an extract is missing, drop "
+            "that one first and then this one "
+            f"again.{' If there really were none, set gates.allow_gaps = true.' if is_fatal else ''}",
             at_most=0,
         )
     ]

@@ -9,6 +9,7 @@ import great_expectations as gx
 import numpy as np
 import pandas as pd
 from great_expectations.data_context.types.base import ProgressBarsConfig
+from great_expectations.expectations.metadata_types import FailureSeverity
 from numpy.typing import ArrayLike
 
 from opcap.gates import CheckResult
@@ -80,7 +81,7 @@ def _expectation(check: Check) -> gx.expectations.Expectation:
         column=check.code,
         min_value=float(check.at_least),
         max_value=float(check.at_most),
-        severity="critical" if check.level == "stop" else "warning",
+        severity=FailureSeverity.CRITICAL if check.level == "stop" else FailureSeverity.WARNING,
         description=check.title,
     )
 

@@ -38,8 +38,8 @@ def checks(fit: ModelFit | str, cells: Mapping[Cell, ModelFit]) -> list[Check]:
             "Every parameter is finite",
             "stop",
             [value for each in (fit, *cells.values()) for value in _parameters(each.model.to_dict())],
-            "{count} of the fitted parameters are not finite numbers. Look for absurd amounts in the extract, or pin "
-            "another family with severity.family.",
+            "{count} of the fitted parameters are not finite numbers. Look for absurd amounts in the "
+            "extract, or pin another family with severity.family.",
         ),
         none_noted(
             "no_fallback",
@@ -62,8 +62,8 @@ def checks(fit: ModelFit | str, cells: Mapping[Cell, ModelFit]) -> list[Check]:
             "No cell is thin",
             "warning",
             len(thin),
-            f"Thin cells: {len(thin):,} of {len(cells):,} {'has' if len(thin) == 1 else 'have'} under 1,000 losses, so a "
-            "few losses can move the figures there a long way.",
+            f"Thin cells: {len(thin):,} of {len(cells):,} {'has' if len(thin) == 1 else 'have'} under 1,000 "
+            "losses, so a few losses can move the figures there a long way.",
             at_most=0,
         ),
         none_noted(

@@ -1,5 +1,7 @@
 """The stages from a gated extract to gated capital. The run and its replay share them."""
 
+from typing import Any
+
 from prefect.futures import PrefectFuture, wait
 
 from expectations import adjusted, capital, models
@@ -13,42 +15,74 @@ from opcap.record import RunRecord
 from tasks import data, modelling, studies
 from tasks.gates import gate
 
+Step = PrefectFuture[Any]
 
-def assess(record: RunRecord, intake: Intake, mapper: Mapper) -> PrefectFuture[None]:
-    """Fill the record, and return the last gate for the archive to wait on. A gate that stops raises."""
-    settings, previous = record.settings, intake.previous
-    baseline = previous and Baseline.of(previous.document)
-    record.previous_run_id = previous and previous.run_id
-    record.inputs = inputs = intake.inputs
 
-    record.book = book = data.adjust(inputs, settings)
-    if book.summary.window.end:
-        name_run(f"as of {book.as_of}")
-    passed = gate(record, "adjusted", adjusted.checks, inputs.extract, book, settings.gates, baseline)
+def assess(record: RunRecord, intake: Intake, mapper: Mapper) -> Step:
+    """Fill the record, and return the last gate for the archive to follow. A gate that stops raises."""
+    baseline = Baseline.of(intake.previous.document) if intake.previous else None
+    record.previous_run_id = baseline.run_id if baseline else None
+    record.inputs = intake.inputs
 
-    entity_fit = modelling.fit_entity.submit(book, settings, mapper, wait_for=[passed])
-    cell_fits = modelling.fit_each_cell.submit(book, settings, mapper, wait_for=[passed])
-    record.statistics = data.describe_book(book, wait_for=[passed])
-    wait([entity_fit, cell_fits])
-    fit, record.cell_fits = entity_fit.result(), cell_fits.result()
+    passed = _adjust(record, intake, baseline)
+    passed = _fit(record, passed, mapper)
+    return _measure(record, intake, baseline, passed, mapper)
+
+
+def _adjust(record: RunRecord, intake: Intake, baseline: Baseline | None) -> Step:
+    adjusting = data.adjust.after(intake.step)(intake.inputs, record.settings)
+    record.book = adjusting.result()
+    name_run(record.title)
+    checks = adjusted.checks(intake.inputs.extract, record.book, record.settings.gates, baseline)
+    return gate(record, "adjusted", checks, adjusting)
+
+
+def _fit(record: RunRecord, passed: Step, mapper: Mapper) -> Step:
+    book, settings = record.book, record.settings
+    assert book is not None
+    entity = modelling.fit_entity.after(passed)(book, settings, mapper)
+    cells = modelling.fit_each_cell.after(passed)(book, settings, mapper)
+    statistics = data.describe_book.after(passed)(book)
+    _finish(entity, cells, statistics)
+    fit, record.cell_fits, record.statistics = entity.result(), cells.result(), statistics.result()
     record.fit = None if isinstance(fit, str) else fit
     record.notes += unmatched_pins(settings, record.cell_fits)
-    passed = gate(record, "models", models.checks, entity_fit, cell_fits)
-    assert record.fit is not None
+    return gate(record, "models", models.checks(fit, record.cell_fits), entity, cells)
 
-    record.capital = entity = modelling.simulate(record.fit, settings, mapper, wait_for=[passed])
-    allocation = modelling.allocate_capital.submit(entity, book, cell_fits, settings, mapper)
-    side_studies = {
-        "uncertainty": studies.uncertainty.submit(book, record.fit, settings, mapper, wait_for=[passed]),
-        "tail": studies.tail.submit(book, record.fit, entity, settings, mapper),
+
+def _measure(
+    record: RunRecord, intake: Intake, baseline: Baseline | None, passed: Step, mapper: Mapper
+) -> Step:
+    book, fit, settings = record.book, record.fit, record.settings
+    assert book is not None and fit is not None
+    simulating = modelling.simulate.after(passed)(fit, settings, mapper)
+    record.capital = entity = simulating.result()
+
+    allocating = modelling.allocate_capital.after(simulating)(
+        entity, book, record.cell_fits, settings, mapper
+    )
+    beside: dict[str, Step] = {
+        "tail": studies.tail.after(simulating)(book, fit, entity, settings, mapper),
+        "uncertainty": studies.uncertainty.after(simulating)(book, fit, settings, mapper),
     }
-    wait([allocation, *side_studies.values()])
-    record.allocation = allocation.result()
-    if inputs.regulatory:
-        record.regulatory = studies.regulatory(inputs.regulatory, book, record.allocation, settings)
-    if previous:
-        side_studies["movement"] = studies.movement.submit(previous, book, record.fit, allocation, settings)
-    for name, study in side_studies.items():
-        outcome = study.result()
-        record.notes.append(outcome) if isinstance(outcome, Note) else setattr(record, name, outcome)
-    return gate(record, "capital", capital.checks, entity, allocation, settings.gates, baseline)
+    try:
+        record.allocation = allocation = allocating.result()
+        if intake.previous:
+            beside["movement"] = studies.movement.after(allocating)(
+                intake.previous, book, fit, allocation, settings
+            )
+        if figures := intake.inputs.regulatory:
+            beside["regulatory"] = studies.regulatory.after(allocating)(figures, book, allocation, settings)
+    finally:
+        _finish(*beside.values())
+    for name, study in beside.items():
+        if isinstance(outcome := study.result(), Note):
+            record.notes.append(outcome)
+        else:
+            setattr(record, name, outcome)
+    return gate(record, "capital", capital.checks(entity, allocation, settings.gates, baseline), allocating)
+
+
+def _finish(*steps: Step) -> None:
+    """If one of them raises, none may still be using the workers."""
+    wait(list(steps))

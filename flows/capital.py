@@ -67,49 +67,50 @@ def capital_run(
 
 
 def _run(home: Home, record: RunRecord, files: list[Path], ticket: Ticket | None = None) -> State[Any]:
-    name_run(f"run {record.run_id}")
+    name_run(record.title)
     pending.mark_started(home, run_document(record, "failed", _INTERRUPTED))
     error: OpcapError | None = None
     mapper: Mapper = in_sequence
-    last_gate = []
+    last_gate = None
     with contextlib.ExitStack() as stack:
         try:
             mapper = stack.enter_context(workers_for(record.settings))
             intake = (
                 from_files(Archive(home), record, files) if files else from_history(Archive(home), record)
             )
-            last_gate.append(assess(record, intake, mapper))
+            last_gate = assess(record, intake, mapper)
         except OpcapError as deliberate:
             error = deliberate
         except Exception as fault:
             error = _unexpected(home, record, fault)
 
         status: Status = "stopped" if isinstance(error, GateStopped) else "failed" if error else "completed"
-        ended = archiving.EndedRun(record, status, str(error) if error else None)
-        archived = archiving.archive_run.submit(home, ended, wait_for=last_gate)
+        document = run_document(record, status, str(error) if error else None)
+        if error:
+            name_run(f"{record.title}: {error}")
+        archived = archiving.archive_run.after(last_gate)(home, record, document)
         archived.result()
-        if ticket and error:
-            is_the_files_fault = isinstance(error, GateStopped | InputError)
-            context = circumstances(home, record.settings) if is_the_files_fault else None
-            Inbox(home).reject(ticket, f"Run {record.run_id} {status}. {error}", context)
-        elif ticket:
-            Inbox(home).accept(ticket, record.run_id)
+        if ticket:
+            _close_ticket(home, record, ticket, error)
         if status != "failed":
-            report = archiving.write_report.submit(home, ended, mapper, wait_for=[archived])
-            archiving.publish(ended, wait_for=[archived])
-            if isinstance(fault_in_report := report.result(raise_on_failure=False), Exception):
-                cause = (
-                    fault_in_report
-                    if isinstance(fault_in_report, OpcapError)
-                    else _unexpected(home, record, fault_in_report)
-                )
-                raise OpcapError(
-                    f"Run {record.run_id} {status} and is archived, but it has no report. {cause}"
-                )
+            report = archiving.write_report.after(archived)(home, record, document, mapper)
+            archiving.publish.after(archived)(document).wait()
+            if isinstance(cause := report.result(raise_on_failure=False), Exception):
+                cause = cause if isinstance(cause, OpcapError) else _unexpected(home, record, cause)
+                raise OpcapError(f"Run {record.run_id} {status} and is archived, but has no report. {cause}")
     if error:
         return failure(error)
-    capital = money(ended.document["entity"]["capital_at_risk"], ended.document["currency"])
+    capital = money(document["entity"]["capital_at_risk"], document["currency"])
     return Completed(message=f"Capital at risk {capital}. Archived as run {record.run_id}.")
+
+
+def _close_ticket(home: Home, record: RunRecord, ticket: Ticket, error: OpcapError | None) -> None:
+    if error is None:
+        Inbox(home).accept(ticket, record.run_id)
+    else:
+        is_the_files_fault = isinstance(error, GateStopped | InputError)
+        context = circumstances(home, record.settings) if is_the_files_fault else None
+        Inbox(home).reject(ticket, f"Run {record.run_id}: {error}", context)
 
 
 def _run_ticket(home: Home, record: RunRecord, ticket: Ticket | None) -> State[Any]:
@@ -124,8 +125,8 @@ def _run_ticket(home: Home, record: RunRecord, ticket: Ticket | None) -> State[A
             return _run_ticket(home, record, None)
     if inbox.count_attempt(ticket) > MOST_ATTEMPTS:
         reason = (
-            f"{MOST_ATTEMPTS} runs on {ticket.file.name} ended without a result. Check the machine's memory and disk, "
-            "and drop the file again."
+            f"{MOST_ATTEMPTS} runs on {ticket.file.name} ended without a result. Check the machine's memory "
+            "and disk, and drop the file again."
         )
         inbox.reject(ticket, reason, None)
         raise OpcapError(reason)

@@ -50,7 +50,7 @@ def declarations(home: str, service: ServiceSettings, *, is_watched: bool) -> li
         },
         {
             "name": "watcher",
-            "description": "Looks at the inbox. Under `opcap serve` its schedule is off, as the service never stops looking.",
+            "description": "Looks at the inbox. Its schedule is off under `opcap serve`, which always looks.",
             "entrypoint": "flows.watcher.watch_inbox",
             "concurrency_limit": 1,
             "parameters": {"home": home},
@@ -63,7 +63,7 @@ def prefect_yaml(service: ServiceSettings) -> str:
     deployments = declarations("{{ $OPCAP_HOME }}", service, is_watched=False)
     project = {
         "name": "opcap",
-        # The flows are imported from the installed package. The root is a folder with no modules to shadow them.
+        # The flows come from the installed package, and the root folder has no module to shadow them.
         "pull": [{"prefect.deployments.steps.set_working_directory": {"directory": "/"}}],
         "deployments": [
             {**deployment, "parameters": dict(deployment["parameters"]), "work_pool": {"name": "opcap"}}

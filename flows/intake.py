@@ -3,6 +3,9 @@
 import datetime as dt
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+from prefect.futures import PrefectFuture
 
 from expectations import extract as extract_gate
 from opcap.errors import InputError
@@ -16,7 +19,8 @@ from warehouse.archive import Archive, RunSummary
 
 _GENERATED = Note(
     "generated_data",
-    "The data is generated, not real: a demonstration book drawn from a known model, with a generated price index.",
+    "The data is generated, not real: a demonstration book drawn from a known model, with a generated "
+    "price index.",
     "major",
 )
 
@@ -27,24 +31,31 @@ class Intake:
 
     inputs: RunInputs
     previous: FinishedRun | None
+    #: The stage that the next one follows.
+    step: PrefectFuture[Any] | None
 
 
 def from_files(archive: Archive, record: RunRecord, files: list[Path]) -> Intake:
     settings, earlier = record.settings, _earlier(archive, record)
     if record.origin == "demo":
         record.notes.append(_GENERATED)
-    extract = data.ingest(files, settings)
+    previous = _recalled(archive, earlier[0], None) if earlier else None
+    reading = data.ingest.after()(files, settings)
+    extract = reading.result()
     record.inputs = RunInputs(extract)
-    previous = data.recall(archive, earlier[0].run_id) if earlier else None
     history = None
     if record.origin in ("inbox", "accept") and (accepted := [run for run in earlier if run.is_history]):
         history = _recalled(archive, accepted[0], previous).inputs.extract
 
-    succession = history and Succession.of(history, extract)
-    passed = gate(record, "extract", extract_gate.checks, extract, settings, succession)
+    succession = Succession.of(history, extract) if history else None
+    step: PrefectFuture[Any] = gate(
+        record, "extract", extract_gate.checks(extract, settings, succession), reading
+    )
     if history and settings.extracts == "increments":
-        extract = data.merge(history, extract, wait_for=[passed])
-    return Intake(data.gather_inputs(extract, settings, wait_for=[passed]), previous)
+        step = data.merge.after(step)(history, extract)
+        extract = step.result()
+    gathering = data.gather_inputs.after(step)(extract, settings)
+    return Intake(gathering.result(), previous, gathering)
 
 
 def from_history(archive: Archive, record: RunRecord) -> Intake:
@@ -54,11 +65,11 @@ def from_history(archive: Archive, record: RunRecord) -> Intake:
     source = next((run for run in earlier if run.is_history), earlier[0])
     if not source.is_history:
         text = (
-            f"No extract has been accepted yet, so the losses are those of run {source.run_id}, with the settings "
-            "in opcap.toml and not that run's flags."
+            f"No extract has been accepted yet, so the losses are those of run {source.run_id}, with the "
+            "settings in opcap.toml and not that run's flags."
         )
         record.notes.append(Note("no_history", text, "major"))
-    previous = data.recall(archive, earlier[0].run_id)
+    previous = _recalled(archive, earlier[0], None)
     extract = _recalled(archive, source, previous).inputs.extract
     record.inputs = RunInputs(extract)
 
@@ -67,15 +78,18 @@ def from_history(archive: Archive, record: RunRecord) -> Intake:
     if record.settings.as_of is None or record.settings.as_of > source.as_of:
         record.settings = record.settings.model_copy(update={"as_of": source.as_of})
     record.notes += staleness(source.as_of, dt.date.today())
-    passed = gate(record, "extract", extract_gate.checks, extract, record.settings)
-    return Intake(data.gather_inputs(extract, record.settings, wait_for=[passed]), previous)
+    passed = gate(record, "extract", extract_gate.checks(extract, record.settings))
+    gathering = data.gather_inputs.after(passed)(extract, record.settings)
+    return Intake(gathering.result(), previous, gathering)
 
 
 def _earlier(archive: Archive, record: RunRecord) -> list[RunSummary]:
-    """The completed runs that this one follows, newest first. Generated and real data never follow each other."""
+    """The completed runs before this one, newest first. Generated and real data never mix."""
     is_demo = record.origin == "demo"
     return [run for run in archive.runs() if run.status == "completed" and (run.origin == "demo") == is_demo]
 
 
 def _recalled(archive: Archive, run: RunSummary, at_hand: FinishedRun | None) -> FinishedRun:
-    return at_hand if at_hand and at_hand.run_id == run.run_id else data.recall(archive, run.run_id)
+    if at_hand and at_hand.run_id == run.run_id:
+        return at_hand
+    return data.recall.after()(archive, run.run_id).result()

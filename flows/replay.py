@@ -26,14 +26,14 @@ def replay_run(run: str, home: str | None = None) -> Replay | State[Any]:
     """Recompute an archived run and compare every figure with the archived one."""
     try:
         archive = Archive(existing_home(home))
-        original = data.recall(archive, run)
+        original = data.recall.after()(archive, run).result()
         before = original.document["details"]["previous_run_id"]
-        previous = data.recall(archive, before) if before else None
+        previous = data.recall.after()(archive, before).result() if before else None
         # Where the work runs changes no figure, and the cluster of that day may be gone.
         settings = original.settings.model_copy(update={"dask": None, "workers": None})
         record = RunRecord(original.run_id, original.document["origin"], settings)
         with workers_for(settings) as mapper:
-            assess(record, Intake(original.inputs, previous), mapper)
+            assess(record, Intake(original.inputs, previous, None), mapper)
     except OpcapError as error:
         return failure(error)
     name_run(f"replay of {original.run_id}")

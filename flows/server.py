@@ -67,7 +67,7 @@ def server_for(home: Home) -> Iterator[Server]:
 
 @contextlib.contextmanager
 def start_server(home: Home, host: str, port: int, *, temporary: bool) -> Iterator[Server]:
-    """Start a server on the home's own Prefect database and point this process at it. Port 0 is any free one."""
+    """Start the home's own server and point this process at it. Port 0 is any free one."""
     port = _claim(host, port)
     api_url = f"http://{LOOPBACK if host in ('0.0.0.0', 'localhost') else host}:{port}/api"
     os.environ["PREFECT_API_URL"] = api_url

@@ -37,7 +37,7 @@ def main(host: str, port: str, kind: str) -> None:
 
 
 def _use_scratch_database(path: Path) -> None:
-    """For a home that was never served. Prefect's migrations would take longer than all the rest of the start."""
+    """For a home that was never served. Prefect's migrations would double the time to start."""
     os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{path}"
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     import sqlalchemy

@@ -1,4 +1,4 @@
-"""The runner and the watcher of `opcap serve`, as a child process: `python -m flows.service_process HOME SETTINGS`."""
+"""The runner and the watcher of `opcap serve`, as a child process given the home and its settings."""
 
 import sys
 import threading

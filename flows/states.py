@@ -1,5 +1,6 @@
 """How a flow run appears in the UI."""
 
+import textwrap
 from typing import Any
 
 from prefect import State, get_client
@@ -17,6 +18,8 @@ def failure(error: OpcapError) -> State[Any]:
 
 
 def name_run(name: str) -> None:
+    """The name is all that a run's page shows above its graph, so a reason to stop belongs in it too."""
+    name = textwrap.shorten(name, 200, placeholder=" …")
     context = FlowRunContext.get()
     if context and context.flow_run:
         context.flow_run.name = name

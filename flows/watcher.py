@@ -68,13 +68,11 @@ def _is_due(home: Home, ticket: Ticket) -> bool:
         waited = time.time() - announced.stat().st_mtime
         if waited < ANNOUNCE_AGAIN_SECONDS:
             return False
-    is_due = True
-    for run in unfinished_runs("SCHEDULED", "PENDING", "RUNNING", deployment=NEW_EXTRACT):
-        if _is_dead(home, run):
-            declare_crashed(run)
-        elif run.parameters.get("ticket") == ticket.name:
-            is_due = False
-    return is_due
+    runs = unfinished_runs("SCHEDULED", "PENDING", "RUNNING", deployment=NEW_EXTRACT)
+    dead = [run for run in runs if _is_dead(home, run)]
+    for run in dead:
+        declare_crashed(run)
+    return len(dead) == len(runs)
 
 
 def _is_dead(home: Home, run: FlowRun) -> bool:

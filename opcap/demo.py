@@ -51,7 +51,7 @@ _CELL_WEIGHTS = {
 
 
 def generate_book(events: int = BANK_EVENTS, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """An extract in nominal money and its monthly price index. In the last month's prices it follows the model."""
+    """A nominal extract, which follows the model in its last month's prices, and its price index."""
     rng = generator(seed, "demo")
     dates = _dates(events, rng)
     months = np.arange(FIRST_DAY.astype("datetime64[M]"), LAST_DAY.astype("datetime64[M]") + 1)

@@ -9,17 +9,18 @@ from opcap.findings import all_notes, data_document, warnings_of
 from opcap.jsonable import to_jsonable
 from opcap.record import RunRecord, Status
 
+Document = dict[str, Any]
 #: The results that follow from the capital, and so exist only in a completed run.
 RESULTS = ("capital", "allocation", "tail", "uncertainty", "movement", "regulatory")
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "duckdb", "prefect", "great_expectations")
 
 
-def run_document(record: RunRecord, status: Status, message: str | None = None) -> dict[str, Any]:
+def run_document(record: RunRecord, status: Status, message: str | None = None) -> Document:
     """A run that did not complete keeps its data, models and gate results, and no capital."""
     results = {name: getattr(record, name) if status == "completed" else None for name in RESULTS}
     inputs, allocation = record.inputs, results["allocation"]
     notes = all_notes(
-        record.gates, record, inputs and inputs.extract, record.book, record.fit, *results.values()
+        record.gates, record, inputs.extract if inputs else None, record.book, record.fit, *results.values()
     )
     document = {
         "run_id": record.run_id,

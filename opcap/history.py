@@ -70,7 +70,7 @@ def staleness(as_of: dt.date, today: dt.date) -> list[Note]:
     months = (today.year - as_of.year) * 12 + today.month - as_of.month - 1
     text = (
         f"The data is stale: the accepted history ends on {as_of}, and no extract has arrived for the "
-        f"{counted(months, 'month')} since. The figures are as of that date; the time since is left out, not counted "
-        "as free of losses. Drop a newer extract in the inbox."
+        f"{counted(months, 'month')} since. The figures are as of that date; the time since is left out, "
+        "not counted as free of losses. Drop a newer extract in the inbox."
     )
     return [Note("stale_data", text, "major")] if months > 0 else []

@@ -141,7 +141,7 @@ class Inbox:
 
 
 def circumstances(home: Home, settings: Settings) -> str:
-    """A hash of all else that decides whether an extract is accepted: settings, their files, earlier increments."""
+    """A hash of what else decides an extract's fate: the settings, their files, earlier increments."""
     named = [
         value for group in (settings, settings.regulatory) for _, value in group if isinstance(value, Path)
     ]

@@ -25,7 +25,7 @@ class GateLimits(Section):
     min_snapshot: Share = 0.7
     """Stop when a new snapshot has less than this share of the accepted history's rows."""
     allow_gaps: bool = False
-    """Accept an increment that leaves whole months without a loss, though losses were to be expected in them."""
+    """Accept an increment that leaves out whole months in which losses were to be expected."""
     max_engine_gap: float = Field(0.001, ge=0)
     """Stop when two engines differ by more than their errors allow, and by more than this share."""
     max_capital_change: float = Field(0.25, gt=0)

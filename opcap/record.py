@@ -54,3 +54,9 @@ class RunRecord:
     uncertainty: Uncertainty | None = None
     movement: Movement | None = None
     regulatory: RegulatoryCapital | None = None
+
+    @property
+    def title(self) -> str:
+        """The run's name in the UI: its as-of date, once that is known."""
+        as_of = self.book.summary.window.end if self.book else None
+        return f"as of {as_of}" if as_of else f"run {self.run_id}"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from opcap.report.numbers import level, money
+from opcap.report.numbers import level, money, percent
 
 
 def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -12,12 +12,24 @@ def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
     def shown(value: float | None) -> str:
         return money(value, document["currency"], absent="none: the mean loss is infinite")
 
-    return [
+    rows = [
         (f"Capital at risk ({level(entity['confidence'])})", shown(entity["capital_at_risk"])),
         (f"Risk appetite ({level(details['settings']['appetite_level'])})", shown(entity["risk_appetite"])),
         ("Expected loss", shown(entity["expected_loss"])),
         ("Unexpected loss", shown(entity["unexpected_loss"])),
         ("Expected shortfall", shown(entity["expected_shortfall"])),
+    ]
+    if interval := (details["uncertainty"] or {}).get("interval"):
+        of = "" if details["allocation"]["figure"] == "top-down" else " of the top-down figure"
+        span = f"{shown(interval['lower'])} to {shown(interval['upper'])}"
+        rows.insert(1, (f"{level(interval['confidence'])} interval{of}", span))
+    if movement := details["movement"]:
+        rows.append(
+            (f"Change since run {details['previous_run_id']}", percent(movement["share"], signed=True))
+        )
+    compared = details["regulatory"]["comparison"] if details["regulatory"] else []
+    return rows + [
+        (each["name"], shown(each["capital"])) for each in compared if each["name"] != "Economic capital"
     ]
 
 

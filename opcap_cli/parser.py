@@ -14,7 +14,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="opcap",
         description="Operational-risk capital from loss extracts. Start with: opcap demo",
-        epilog="Exit status: 0 done, 1 a fault or a replay that differs, 2 bad usage or input, 3 a gate stopped it.",
+        epilog="Exit status: 0 done, 1 a fault or an unequal replay, 2 bad usage or input, 3 stopped.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"opcap {__version__}")

@@ -62,8 +62,8 @@ def call(server: Server, flow: "Flow[..., Any]", **parameters: Any) -> "State[An
         return flow(**parameters, return_state=True)
     except (httpx.HTTPError, RuntimeError) as error:
         raise ServiceError(
-            f"The Prefect server at {server.api_url} cannot be used: {str(error).splitlines()[0]}. Start it or check "
-            "PREFECT_API_AUTH_STRING; without PREFECT_API_URL, a temporary server is used."
+            f"The Prefect server at {server.api_url} cannot be used: {str(error).splitlines()[0]}. Start it "
+            "or check PREFECT_API_AUTH_STRING; without PREFECT_API_URL, a temporary server is used."
         ) from error
     finally:
         # Both would otherwise be sent at exit, when a temporary server is gone.

@@ -56,19 +56,21 @@ def data_lines(data: Mapping[str, Any]) -> list[str]:
     rows = [
         (
             "Rows",
-            f"{data['rows_used']:,} used, {data['rows_merged']:,} merged, {data['rows_set_aside']:,} set aside"
-            + (f" ({reasons})" if reasons else ""),
+            f"{data['rows_used']:,} used, {data['rows_merged']:,} merged, {data['rows_set_aside']:,} set "
+            "aside" + (f" ({reasons})" if reasons else ""),
         ),
     ]
     if data["events"]:
         rows += [
             (
                 "Events",
-                f"{data['events']:,} from {data['first_date']} to {data['last_date']}, {currency}{data['total']:,.2f} as booked",
+                f"{data['events']:,} from {data['first_date']} to {data['last_date']}, "
+                f"{currency}{data['total']:,.2f} as booked",
             ),
             (
                 "Window",
-                f"{window['events']:,} from {window['start']} to {window['end']}, {currency}{amount(window['adjusted_total'], 6, '-')} adjusted",
+                f"{window['events']:,} from {window['start']} to {window['end']}, "
+                f"{currency}{amount(window['adjusted_total'], 6, '-')} adjusted",
             ),
         ]
     return [*lines, "", *table(None, rows)]

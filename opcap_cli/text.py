@@ -44,7 +44,7 @@ def table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> lis
 
 
 def bullets(title: str, items: Iterable[str]) -> list[str]:
-    """A blank line, the title and the items; nothing when there are none. Only a terminal gets them wrapped."""
+    """A blank line, the title and the items, wrapped for a terminal; nothing when there are none."""
     width = shutil.get_terminal_size((10_000, 0)).columns
     lines = [
         line

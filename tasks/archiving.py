@@ -4,12 +4,12 @@ import logging
 
 import pandas as pd
 
-from opcap.document import run_document
+from opcap.document import Document
 from opcap.errors import StorageError
 from opcap.files import write_text
 from opcap.home import Home
 from opcap.parallel import Mapper
-from opcap.record import RunRecord, Status
+from opcap.record import RunRecord
 from opcap.report import render_run
 from opcap.spreadsheets import write_csv
 from tasks import artifacts
@@ -19,17 +19,8 @@ from warehouse.archive import Archive
 from warehouse.connection import Busy
 
 
-class EndedRun:
-    """Not a dataclass, since Prefect would walk every value of one that is passed to a task."""
-
-    def __init__(self, record: RunRecord, status: Status, message: str | None) -> None:
-        self.record = record
-        self.document = run_document(record, status, message)
-
-
 @stage("Archive")
-def archive_run(home: Home, run: EndedRun) -> None:
-    record, document = run.record, run.document
+def archive_run(home: Home, record: RunRecord, document: Document) -> None:
     inputs = record.inputs if document["status"] == "completed" else None
     pending.stage(home, document, inputs, _set_aside(record))
     kept = f"The run is kept in {home.pending}, and the next run or `opcap serve` will archive it."
@@ -42,8 +33,7 @@ def archive_run(home: Home, run: EndedRun) -> None:
 
 
 @stage("Write the report")
-def write_report(home: Home, run: EndedRun, mapper: Mapper) -> None:
-    record, document = run.record, run.document
+def write_report(home: Home, record: RunRecord, document: Document, mapper: Mapper) -> None:
     if (rows := _set_aside(record)) is not None and len(rows):
         write_csv(rows.drop(columns="stage"), home.set_aside(record.run_id))
     write_text(home.report(record.run_id), render_run(document, mapper=mapper))
@@ -51,8 +41,8 @@ def write_report(home: Home, run: EndedRun, mapper: Mapper) -> None:
 
 
 @stage("Publish artifacts")
-def publish(run: EndedRun) -> None:
-    artifacts.publish_results(run.document)
+def publish(document: Document) -> None:
+    artifacts.publish_results(document)
 
 
 def _set_aside(record: RunRecord) -> pd.DataFrame | None:

@@ -1,7 +1,8 @@
-"""The four gates as tasks. A gate that stops the run fails its task, and is never retried."""
+"""The gates as stages. A gate that stops the run fails its task, and is never retried."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 from prefect.futures import PrefectFuture
 
@@ -13,13 +14,13 @@ from tasks.stage import say, stage
 
 
 def gate(
-    record: RunRecord, name: str, checks: Callable[..., Sequence[Check]], *subjects: object
+    record: RunRecord, name: str, checks: Sequence[Check], *earlier: PrefectFuture[Any]
 ) -> PrefectFuture[None]:
-    """Check the subjects and record the results, or raise `GateStopped`. Later stages wait for the answer."""
+    """Make the checks and record the results, or raise `GateStopped`. Later stages follow the answer."""
 
     @stage(f"Gate: {name}")
-    def check(subjects: tuple[object, ...]) -> None:
-        results = run_gate(name, checks(*subjects))
+    def check() -> None:
+        results = run_gate(name, checks)
         record.gates.extend(results)
         for result in results:
             if result.outcome == "warned":
@@ -27,6 +28,6 @@ def gate(
         artifacts.publish_gate(name, results)
         raise_if_stopped(results)
 
-    passed = check.submit(subjects)
+    passed = check.after(*earlier)()
     passed.result()
     return passed

@@ -5,10 +5,11 @@ import functools
 import logging
 import time
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
-from prefect import State, Task, get_run_logger, task
+from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
 
 from opcap.errors import OpcapError
 from tasks import PROGRESS_LOGGER
@@ -25,20 +26,26 @@ progress.propagate = False
 progress.addHandler(logging.NullHandler())
 
 
-def stage(name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
-    """Make a function a task with this name in the UI and on the terminal."""
+class Stage(Generic[P, R]):
+    """A function that runs as a Prefect task, under this name in the UI and on the terminal.
 
-    def decorate(function: Callable[P, R]) -> Task[P, R]:
-        @functools.wraps(function)
-        def timed(*args: P.args, **kwargs: P.kwargs) -> R:
+    Prefect walks every argument of a task, which is slow for large results, and draws an edge for each
+    object it has seen before, which makes the graph unreadable. So the task gets one sealed call, and the
+    flow states the edges with `after`.
+    """
+
+    def __init__(self, name: str, function: Callable[P, R]) -> None:
+        def timed(call: Callable[[], R]) -> R:
             started = time.perf_counter()
-            result = function(*args, **kwargs)
+            result = call()
             progress.info("%s: done in %.1f s", name, time.perf_counter() - started)
             return result
 
-        return task(
+        self._function = function
+        self._task = task(
             name=name,
             task_run_name=name,
+            description=function.__doc__,
             cache_policy=NO_CACHE,
             persist_result=False,
             retries=2,
@@ -46,7 +53,18 @@ def stage(name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
             retry_condition_fn=_failed_in_passing,
         )(timed)
 
-    return decorate
+    def after(self, *earlier: PrefectFuture[Any] | None) -> Callable[P, PrefectFuture[R]]:
+        """Submits the stage, to start once the earlier ones have completed."""
+
+        def submit(*args: P.args, **kwargs: P.kwargs) -> PrefectFuture[R]:
+            call = functools.partial(self._function, *args, **kwargs)
+            return self._task.submit(call, wait_for=[each for each in earlier if each], return_state=False)
+
+        return submit
+
+
+def stage(name: str) -> Callable[[Callable[P, R]], Stage[P, R]]:
+    return lambda function: Stage(name, function)
 
 
 def say(text: str, level: int = logging.INFO, *, aloud: bool = False) -> None:

@@ -21,7 +21,7 @@ from opcap.settings import Settings
 
 
 class Workers:
-    """A `Mapper` that Prefect leaves alone when it is passed to a task."""
+    """A `Mapper` over other processes."""
 
     def __init__(self, spread: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]) -> None:
         self._spread = spread

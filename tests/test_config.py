@@ -61,6 +61,7 @@ def test_every_setting_is_explained():
 
 
 def test_settings_come_back_from_their_archived_form(tmp_path):
-    text = 'rating = "AA"\nfrom = 2019-01-01\ncpi = "x.csv"\n[[cells]]\nbusiness_line = "a"\nevent_type = "b"\nstage = 5'
+    text = 'rating = "AA"\nfrom = 2019-01-01\ncpi = "x.csv"\n'
+    text += '[[cells]]\nbusiness_line = "a"\nevent_type = "b"\nstage = 5'
     settings = settings_from(tmp_path, text)
     assert Settings.model_validate(settings.model_dump(mode="json", by_alias=True)) == settings

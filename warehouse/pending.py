@@ -36,7 +36,7 @@ class PendingRun:
         return record
 
     def table(self, name: str) -> pa.Table | None:
-        """`postings` or `set_aside`. Raises if the folder is gone, which must not pass for an absent table."""
+        """`postings` or `set_aside`. Raises if the folder is gone, lest that pass for an absent table."""
         path = self.folder / f"{name}.parquet"
         return pq.read_table(path) if path in list(self.folder.iterdir()) else None
 
@@ -56,7 +56,7 @@ def mark_started(home: Home, document: Mapping[str, Any]) -> None:
 
 
 def stage_interrupted(home: Home) -> None:
-    """Stage the runs that began and never ended, and clear what they half wrote. Hold the run lock for this."""
+    """Stage the runs that began and never ended, and clear what they half wrote. It needs the run lock."""
     for leftover in [*home.pending.glob(".*.partial"), *home.root.glob(f".*{home.warehouse.name}.partial*")]:
         shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
     for marker in sorted(home.pending.glob("started-*.json")):
@@ -74,10 +74,11 @@ def stage(
     if not any(run.folder.name.endswith(f"-run-{run_id}") for run in waiting):
         number = int(waiting[-1].folder.name.partition("-")[0]) + 1 if waiting else 1
         record = {"format": FORMAT, "document": document, "inputs": inputs and inputs.to_record()}
+        postings = inputs.extract.postings if inputs else None
         with replacing(home.pending / f"{number:06}-run-{run_id}") as folder:
             folder.mkdir()
             (folder / "record.json").write_text(json.dumps(record, allow_nan=False), encoding="utf-8")
-            for name, frame in (("postings", inputs and inputs.extract.postings), ("set_aside", set_aside)):
+            for name, frame in (("postings", postings), ("set_aside", set_aside)):
                 if frame is not None and len(frame):
                     numbered = frame.assign(position=np.arange(len(frame)))
                     numbered.to_parquet(folder / f"{name}.parquet", index=False)

@@ -18,6 +18,7 @@ _LABELS = (
     "rating",
     "dependence",
     "cause",
+    "period",
     "business_line",
     "event_type",
     "level",

@@ -23,6 +23,8 @@ from opcap.severity.base import Severity
 _Z_95 = 1.959964
 #: The root is sought within this many standard errors of the plain estimate.
 _BRACKET = 6
+#: The sum of the small losses is made as exact as this many times the years would need.
+_SHARPER = 100
 _SLICE = 2**16
 
 
@@ -53,8 +55,10 @@ def simulate_conditioned(
     """The quantiles, the plain totals of the same years, and a note where a level kept its plain figure."""
     totals = np.empty(years)
     drawn = _Years(np.empty(years), np.empty(years, np.float32), np.empty(years, np.float32))
-    for rows, block in in_blocks(partial(_draw_block, YearSampler(model, 100 * years), seed), years, mapper):
-        totals[rows], drawn.rest[rows], drawn.counts[rows], drawn.rarest[rows] = block
+    sampler = YearSampler(model, _SHARPER * years)
+    for rows, (block_totals, block) in in_blocks(partial(_draw_block, sampler, seed), years, mapper):
+        totals[rows], drawn.rest[rows] = block_totals, block.rest
+        drawn.counts[rows], drawn.rarest[rows] = block.counts, block.rarest
     quantiles, notes = [], []
     for plain in order_statistics(model, totals, levels):
         sharper = _conditioned(model.severity, drawn, totals, plain)
@@ -68,11 +72,13 @@ def simulate_conditioned(
     return quantiles, totals, notes
 
 
-def _draw_block(sampler: YearSampler, seed: int, block: range) -> tuple[Floats, Floats, Floats, Floats]:
+def _draw_block(sampler: YearSampler, seed: int, block: range) -> tuple[Floats, _Years]:
     rng = generator(seed, "conditioned years", block.start)
     counts = sampler.model.frequency.sample_years(len(block), rng)
     rest, rarest = sampler.draw_with_rarest(np.maximum(counts - 1, 0), rng)
-    return rest + sampler.draw(np.minimum(counts, 1), rng), rest, counts.astype(np.float64), rarest
+    return rest + sampler.draw(np.minimum(counts, 1), rng), _Years(
+        rest, counts.astype("f4"), rarest.astype("f4")
+    )
 
 
 def _conditioned(severity: Severity, drawn: _Years, totals: Floats, plain: Quantile) -> Quantile | None:
@@ -90,17 +96,18 @@ def _conditioned(severity: Severity, drawn: _Years, totals: Floats, plain: Quant
     if not exceedance(low)[0] > tail > exceedance(high)[0] > 0 or exceedance(low)[1] >= 2 * plain_error:
         return None
 
+    slack = 1e-6 * (high - low)
+
     def amount_at(chance: float) -> float:
         if not exceedance(low)[0] > chance > exceedance(high)[0]:
             return low if chance >= exceedance(low)[0] else math.inf
-        return brentq(lambda x: math.log(exceedance(x)[0] / chance), low, high, xtol=1e-4 * (high - low))
+        return brentq(lambda x: math.log(exceedance(x)[0] / chance), low, high, xtol=slack)
 
     value = amount_at(tail)
     error = exceedance(value)[1]
     if error >= plain_error:
         return None
     lower, upper = amount_at(tail + _Z_95 * error), amount_at(tail - _Z_95 * error)
-    slack = 1e-4 * (high - low)
     lower, upper = max(lower - slack, 0.0), upper + slack
     shortfall = max(plain.expected_shortfall, value)
     return Quantile(plain.level, value, (upper - lower) / 2, shortfall, (lower, upper))

@@ -14,13 +14,13 @@ from opcap.aggregate.years import YearSampler
 from opcap.arrays import Floats
 from opcap.model import Model
 from opcap.notes import Note
-from opcap.parallel import Mapper, generator
+from opcap.parallel import Mapper, cores, generator
 
 Drawn = TypeVar("Drawn")
 #: Each block of years has its own random stream, so the workers can share them out in any way.
 _BLOCK = 2**16
 #: Blocks handed to the workers at a time, which bounds the memory in flight.
-_ROUND = 32
+_ROUND = max(16, 2 * cores())
 _FEWEST_BEYOND = 10
 
 
@@ -61,6 +61,9 @@ def order_statistics(model: Model, totals: Floats, levels: Floats) -> list[Quant
     quantiles = []
     for level, (low, rank, high) in zip(levels.tolist(), ranks, strict=True):
         value = float(ordered[rank - 1 - skipped])
+        if rank < years and math.isclose(rank, level * years, rel_tol=1e-14):
+            # The level falls between two years; taking the lower would bias the figure down.
+            value += (float(ordered[rank - skipped]) - value) / 2
         lower = float(ordered[low - 1 - skipped]) if low >= 1 else 0.0
         upper = float(ordered[high - 1 - skipped]) if high <= years else math.inf
         excess = float(np.sum(ordered[rank - skipped :] - value)) if has_mean else math.inf

@@ -33,6 +33,7 @@ LABELS: dict[Cause, str] = {
     "left_window": "Events that left the window",
     "model_or_settings": "Model or settings",
 }
+_SURNAMES = ("burr", "dagum", "gaussian", "pareto", "poisson", "weibull")
 #: With the same families and settings, a remainder below this share of the capital is numerical.
 _NUMERICAL = 5e-4
 
@@ -137,7 +138,7 @@ def describe_families(model: Model) -> str:
             return f"mixture of {' and '.join(sorted(map(name, stated['components'])))}"
         if stated["family"] == "spliced":
             return f"{name(stated['body'])} body and {name(stated['tail'])} tail"
-        return str(stated["family"]).replace("_", " ")
+        return " ".join(word.title() if word in _SURNAMES else word for word in stated["family"].split("_"))
 
     stated = model.to_dict()
     return f"{name(stated['severity'])}, with {name(stated['frequency'])} counts"

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from opcap.report.chart import Json
 
 MOST_COLUMNS = 12
-_LIGHT, _DARK = (240, 245, 251), (23, 75, 124)
-#: From this depth of shade on, white text has the better contrast.
-_WHITE_TEXT_FROM = 0.68
+_LIGHT, _DARK = (243, 247, 252), (104, 160, 212)
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,6 @@ class Square:
     capital: float
     share: float
     colour: str
-    is_dark: bool
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ def heat_map(cells: Sequence[Json]) -> HeatMap:
             return None
         depth = math.sqrt(capital / largest)
         shade = (round(light + depth * (dark - light)) for light, dark in zip(_LIGHT, _DARK, strict=True))
-        return Square(capital, capital / total, "#" + bytes(shade).hex(), depth > _WHITE_TEXT_FROM)
+        return Square(capital, capital / total, "#" + bytes(shade).hex())
 
     rows = [
         (row, [square(capitals.get((row, at))) for at in range(len(columns))]) for row in _ranked(cells, down)

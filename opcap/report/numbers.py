@@ -115,12 +115,18 @@ def percent(share: float | None, decimals: int = 1, *, signed: bool = False) -> 
         return ABSENT
     if not signed and 0 < share < 0.5 * 10 ** -(decimals + 2):
         return f"<{10**-decimals:g}%"
-    return f"{share:{'+' if signed else ''}z,.{decimals}%}".replace("-", "−")
+    return f"{share:{'+' if signed and share else ''}z,.{decimals}%}".replace("-", "−")
 
 
 def level(probability: float) -> str:
     """A confidence level with just the digits it has: 99.9%."""
     return f"{100 * probability:.10g}%"
+
+
+def one_in(probability: float) -> str:
+    """The years in which a level is exceeded once: 1,000 for 99.9%."""
+    years = 1 / (1 - probability)
+    return count(years) if years >= 10 else f"{years:.2g}"
 
 
 def p_value(p: float | None) -> str:

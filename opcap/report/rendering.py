@@ -107,7 +107,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     filters: list[Any] = [numbers.number, numbers.money, numbers.exact, numbers.short, numbers.count]
-    filters += [numbers.fixed, numbers.percent, numbers.level, numbers.p_value, numbers.day, counted]
+    filters += [numbers.fixed, numbers.percent, numbers.level, numbers.one_in, numbers.p_value, numbers.day, counted]
     filters += [
         wording.name,
         wording.sentence,

@@ -111,11 +111,15 @@ def _maxima(sample: LossSample, block: Block) -> tuple[Floats, int, int]:
 
 
 def _default_block(sample: LossSample, supported: list[Block]) -> Block:
+    """The shortest that is rarely empty, or else the longest that leaves enough maxima."""
+    chosen = supported[0]
     for block in supported:
         maxima, blocks, _ = _maxima(sample, block)
-        if len(maxima) >= max((1 - _MOST_EMPTY) * blocks, FEWEST_MAXIMA):
-            return block
-    return supported[0]
+        if len(maxima) >= FEWEST_MAXIMA:
+            chosen = block
+            if len(maxima) >= (1 - _MOST_EMPTY) * blocks:
+                break
+    return chosen
 
 
 @np.errstate(all="ignore")

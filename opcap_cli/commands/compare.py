@@ -21,7 +21,8 @@ def main(context: Context) -> int:
         "warnings": warnings,
     }
     lines = [
-        f"Run {run.run_id}, as of {run.document['as_of']}: {money(capital, run.document['currency'], digits=4)}; {family}"
+        f"Run {run.run_id}, as of {run.document['as_of']}: "
+        f"{money(capital, run.document['currency'], digits=4)}; {family}"
         for run, capital, family in (
             (before, movement.capital_before, movement.family_before),
             (after, movement.capital_after, movement.family_after),

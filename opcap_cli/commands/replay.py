@@ -17,7 +17,8 @@ def main(context: Context) -> int:
         lines = [f"Run {replay.run_id} replays identically: all {replay.figures:,} figures are the same."]
     else:
         lines = [
-            f"Run {replay.run_id} does NOT replay identically: {replay.differing:,} of {replay.figures:,} figures differ."
+            f"Run {replay.run_id} does NOT replay identically: {replay.differing:,} of {replay.figures:,} "
+            "figures differ."
         ]
         rows = [(each.figure, each.archived, each.replayed) for each in replay.differences]
         lines += ["", *table(("Figure", "Archived", "Replayed"), rows)]

@@ -13,6 +13,7 @@ from flows.locks import holding, service_lock
 from flows.server import LOOPBACK, Server, address_file, start_server
 from opcap.errors import InputError, ServiceError
 from opcap.files import write_text
+from opcap.operating import ServiceSettings
 from opcap_cli.context import Context
 from warehouse.archive import Archive
 
@@ -39,6 +40,7 @@ def main(context: Context) -> int:
         ):
             write_text(address_file(home), server.api_url)
             context.progress("Starting the Prefect server")
+            _check_schedule(service)
             server.wait_until_ready()
             with child("flows.service_process", [str(home.root), service.model_dump_json()], log) as runner:
                 _relay(context, server, runner, log)
@@ -54,8 +56,8 @@ def _check(context: Context) -> None:
         )
     if os.environ.get("PREFECT_API_URL"):
         raise InputError(
-            "PREFECT_API_URL is set, so runs would go to that server and not to the one `opcap serve` starts. "
-            "Unset it, or deploy to that server with the prefect.yaml that `opcap init` writes."
+            "PREFECT_API_URL is set, so runs would go to that server and not to the one `opcap serve` "
+            "starts. Unset it, or deploy to that server with the prefect.yaml that `opcap init` writes."
         )
     host = context.settings.service.host
     if host not in (LOOPBACK, "localhost") and not os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
@@ -63,6 +65,20 @@ def _check(context: Context) -> None:
             f"service.host = {host!r} would let anyone who reaches it run code on this machine. Set both "
             "PREFECT_SERVER_API_AUTH_STRING and PREFECT_API_AUTH_STRING to the same user:password first."
         )
+
+
+def _check_schedule(service: ServiceSettings) -> None:
+    """Prefect may only be imported once the environment points it at the home."""
+    from prefect.client.schemas.schedules import CronSchedule
+
+    try:
+        CronSchedule.model_validate({"cron": service.schedule, "timezone": service.timezone})
+    except ValueError as error:
+        raise InputError(
+            f"service.schedule = {service.schedule!r} in service.timezone = {service.timezone!r} is no "
+            "schedule. "
+            'Give five cron fields, as in "0 6 5 * *", and a zone such as "Europe/Madrid".'
+        ) from error
 
 
 def _relay(context: Context, server: Server, runner: "subprocess.Popen[bytes]", log: Path) -> None:

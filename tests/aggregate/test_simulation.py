@@ -101,7 +101,7 @@ def test_memory_grows_by_two_numbers_a_year(bank):
 
 def test_order_statistics_are_the_textbook_ranks(bank):
     (median,) = order_statistics(bank, np.random.default_rng(0).permutation(100) + 1.0, np.array([0.5]))
-    assert (median.value, median.interval, median.expected_shortfall) == (50, (40, 61), 75.5)
+    assert (median.value, median.interval, median.expected_shortfall) == (50.5, (40, 61), 75.5)
 
 
 def test_too_few_years_for_the_level_are_said(bank):

@@ -1,4 +1,4 @@
-"""Each check of each gate fails on the fault it is there for, and a sound book trips none that it should not."""
+"""Each gate's checks fail on the faults they are there for, and pass a sound book."""
 
 from dataclasses import replace
 

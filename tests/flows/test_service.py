@@ -54,8 +54,24 @@ def serving(home, stop, **variables):
     assert "Traceback" not in log.read_text()
 
 
+def post(address, path, body):
+    """Prefect's server answers 503 while its SQLite database is busy, and expects another try."""
+
+    def answered():
+        answer = httpx.post(f"{address}/api/{path}", json=body, timeout=60)
+        return answer.status_code != 503 and answer
+
+    return wait_for(answered, path).raise_for_status().json()
+
+
 def found(address, what, **query):
-    return httpx.post(f"{address}/api/{what}/filter", json=query, timeout=60).raise_for_status().json()
+    return post(address, f"{what}/filter", query)
+
+
+def start_run(address, name):
+    [deployment] = [each for each in found(address, "deployments") if each["name"] == name]
+    post(address, f"deployments/{deployment['id']}/create_flow_run", {})
+    return deployment
 
 
 def ended_runs(address, count):
@@ -142,9 +158,8 @@ def test_a_second_service_on_the_home_is_refused(served):
 
 def test_a_manual_run_and_the_monthly_one_queue_on_the_served_server(served, tmp_path):
     home, _, address = served
-    [monthly] = [each for each in found(address, "deployments") if each["name"] == "monthly"]
+    monthly = start_run(address, "monthly")
     assert [schedule["active"] for schedule in monthly["schedules"]] == [True]
-    httpx.post(f"{address}/api/deployments/{monthly['id']}/create_flow_run", json={}).raise_for_status()
     done = opcap("run", saved(losses(seed=2), tmp_path / "what-if.csv"), "--home", home.root)
     assert done.returncode == 0
     assert f"Using Prefect at {address}/api" in done.stderr
@@ -159,8 +174,8 @@ def test_the_ui_says_on_its_first_screen_why_a_run_stopped(served, browser):
     _, _, address = served
     page = browser.new_page(viewport={"width": 1400, "height": 900})
     page.route(lambda url: not url.startswith((address, "data:", "blob:")), lambda route: route.abort())
-    page.goto(f"{address}/runs/flow-run/{ended_runs(address, 2)[0]['id']}")
-    reason = page.get_by_text("Stopped at the adjusted gate").first
+    page.goto(f"{address}/v2/runs/flow-run/{ended_runs(address, 2)[0]['id']}")
+    reason = page.get_by_text("A model needs 25 events").first
     reason.wait_for(timeout=60_000)
     assert reason.bounding_box()["y"] < 850
 
@@ -195,10 +210,7 @@ def test_prefect_yaml_gives_the_same_deployments_and_a_worker_runs_them(served, 
             subprocess.run([PREFECT, "--no-prompt", "deploy", "--all"], env=env, cwd=tmp_path, check=True)
             assert declared(address) == declared(served[2])
             saved(losses(), home.inbox / "losses.csv")
-            [watcher] = [each for each in found(address, "deployments") if each["name"] == "watcher"]
-            httpx.post(
-                f"{address}/api/deployments/{watcher['id']}/create_flow_run", json={}
-            ).raise_for_status()
+            start_run(address, "watcher")
             assert [run["state_name"] for run in ended_runs(address, 1)] == ["Completed"]
     [theirs], [ours] = ([run for run in Archive(each).runs() if run.is_history] for each in (home, served[0]))
     assert theirs.capital_at_risk == ours.capital_at_risk

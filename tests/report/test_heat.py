@@ -14,4 +14,5 @@ def test_any_matrix_fits_the_page_and_keeps_the_whole_capital(lines, types):
     squares = [square for _, row in heat.rows for square in row]
     assert len(heat.columns) <= MOST_COLUMNS
     assert sum(square.capital for square in squares) == sum(cell["capital_at_risk"] for cell in cells)
-    assert max(squares, key=lambda square: square.capital).is_dark
+    darkest = min(squares, key=lambda square: square.colour)
+    assert darkest.capital == pytest.approx(max(square.capital for square in squares), rel=0.02)

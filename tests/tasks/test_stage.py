@@ -17,7 +17,7 @@ def attempts_until_the_end(error):
         if len(calls) == 1:
             raise error
 
-    state = flow(lambda: flaky(), name="retries")(return_state=True)
+    state = flow(lambda: flaky.after()().result(), name="retries")(return_state=True)
     return len(calls), state.is_completed()
 
 

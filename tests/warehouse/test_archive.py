@@ -36,7 +36,7 @@ def stage_again(home, run_id, frame):
 
 @contextlib.contextmanager
 def analyst(home, read_only):
-    code = f"import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only={read_only}); print(flush=True); input()"
+    code = f"import duckdb, sys; c = duckdb.connect(sys.argv[1], {read_only}); print(flush=True); input()"
     with subprocess.Popen(
         [sys.executable, "-c", code, home.warehouse], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as client:

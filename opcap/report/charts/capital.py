@@ -1,31 +1,33 @@
 """The charts of the yearly loss."""
 
+import numpy as np
+from scipy import special
+
+from opcap.arrays import Floats
 from opcap.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Json, Layer, Mark, money_axis
-from opcap.report.numbers import level
+from opcap.report.numbers import level, percent
 
 #: A range wider than this factor is drawn on a log scale.
 _WIDEST_PLAIN_RANGE = 12
+_BINS = 120
 
 
 def yearly_loss_chart(capital: Json, currency: str | None) -> Chart:
     curve, measures = capital["distribution"], capital["measures"]
-    last = 1 - (1 - capital["level"]) / 4
-    points = [
-        (amount, density)
-        for at, amount, density in zip(curve["levels"], curve["amounts"], curve["densities"], strict=True)
-        if at <= last and amount > 0
-    ] or [(0.0, 0.0)]
-    is_log = points[-1][0] > _WIDEST_PLAIN_RANGE * points[len(points) // 3][0]
-    amounts = [amount for amount, _ in points]
-    heights = [density * (amount if is_log else 1) for amount, density in points]
-    heights = [height / (max(heights) or 1) for height in heights]
+    levels, amounts = np.array(curve["levels"]), np.array(curve["amounts"])
+    no_loss = levels[amounts <= 0].max(initial=0)
+    is_shown = (amounts > 0) & (levels <= 1 - (1 - capital["level"]) / 4)
+    levels, amounts = levels[is_shown], amounts[is_shown]
+    is_log = len(amounts) > 0 and bool(amounts[-1] > _WIDEST_PLAIN_RANGE * amounts[len(amounts) // 3])
+    middles, heights = _histogram(levels, np.log(amounts) if is_log else amounts)
+    middles = np.exp(middles) if is_log else middles
+    caption = "How likely each total for next year is, by the model of all losses" + ", on a log scale" * is_log
     return Chart(
         "The yearly loss",
-        "How likely each total for next year is, by the entity’s model"
-        + (", on a log scale." if is_log else "."),
+        f"{caption}." + (f" About {percent(no_loss, 0)} of years have next to no loss." if no_loss >= 0.01 else ""),
         money_axis("Total loss in a year", currency, is_log=is_log),
         Axis("Relative likelihood", ticks="plain", limits=(0, 1.35)),
-        [Layer("area", amounts, heights), Layer("line", amounts, heights)],
+        [Layer(kind, middles.tolist(), heights.tolist()) for kind in ("area", "line")],
         [
             Mark(measures["expected_loss"], "Expected loss"),
             Mark(measures["risk_appetite"], f"Risk appetite, {level(capital['appetite_level'])}"),
@@ -33,6 +35,15 @@ def yearly_loss_chart(capital: Json, currency: str | None) -> Chart:
         ],
         is_wide=True,
     )
+
+
+def _histogram(levels: Floats, places: Floats) -> tuple[Floats, Floats]:
+    """The middles of even bins, and the chance of each as a share of the largest."""
+    if len(np.unique(places)) < 2:
+        return places[:1], np.ones(len(places[:1]))
+    edges = np.linspace(places[0], places[-1], _BINS + 1)
+    chances = np.diff(special.ndtr(np.interp(edges, places, special.ndtri(levels))))
+    return (edges[1:] + edges[:-1]) / 2, chances / chances.max()
 
 
 def bad_years_chart(capital: Json, currency: str | None) -> Chart:
