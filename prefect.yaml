@@ -39,7 +39,7 @@ deployments:
   work_pool:
     name: opcap
 - name: watcher
-  description: Looks at the inbox. Under `opcap serve` its schedule is off, as the service never stops looking.
+  description: Looks at the inbox. Its schedule is off under `opcap serve`, which always looks.
   entrypoint: flows.watcher.watch_inbox
   concurrency_limit: 1
   parameters:

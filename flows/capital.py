@@ -18,11 +18,11 @@ from opcap.config import existing_home, load_settings, validated
 from opcap.document import run_document
 from opcap.errors import GateStopped, InputError, OpcapError
 from opcap.files import write_text
+from opcap.formatting import money
 from opcap.home import Home
 from opcap.inbox import Inbox, Ticket, circumstances
 from opcap.parallel import Mapper, in_sequence
 from opcap.record import Origin, RunRecord, Status, new_run_id
-from opcap.report.numbers import money
 from tasks import archiving
 from tasks.stage import say
 from tasks.workers import workers_for

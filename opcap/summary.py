@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from opcap.report.numbers import level, money, percent
+from opcap.formatting import level, money, percent
 
 
 def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -1,6 +1,5 @@
 """The whole distribution of the yearly loss as a table of quantiles, for plots and for joining cells."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,15 +18,16 @@ _QUICK_FFT = replace(FFT, most_points=2**16)
 @dataclass(frozen=True, eq=False)
 class QuantileTable:
     amounts: Floats
-    #: The mean of the years beyond the last level, or that level's quantile if they have none.
-    beyond: float
+    #: The part of the yearly mean that lies above the last amount, where the table stops; it may be infinite.
+    remainder: float
 
     def at(self, scores: Floats) -> Floats:
-        return np.interp(scores, SCORES, self.amounts, right=self.beyond)
+        return np.interp(scores, SCORES, self.amounts)
 
 
 def tabulate(model: Model, negligible: float, tolerance: float = 1e-3) -> QuantileTable:
     """Quantiles to within `tolerance` of themselves or to within the amount `negligible`."""
     reading = solve(model, special.ndtr(SCORES), _QUICK_FFT, tolerance, negligible=negligible)
-    amounts, beyond = np.maximum.accumulate(reading.values), float(reading.shortfalls[-1])
-    return QuantileTable(amounts, beyond if math.isfinite(beyond) else float(amounts[-1]))
+    amounts = np.maximum.accumulate(reading.values)
+    excess = max(float(reading.shortfalls[-1] - amounts[-1]), 0.0)
+    return QuantileTable(amounts, excess * float(special.ndtr(-SCORES[-1])))

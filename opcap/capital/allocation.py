@@ -1,6 +1,5 @@
 """Where the capital sits: top-down shares, the bottom-up sum, diversification and Euler contributions."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 from opcap.aggregate.engines import yearly_loss
 from opcap.aggregate.tabulation import QuantileTable, tabulate
 from opcap.arrays import Floats
+from opcap.capital.caveats import bottom_up_notes
 from opcap.capital.correlation import Correlation, cell_correlation
 from opcap.capital.diversification import Diversified, add_up, diversify
 from opcap.capital.entity import EntityCapital
@@ -124,7 +124,13 @@ def allocate(
         )
         for at, name in enumerate(names)
     )
-    notes += share_notes + _bottom_up_notes(names, alone, diversified, settings.figure != "top-down")
+    notes += share_notes + bottom_up_notes(
+        rows,
+        diversified,
+        rough=[row for row, each in zip(rows, alone, strict=True) if not each.is_accurate],
+        is_trimmed=joint.is_trimmed,
+        is_used=settings.figure != "top-down" or method != "top-down",
+    )
     if settings.figure != "top-down":
         notes += [note for note in size_notes(record, entity.total_assets) if note not in entity.notes]
     return Allocation(
@@ -163,32 +169,3 @@ def _keys(cells: Sequence[Measures]) -> Keys:
 
 def _scaled(total: Measures, keys: Floats, fallback: Floats) -> Floats:
     return share(total.capital_at_risk, keys if keys.any() else fallback)
-
-
-def _bottom_up_notes(
-    names: Sequence[Cell], alone: Sequence[_StandAlone], diversified: Diversified, is_of_record: bool
-) -> list[Note]:
-    notes = []
-    endless = [name for name, each in zip(names, alone, strict=True) if math.isinf(each.fitted.expected_loss)]
-    if endless:
-        text = (
-            f"The fitted model of {_listed(endless)} has no finite mean. So the bottom-up figures have "
-            "no expected loss or shortfall, and Euler contributions leave out the worst tenth of the tail."
-        )
-        notes.append(Note("cell_infinite_mean", text, "major" if is_of_record else "info"))
-    rough = [name for name, each in zip(names, alone, strict=True) if not each.is_accurate]
-    if rough:
-        text = f"The stand-alone figures of {_listed(rough)} missed the numerical tolerance."
-        notes.append(Note("tolerance_not_met", text, "warning" if is_of_record else "info"))
-    if diversified.benefit < -diversified.measures.capital_error:
-        text = (
-            "The cells together need more capital than the sum of their stand-alone figures. That happens "
-            "with very heavy tails, and with losses too rare to show in one cell's own quantile."
-        )
-        notes.append(Note("negative_diversification", text, "warning" if is_of_record else "info"))
-    return notes
-
-
-def _listed(cells: Sequence[Cell]) -> str:
-    others = len(cells) - 1
-    return " / ".join(cells[0]) + (f" and {others} other cell{'s' * (others > 1)}" if others else "")

@@ -53,7 +53,7 @@ def _candidate(search: Search, entry: Entry, chosen: Entry) -> Candidate:
         boundary=tuple(name for part in entry.parts for name in part.boundary),
         ks_p=smallest("ks_p"),
         ad_p=smallest("ad_p"),
-        upper_ad_p=smallest("upper_ad_p"),
+        upper_ad_p=tests[-1].goodness.upper_ad_p if tests else None,
         chi_square_p=smallest("chi_square_p"),
         tests=tests,
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from opcap.fitting.results import Candidate
 from opcap.fitting.search import Entry, Search
+from opcap.formatting import money
 from opcap.notes import Note
 
 #: Models this close in BIC fit about equally well.
@@ -23,8 +24,8 @@ def findings(
 
 
 def figure(amount: float) -> str:
-    """An amount to four significant digits, for a sentence."""
-    return f"{float(f'{amount:.4g}'):,.15g}"
+    """An amount for a sentence: four significant digits, or three and a word from a million up."""
+    return money(amount) if amount >= 1e6 else f"{float(f'{amount:.4g}'):,.15g}"
 
 
 def _about_the_choice(search: Search, chosen: Entry, rejection: str) -> Iterator[Note]:

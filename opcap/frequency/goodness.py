@@ -23,7 +23,8 @@ class CountTests:
     anderson_darling: float
     ad_p: float
     chi_square: float
-    chi_square_p: float
+    #: None when too few classes are left for a test.
+    chi_square_p: float | None
 
 
 def run_count_tests(model: Frequency, counts: Counts, rng: np.random.Generator) -> CountTests:
@@ -46,7 +47,7 @@ def run_count_tests(model: Frequency, counts: Counts, rng: np.random.Generator) 
     chi_square = periods * np.sum(pooled**2 / np.add.reduceat(shares, starts), axis=1)
     # With no degree of freedom left, the statistic only measures how the classes were pooled.
     is_testable = len(starts) > 1 + parameter_count(model)
-    chi_square_p = _p_value(chi_square) if is_testable else 1.0
+    chi_square_p = _p_value(chi_square) if is_testable else None
     return CountTests(float(anderson[0]), _p_value(anderson), float(chi_square[0]), chi_square_p)
 
 

@@ -144,7 +144,11 @@ def _try_family(
         return FrequencyCandidate(family, None, str(error))
     tests = run_count_tests(model, counts, generator(seed, "frequency", family))
     p_values = {"Anderson–Darling": tests.ad_p, "chi-square": tests.chi_square_p}
-    failed = [f"{name} (p = {p:.3f})" for name, p in p_values.items() if p <= settings.significance]
+    failed = [
+        f"{name} (p = {p:.3f})"
+        for name, p in p_values.items()
+        if p is not None and p <= settings.significance
+    ]
     likelihood, parameters = float(model.logpmf(counts).sum()), parameter_count(model)
     return FrequencyCandidate(
         family,

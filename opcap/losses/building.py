@@ -17,7 +17,7 @@ from opcap.losses.rates import ExchangeRates
 from opcap.losses.reasons import Reason
 from opcap.losses.reconciling import adjusted_gap, relative_gap
 from opcap.losses.settings import LossSettings
-from opcap.losses.window import Window, choose_window, nearly_empty_stretches
+from opcap.losses.window import Window, choose_window, largest_left_out, nearly_empty_stretches
 from opcap.notes import Note
 from opcap.sample import DAYS_PER_YEAR
 from opcap.tables.grid import Mask
@@ -52,6 +52,7 @@ def build_book(
         dates, countries, prices if len(dates) else None, window, settings.accept_price_jumps, notes
     )
     events = _events(postings, grouping, is_event, net, factors, indexed, window)
+    notes += largest_left_out(events["nominal_amount"].to_numpy(), dates, window)
     threshold = _apply_threshold(events, settings.threshold, indexed.highest, notes)
     events, parts = _with_cells(events, split_by_cell(postings, grouping, converted), is_event, notes)
     set_aside = _set_aside(extract, grouping, net, notes)

@@ -194,7 +194,7 @@ def _row_currency(
             f'{name}: "{header}" seems to be in thousands or millions, and every figure is in that same '
             "unit. To work in single units, give --amount-unit."
         )
-        notes.append(Note("amounts_scaled", text))
+        notes.append(Note("amounts_scaled", text, "major"))
     currency = row_labels(table, found, "currency")
     currency = relabelled(
         currency, [currency_of(label) or fold(label).upper() or label for label in currency.cat.categories]

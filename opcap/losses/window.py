@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opcap.arrays import Dates
+from opcap.arrays import Dates, Floats
 from opcap.errors import InputError
 from opcap.losses.book import Stretch
 from opcap.losses.prices import MONTHS_IN
@@ -75,6 +75,18 @@ def choose_window(dates: Dates, settings: LossSettings, notes: list[Note]) -> Wi
         )
         notes.append(Note("window_limited", text, "info"))
     return Window(start, as_of, resolution)
+
+
+def largest_left_out(amounts: Floats, dates: Dates, window: Window) -> list[Note]:
+    """The capital rests on the largest losses, so one that has aged out of the window is worth a warning."""
+    inside, before = amounts[window.holds(dates)], np.where(dates < np.datetime64(window.start), amounts, 0.0)
+    if not len(inside) or before.max() <= inside.max():
+        return []
+    text = (
+        f"A loss of {before.max():,.2f} on {dates[before.argmax()]} lies before the window and is larger "
+        f"than any in it ({inside.max():,.2f}, both as booked). To include it, give --years or --from."
+    )
+    return [Note("largest_before_window", text)]
 
 
 def date_resolution(dates: Dates) -> Period:

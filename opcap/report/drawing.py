@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from opcap.formatting import short
 from opcap.report.chart import BLUE, INK, Axis, Chart, Layer, Mark
-from opcap.report.numbers import short
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",

@@ -6,8 +6,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from opcap import formatting
 from opcap.parallel import Mapper, in_sequence
-from opcap.report import numbers, wording
+from opcap.report import wording
 from opcap.report.chart import Chart, Json
 from opcap.report.charts.capital import bad_years_chart, yearly_loss_chart
 from opcap.report.charts.history import backtest_charts, history_charts
@@ -21,6 +22,10 @@ _PARTS = (
     *("statistics", "fit", "cell_fits", "capital", "allocation", "tail", "uncertainty", "movement"),
     *("regulatory", "notes", "gates", "sources", "settings", "seed", "versions", "previous_run_id"),
 )
+_FILTERS = {
+    formatting: "number money exact short count fixed percent level one_in p_value day",
+    wording: "name sentence candidate_name model_parts flattened",
+}
 
 
 def render_run(document: Json, mapper: Mapper = in_sequence) -> str:
@@ -70,7 +75,7 @@ def main_plots(document: Json) -> list[tuple[str, bytes]]:
         (
             f"{cell['business_line']} / {cell['event_type']}",
             cell["capital_at_risk"],
-            numbers.money(cell["capital_at_risk"], currency),
+            formatting.money(cell["capital_at_risk"], currency),
         )
         for cell in cells
     ]
@@ -82,7 +87,7 @@ def _page(
 ) -> str:
     drawings = iter(mapper(_drawn, [chart for group in groups.values() for chart in group]))
     charts = {key: [(chart, Markup(next(drawings))) for chart in group] for key, group in groups.items()}
-    amounts_in = numbers.Unit(currency).caption
+    amounts_in = formatting.Unit(currency).caption
     return (
         _templates()
         .get_template(template)
@@ -106,20 +111,13 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters: list[Any] = [numbers.number, numbers.money, numbers.exact, numbers.short, numbers.count]
-    filters += [numbers.fixed, numbers.percent, numbers.level, numbers.one_in, numbers.p_value, numbers.day, counted]
-    filters += [
-        wording.name,
-        wording.sentence,
-        wording.candidate_name,
-        wording.model_parts,
-        wording.flattened,
-    ]
-    templates.filters |= {function.__name__: function for function in filters}
+    for module, names in _FILTERS.items():
+        templates.filters |= {name: getattr(module, name) for name in names.split()}
+    templates.filters["counted"] = counted
     templates.filters["format_into"] = lambda value, form: form.format(value)
     templates.globals |= {
-        "half_width": numbers.half_width,
+        "half_width": formatting.half_width,
         "heat_map": heat_map,
-        "unit_for": numbers.Unit.suited_to,
+        "unit_for": formatting.Unit.suited_to,
     }
     return templates

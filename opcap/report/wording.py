@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from opcap.formatting import number, percent, short
 from opcap.report.chart import Json
-from opcap.report.numbers import number, percent, short
 
 _NAMES = {
     "fft": "FFT",

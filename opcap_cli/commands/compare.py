@@ -2,8 +2,8 @@
 
 from opcap.capital.movement import Movement, explain_movement
 from opcap.findings import warnings_of
+from opcap.formatting import money, number, percent
 from opcap.jsonable import to_jsonable
-from opcap.report.numbers import money, number, percent
 from opcap_cli.context import Context
 from opcap_cli.text import bullets, table
 from warehouse.archive import Archive

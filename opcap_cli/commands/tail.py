@@ -7,11 +7,11 @@ from opcap.aggregate import yearly_loss
 from opcap.errors import InputError
 from opcap.files import write_text
 from opcap.fitting.model_fit import fit_cell, fit_model
+from opcap.formatting import level
 from opcap.jsonable import to_jsonable
 from opcap.notes import Note
 from opcap.parallel import in_threads
 from opcap.report import render_tail
-from opcap.report.numbers import level
 from opcap.tail.maxima import BLOCK_LEVELS, RETURN_YEARS, BlockMaxima
 from opcap.tail.results import Quantile
 from opcap.tail.study import TailStudy, study_tail

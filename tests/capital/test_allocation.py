@@ -214,6 +214,19 @@ def test_infinite_means_keep_the_capital_and_the_ranking(figure):
     assert {"cell_infinite_mean", "negative_diversification"} <= {note.code for note in allocation.notes}
 
 
+def test_a_barely_finite_mean_keeps_the_exact_shortfall_and_does_not_take_every_euler_share():
+    wild = Model(Poisson(3), severity_from_dict({"family": "pareto", "shape": 1.01, "scale": 0.2}))
+    pooled = Model(Poisson(43), Mixture([3 / 43, 40 / 43], [wild.severity, MODELS[0].severity]))
+    tame = observed(Model(Poisson(3), lognormal(0, 0.5)), 0)
+    allocation = run(named([CellModels(tame.sample, wild, tame.empirical), observed(MODELS[0], 1)]), pooled)
+    for dependence in ("independent", "student-t"):
+        assert under(allocation, dependence).expected_shortfall == pytest.approx(
+            allocation.top_down.expected_shortfall, rel=0.02
+        )
+    assert allocation.cells[1].euler_capital > allocation.cells[1].stand_alone.expected_loss
+    assert {"cell_dominates", "cell_extreme_tail"} <= {note.code for note in allocation.notes}
+
+
 def test_the_spreading_of_work_and_the_order_of_cells_change_nothing():
     other = allocate(entity_of(POOLED, 200_000), dict(reversed(CELLS.items())), mapper=in_sequence)
     assert to_jsonable(other) == to_jsonable(run())

@@ -35,8 +35,10 @@ def test_a_kill_at_any_stage_leaves_whole_runs_only_and_the_next_run_works(run, 
 
     def completed_and_whole():
         with duckdb.connect(used_home.warehouse, read_only=True) as connection:
-            completed = connection.sql("SELECT count(*) FROM runs WHERE status = 'completed'").fetchone()[0]
-            assert connection.sql(WHOLE_RUNS).fetchone()[0] == completed
+            completed = connection.sql("SELECT count(*) FROM runs WHERE status = 'completed'").fetchall()[0][
+                0
+            ]
+            assert connection.sql(WHOLE_RUNS).fetchall()[0][0] == completed
         assert archive.document(first["run_id"]) == first
         return completed
 

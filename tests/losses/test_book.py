@@ -392,3 +392,9 @@ def test_statistics_agree_with_scipy(book_of):
     assert statistics.monthly.events == tuple(frame.groupby(frame["date"].dt.to_period("M")).size())
     assert set(book.cell_samples()) == {Cell("a", "All event types"), Cell("b", "All event types")}
     assert json.dumps(to_jsonable(statistics), allow_nan=False)
+
+
+@pytest.mark.parametrize(("amount", "is_said"), [(101, True), (100, False)])
+def test_a_larger_loss_before_the_window_is_named(book_of, amount, is_said):
+    book = book_of(losses(weekly()) + f"2016-03-01,{amount}\n", years=3)
+    assert any("2016-03-01" in note.text and note.level == "warning" for note in book.notes) == is_said

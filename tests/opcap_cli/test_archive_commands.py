@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import losses, opcap, saved, strict_json
 
-FORMULAS = ["=1+1", "+SUM(A1)", "-2+3", "@cmd", "{=1+1}"]
+FORMULAS = ["=1+1", "+SUM(A1)", "-2+3", "@cmd", "{=2*3}"]
 
 
 def test_runs_and_show_have_the_promised_keys(used_home, command):
@@ -49,7 +49,7 @@ def test_exported_labels_stay_text(run, home, tmp_path, command):
     assert {cell.data_type for sheet in workbook for row in sheet for cell in row} <= {"s", "n", "d", "b"}
     tables = {
         "": [
-            pd.read_excel(tmp_path / "out.xlsx", "cells"),
+            pd.read_excel(tmp_path / "out.xlsx", "cells", engine="openpyxl"),
             pd.read_parquet(tmp_path / "parquet" / "cells.parquet"),
         ],
         "'": [pd.read_csv(tmp_path / "csv" / "cells.csv")],
@@ -58,7 +58,7 @@ def test_exported_labels_stay_text(run, home, tmp_path, command):
         for cells in each:
             assert set(cells["business_line"]) == {guard * (label[0] != "{") + label for label in FORMULAS}
             assert cells["capital_at_risk"].sum() == pytest.approx(document["entity"]["capital_at_risk"])
-    assert pd.read_excel(tmp_path / "out.xlsx", "events")["amount"].sum() == pytest.approx(
+    assert pd.read_excel(tmp_path / "out.xlsx", "events", engine="openpyxl")["amount"].sum() == pytest.approx(
         frame["amount"].sum()
     )
 

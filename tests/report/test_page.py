@@ -6,8 +6,8 @@ import pytest
 from PIL import Image
 
 from opcap.document import RESULTS
+from opcap.formatting import money
 from opcap.report import main_plots, render_run, render_tail
-from opcap.report.numbers import money
 
 #: The width of an A4 page inside its margins, in CSS pixels.
 PRINTED_WIDTH = 703

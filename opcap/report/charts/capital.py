@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from opcap.arrays import Floats
+from opcap.formatting import level, percent
 from opcap.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Json, Layer, Mark, money_axis
-from opcap.report.numbers import level, percent
 
 #: A range wider than this factor is drawn on a log scale.
 _WIDEST_PLAIN_RANGE = 12
@@ -21,10 +21,13 @@ def yearly_loss_chart(capital: Json, currency: str | None) -> Chart:
     is_log = len(amounts) > 0 and bool(amounts[-1] > _WIDEST_PLAIN_RANGE * amounts[len(amounts) // 3])
     middles, heights = _histogram(levels, np.log(amounts) if is_log else amounts)
     middles = np.exp(middles) if is_log else middles
-    caption = "How likely each total for next year is, by the model of all losses" + ", on a log scale" * is_log
+    caption = "How likely each total for next year is, by the model of all losses"
+    caption += ", on a log scale." if is_log else "."
+    if no_loss >= 0.01:
+        caption += f" About {percent(no_loss, 0)} of years have next to no loss."
     return Chart(
         "The yearly loss",
-        f"{caption}." + (f" About {percent(no_loss, 0)} of years have next to no loss." if no_loss >= 0.01 else ""),
+        caption,
         money_axis("Total loss in a year", currency, is_log=is_log),
         Axis("Relative likelihood", ticks="plain", limits=(0, 1.35)),
         [Layer(kind, middles.tolist(), heights.tolist()) for kind in ("area", "line")],

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opcap.report.numbers import Unit, day, exact, half_width, level, money, number, p_value, percent, short
+from opcap.formatting import Unit, day, exact, half_width, level, money, number, p_value, percent, short
 
 
 def plain(text):
@@ -70,5 +70,5 @@ def test_small_formats():
 
 
 def test_formatting_needs_no_matplotlib():
-    code = "import sys, opcap.report.numbers; sys.exit('matplotlib' in sys.modules)"
+    code = "import sys, opcap.formatting; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
