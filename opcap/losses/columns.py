@@ -116,6 +116,8 @@ def match_columns(table: Table, stated: Mapping[str, str], notes: list[Note]) ->
         known = known_as(header)
         if known and known[0] == "business_line" and _counts_rows(table.columns[position]):
             continue
+        if known and known[0] in LOSS_FIELDS and _names_currencies(header, table.columns[position]):
+            known = "currency", _LAST_RANK
         if known and position not in found.values() and known[0] not in stated:
             ranked.setdefault(known[0], {}).setdefault(known[1], []).append(position)
     if "gross_loss" in found:
@@ -178,6 +180,12 @@ def _counts_rows(column: Column) -> bool:
     """A column called "Line" may only number the lines."""
     cells = column[:30].cells()
     return len(set(cells)) == 30 and all(map(str.isdecimal, cells))
+
+
+def _names_currencies(header: str, column: Column) -> bool:
+    """Only its cells tell whether "Net loss currency" holds the loss or its currency."""
+    cells = column.filled_sample().cells() if {"currency", "ccy", "moneda"} & set(words(header)) else []
+    return bool(cells) and all(map(currency_of, cells))
 
 
 def _has_word(header: str, table: str, kind: str) -> bool:

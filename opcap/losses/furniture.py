@@ -1,5 +1,6 @@
 """Rows that are a report's layout and not events: totals, repeated headers, headings and footnotes."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -28,11 +29,18 @@ def are_headers(table: Table, key_positions: list[int], rows: Positions) -> Mask
     return is_header
 
 
+def are_column_codes(table: Table, rows: Positions) -> Mask:
+    """The row of 0010, 0020, … with which a supervisor's template follows its header."""
+    cells = [cell for column in table.columns for cell in column[:1].cells() if cell]
+    is_coded = len(cells) > 2 and all(re.fullmatch(r"c?0\d\d\d?", cell) for cell in cells)
+    return (rows == 0) & is_coded
+
+
 def are_notes(table: Table, rows: Positions, amounts: Column, is_event: Mask) -> Mask:
     """Of rows with neither a date nor an amount, those that are prose or units, not a garbled event."""
     filled, first = filled_cells(table, rows), _first_cells(table, rows)
     events = np.flatnonzero(is_event)
-    is_marked = first.matches(f"^(?:{header_list('rows')['note']})")
+    is_marked = first.matches(f"^(?:{header_list('rows')['note']})|{_EXACTLY}")
     is_outside = (rows < events[0]) | (rows > events[-1]) if len(events) else np.zeros(len(rows), bool)
     usual = np.median(filled_cells(table, events[:100])) if len(events) else 0
     is_wordy = ~amounts[rows].matches(r"\d") & is_outside & ((filled < usual) | (rows == 0))

@@ -4,6 +4,7 @@ Periods run down a column or along a row. Where they are only years and another 
 a year-by-month grid or a "Year, Period" pair of columns, the two are put together.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -28,6 +29,7 @@ from opcap.tables.numbers import number_column
 from opcap.tables.words import fold
 
 _HEADER_WITHIN = 100
+_PERIOD_CODE = re.compile(r"\b\d{4}(?:M\d\d|[QK]\d)\b")
 _FIGURE = r"^[-+−]?[\pN.,． ]*\pN[^/:-]{0,4}$"
 
 
@@ -49,7 +51,16 @@ def find_series(grid: Grid, day_first: bool | None) -> list[Candidate]:
     down, across = period_column(grid, top), period_row(top)
     if down is not None and (across is None or down[1] > across[1]):
         return list(_periods_down(grid, down[0], day_first))
-    return list(_periods_across(grid, top, across[0], day_first)) if across else []
+    if across:
+        return list(_periods_across(grid, top, across[0], day_first))
+    # PxWeb, which the Nordic offices use, joins the measure and the period in one heading.
+    bare = [tuple(_period_in(cell) for cell in row) for row in top]
+    across = period_row(bare)
+    return list(_periods_across(grid, bare, across[0], day_first, top[across[0]])) if across else []
+
+
+def _period_in(heading: str) -> str:
+    return found[0] if (found := _PERIOD_CODE.search(heading)) else heading
 
 
 def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator[Candidate]:
@@ -118,13 +129,16 @@ def _labels_and_figures(
     """The columns that tell series apart, and those that hold them. Flags and second dates are neither."""
     rows = len(periods.months)
     is_long = len(np.unique(periods.months.astype(np.int64) * 13 + periods.spans)) < 0.95 * rows
-    years = periods.months[:50].astype("datetime64[Y]").astype(str).tolist()
+    months = periods.months[:50].astype(str).tolist()
+    periods_again = ([month[:4] for month in months], [month.replace("-", "") for month in months])
     named = [at for at in columns if series_pattern("headers", "value").search(fold(names[at]))]
     labels, figures = [], {}
     for at, cells in columns.items():
         sample = cells.filled_sample(50)
         is_comment = len(names[at]) < 30 and series_pattern("headers", "comment").search(fold(names[at]))
-        if is_comment or not len(sample) or cells[:50].cells() == years:
+        if is_comment or not len(sample) or cells[:50].cells() in periods_again:
+            continue
+        if _numbers_the_rows(cells, names[at]) and len(columns) > 1:
             continue
         is_numeric = number_column(sample, allow_flags=True).read().is_unreadable.mean() < 0.5
         distinct = len(cells.distinct[0])
@@ -136,9 +150,15 @@ def _labels_and_figures(
     return labels, figures
 
 
+def _numbers_the_rows(cells: Column, header: str) -> bool:
+    is_named = series_pattern("headers", "row_number").search(fold(header))
+    return bool(is_named and cells[:1].cells() in (["0"], ["1"]) and cells.matches(r"^\d+$").all())
+
+
 def _periods_across(
-    grid: Grid, top: list[tuple[str, ...]], index: int, day_first: bool | None
+    grid: Grid, top: list[tuple[str, ...]], index: int, day_first: bool | None, joined: tuple[str, ...] = ()
 ) -> Iterator[Candidate]:
+    """`joined` has the whole headings, where each names a measure beside its period."""
     header = Column.of(list(top[index]))
     periods, body = read_periods(header, day_first, grid.name), index + 1
     below = list(top[body]) if body < len(top) else []
@@ -153,7 +173,10 @@ def _periods_across(
         if (at == 0 or not series_pattern("headers", "comment").search(fold(top[index][at])))
         and (at < positions[0] or is_month_names(grid.columns[at][body:][:300].cells()))
     ]
-    if index and not has_month_row and len(np.unique(periods.months[positions])) <= len(positions) / 2:
+    if joined:
+        measures = [_PERIOD_CODE.sub("", joined[at]).strip(" ,*") for at in positions]
+        labels.append(_categories(Column.of(measures))[which])
+    elif index and not has_month_row and len(np.unique(periods.months[positions])) <= len(positions) / 2:
         # The periods come round again under each of several headings, such as "Index" and "Change".
         headings = pd.Series(top[index - 1]).replace("", None).ffill().fillna("")
         labels.append(_categories(Column.of(headings[positions].tolist()))[which])

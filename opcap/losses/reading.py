@@ -50,6 +50,11 @@ class _Sheet:
         needs = {"date": DATE_FIELDS, "amount": LOSS_FIELDS}
         return tuple(field for field in needs if not self.found.keys() & set(needs[field]))
 
+    def is_summary_of(self, other: "_Sheet") -> bool:
+        """Far shorter, and with fewer recognised headers. Each note marks a column that was only inferred."""
+        has_fewer = len(self.found) - len(self.notes) < len(other.found) - len(other.notes)
+        return has_fewer and 4 * len(self.table) <= len(other.table)
+
 
 def _read_file(path: Path, settings: LossSettings, taken: set[str]) -> list[FileRows]:
     file, grids = read_grids(path, sheet=settings.sheet, encoding=settings.encoding)
@@ -108,7 +113,7 @@ def _choose_sheets(grids: list[Grid], settings: LossSettings) -> list[_Sheet]:
     if not others:
         return [best]
     candidates = quoted(sheet.table.grid.sheet for sheet in (best, *others))
-    if any(len(other.found) >= len(best.found) or 4 * len(other.table) > len(best.table) for other in others):
+    if not all(other.is_summary_of(best) for other in others):
         raise InputError(
             f"{grids[0].file} has losses on several sheets: {candidates}. Choose one with --sheet, or "
             'read them all with --sheet "*".'

@@ -127,6 +127,7 @@ def _judge(
     keys = [found[field] for field in (*DATE_FIELDS, *LOSS_FIELDS) if field in found]
     amounts, is_event = table.columns[_loss_position(found)], has_date & has_amount
     verdicts.examine(Reason.HEADER, has_neither, lambda rows: furniture.are_headers(table, keys, rows))
+    verdicts.examine(Reason.NOTE, ~has_date, lambda rows: furniture.are_column_codes(table, rows))
     verdicts.give(Reason.TOTAL, furniture.are_totals(table, found, money.amount, has_date))
     verdicts.examine(
         Reason.NOTE, has_neither, lambda rows: furniture.are_notes(table, rows, amounts, is_event)

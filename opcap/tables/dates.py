@@ -57,9 +57,9 @@ class DateColumn:
             and one.day_first != one.month_first
             and (one.day_first is not None, one.month_first is not None) == (day_first, month_first)
         ]
-        return int(np.isin(self.which, chosen).sum()) if chosen else 0, self.texts[
-            chosen[0]
-        ] if chosen else ""
+        if not chosen:
+            return 0, ""
+        return int(np.isin(self.which, chosen).sum()), self.texts[chosen[0]]
 
     @property
     def proven_day_first(self) -> bool | None:
@@ -115,6 +115,7 @@ def _with_year_order(spellings: list[Spelling | None]) -> list[Spelling | None]:
 
 
 def spelling_of(text: str) -> Spelling | None:
+    text = re.sub(r" \([A-Za-z ]+\)$", "", text)  # JavaScript ends a date with the name of its zone.
     if len(text) > 60:
         return None
     if match := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text):

@@ -293,6 +293,27 @@ def test_the_data_is_found_on_a_later_sheet_with_merged_labels(tmp_path):
     assert extract.postings["date"].dt.day.tolist() == [15, 16]
 
 
+def test_a_summary_by_year_is_no_rival_to_the_sheet_of_events(tmp_path):
+    events = [["Date", "Loss"], *([dt.date(2020, 1, day), day] for day in range(1, 21))]
+    save_workbook(tmp_path / "a.xlsx", {"Pivot": [["Year", "Loss"], [2020, 210]], "Data": events})
+    extract = read_extract(tmp_path / "a.xlsx")
+    assert (len(extract.postings), "sheet_chosen" in codes(extract)) == (20, True)
+
+
+def test_a_templates_column_codes_and_a_total_without_its_figure_are_layout(extract_of):
+    extract = extract_of(
+        "Event ID,Date of accounting,Gross loss\n0010,0020,0060\nA,2020-01-15,5\n,Total,#REF!\n"
+    )
+    assert extract.postings["amount"].tolist() == [5]
+    assert set(reasons(extract).values()) == {"note or heading"}
+
+
+def test_a_nested_amount_keeps_its_currency(extract_of):
+    rows = ({"date": "2020-01-15", "netLoss": {"amount": 5, "currency": code}} for code in ("EUR", "USD"))
+    extract = extract_of("\n".join(map(json.dumps, rows)))
+    assert extract.postings[["amount", "currency"]].to_numpy().tolist() == [[5, "EUR"], [5, "USD"]]
+
+
 def test_losses_on_several_sheets_are_chosen_among_or_all_read(tmp_path):
     path = tmp_path / "a.xlsx"
     save_workbook(

@@ -149,6 +149,10 @@ LAYOUTS = {
     + each("{y}-{m:02}-01    {v}"),
     "IBGE": "Mês;Número-índice;Variação mensal (%)\n" + each("{pt} {y};{c};{r}") + "\nFonte: IBGE",
     "SCB": '"Consumer Price Index by month"\n\n" ",' + each('"{y}M{m:02}"', ",") + '\n"CPI",' + each("{v}", ","),
+    "PxWeb": '"consumption group";' + each('"Consumer Price Index (2015=100) {y}M{m:02}";"12-month rate (per cent) {y}M{m:02}"', ";")
+    + '\n"TOTAL All-item index";' + each("{v};{m}.5", ";"),
+    "PxStat": "STATISTIC,TLIST(M1),Month,Commodity Group,VALUE\n" + each("CPM01C01,{y}{m:02},{y} {en},All items,{v}"),
+    "CBS": "ID;Perioden;CPI_1\n" + "\n".join(f"{n};{line}" for n, line in enumerate(each("{y}MM{m:02};{v}").split())),
     "two header rows": "," + each("{once}", ",") + "\n," + each("{es}", ",") + "\nIPC," + each("{v}", ","),
     "INE, wide": ";Índice" + ";" * 48 + "Variación mensual\n;" + ";".join([each("{y}M{m:02}", ";")] * 2)
     + "\nÍndice general;" + each("{c}", ";") + ";" + each("{m},0", ";"),
