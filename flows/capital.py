@@ -87,7 +87,7 @@ def _run(home: Home, record: RunRecord, files: list[Path], ticket: Ticket | None
         status: Status = "stopped" if isinstance(error, GateStopped) else "failed" if error else "completed"
         document = run_document(record, status, str(error) if error else None)
         if error:
-            name_run(f"{record.title}: {error}")
+            name_run(f"{record.title}: {error}" if record.book else str(error))
         archived = archiving.archive_run.after(last_gate)(home, record, document)
         archived.result()
         if ticket:

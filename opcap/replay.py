@@ -30,7 +30,7 @@ def compare_replay(
 ) -> Replay:
     """Two run documents, and the warehouse rows that go with each. Only running times may differ."""
     before, after = (
-        dict(_numbers(_computed(document) | {"warehouse": tables}, ""))
+        dict(_numbers(_computed(document, tables), ""))
         for document, tables in ((archived, archived_tables), (replayed, replayed_tables))
     )
     # Figures that a later release adds are no difference; one that is gone is.
@@ -46,9 +46,10 @@ def compare_replay(
     )
 
 
-def _computed(document: Mapping[str, Any]) -> dict[str, Any]:
+def _computed(document: Mapping[str, Any], tables: Mapping[str, list[Any]]) -> dict[str, Any]:
+    stored = {"warehouse": tables, "warehouse_rows": {name: len(rows) for name, rows in tables.items()}}
     details = {name: document["details"].get(name) for name in (*RESULTS, "statistics", "fit", "cell_fits")}
-    return {name: document[name] for name in ("entity", "cells", "data")} | details
+    return {name: document[name] for name in ("entity", "cells", "data")} | details | stored
 
 
 def _numbers(value: Any, name: str) -> Iterator[tuple[str, float | None]]:

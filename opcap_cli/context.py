@@ -60,11 +60,6 @@ class Context:
 
         return gated_book(self)
 
-    def archived_book(self, run: str) -> "Book":
-        from warehouse.archive import Archive
-
-        return Archive(self.home).completed(run).book()
-
     def progress(self, message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)
 

@@ -12,22 +12,8 @@ from opcap.fitting.results import ThresholdTrial
 from opcap.fitting.search import Entry, Search, lowest_bic
 
 _TAIL_PROBABILITIES = (
-    0.9,
-    0.75,
-    0.6,
-    0.45,
-    0.33,
-    0.23,
-    0.15,
-    0.1,
-    0.06,
-    0.035,
-    0.02,
-    0.01,
-    4e-3,
-    1.5e-3,
-    5e-4,
-    1e-4,
+    *(0.9, 0.75, 0.6, 0.45, 0.33, 0.23, 0.15, 0.1),
+    *(0.06, 0.035, 0.02, 0.01, 4e-3, 1.5e-3, 5e-4, 1e-4),
 )
 _FEWEST_IN_BODY = 20
 _FEWEST_IN_PINNED_PART = 5

@@ -28,7 +28,6 @@ POSTING_TYPES = {
 }
 POSTING_COLUMNS = tuple(POSTING_TYPES)
 SET_ASIDE_TYPES = {"file": "str", "row": "int64", "reason": "str", "detail": "str"}
-SET_ASIDE_COLUMNS = tuple(SET_ASIDE_TYPES)
 
 
 @dataclass(frozen=True)

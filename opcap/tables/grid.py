@@ -19,24 +19,8 @@ Positions = NDArray[np.integer]
 
 _DASHES = ["-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":"]
 _NOTHING = [
-    "n/a",
-    "na",
-    "n.a.",
-    "n.a",
-    "n/d",
-    "nd",
-    "n.d.",
-    "n/e",
-    "s/d",
-    "null",
-    "(null)",
-    "none",
-    "nan",
-    "nat",
-    "nil",
-    "<na>",
-    "\\n",
-    "k.a.",
+    *("n/a", "na", "n.a.", "n.a", "n/d", "nd", "n.d.", "n/e", "s/d", "k.a."),
+    *("null", "(null)", "none", "nan", "nat", "nil", "<na>", "\\n"),
 ]
 MISSING = pa.array(["", *_DASHES, *_NOTHING])
 _IN_MISSING = r"[nk/–—−…]|--|\.\."

@@ -8,29 +8,10 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-_LINKING_WORDS = frozenset(
-    [
-        "of",
-        "the",
-        "and",
-        "de",
-        "del",
-        "la",
-        "el",
-        "los",
-        "las",
-        "y",
-        "e",
-        "da",
-        "do",
-        "du",
-        "des",
-        "d",
-        "et",
-        "und",
-        "en",
-    ]
-)
+_LINKING_WORDS = {
+    *("of", "the", "and", "de", "del", "la", "el", "los", "las", "y"),
+    *("e", "da", "do", "du", "des", "d", "et", "und", "en"),
+}
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i"})
 
 

@@ -1,0 +1,86 @@
+"""Homes that released versions made. Every later version opens them whole, and keeps their JSON keys."""
+
+import json
+import tarfile
+
+import pytest
+
+from opcap.home import Home
+from tests.warehouse.make_format import FORMATS
+from warehouse.archive import Archive
+from warehouse.schema import MIGRATIONS
+
+#: Their values depend on the home's path, or on whether a run is still pending.
+NOT_STORED = ("report", "set_aside_file", "warnings")
+
+
+@pytest.fixture(params=range(1, len(MIGRATIONS) + 1), ids="format {}".format)
+def old_home(request, tmp_path, monkeypatch):
+    with tarfile.open(FORMATS / f"format-{request.param}.tar.xz") as packed:
+        packed.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path)
+    return Home(tmp_path)
+
+
+def answers(home):
+    return json.loads((home.root / "answers.json").read_text())
+
+
+def leaves(value, path=()):
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from leaves(item, (*path, key))
+    else:
+        yield path, value
+
+
+def keys(document):
+    """Without list positions, and without the parts whose keys depend on the fitted family."""
+    paths = ([key for key in path if isinstance(key, str)] for path, _ in leaves(document))
+    return {
+        tuple(path[:end])
+        for path in paths
+        for end in range(1, len(path) + 1)
+        if "model" not in path[: end - 1]
+    }
+
+
+def test_every_run_reads_as_it_did_before_and_after_the_pending_one_is_archived(old_home, command):
+    for is_flushed in (False, True):
+        if is_flushed:
+            Archive(old_home).flush(wait=0)
+        for words, before in answers(old_home):
+            if words[0] in ("runs", "show"):
+                stored = {path: value for path, value in leaves(before) if path[0] not in NOT_STORED}
+                assert stored.items() <= dict(leaves(command(*words, "--home", ".", "--json")[1])).items()
+
+
+def test_every_command_keeps_its_json_keys(old_home, command):
+    for words, before in answers(old_home):
+        status, now, _ = command(*words, "--home", ".", "--json")
+        assert (words, status, keys(before) - keys(now)) == (words, 0, set())
+
+
+def test_the_model_and_the_events_give_the_archived_figures(old_home, command):
+    last = Archive(old_home).completed("latest")
+    assert last.book().summary.window.adjusted_total == pytest.approx(
+        last.document["data"]["window"]["adjusted_total"], rel=1e-12
+    )
+    [capital] = command("aggregate", "model.json", "--level", 0.999, "--json")[1]["quantiles"]
+    assert capital["value"] == pytest.approx(last.document["entity"]["capital_at_risk"], rel=1e-4)
+
+
+def test_every_run_gives_its_report_and_its_export(old_home, command):
+    for run in Archive(old_home).runs():
+        assert command("report", run.run_id, "--home", ".")[0] == 0
+        assert run.run_id in old_home.report(run.run_id).read_text()
+        assert command("export", run.run_id, "--home", ".")[0] == 0
+
+
+def test_the_monthly_run_carries_on_from_it_with_the_same_keys(old_home, run, command):
+    before = next(answer for words, answer in answers(old_home) if words[0] == "show")
+    state, _ = run(old_home)
+    assert state.is_completed(), state.message
+    now = command("show", "latest", "--home", ".", "--json")[1]
+    assert now["data"]["events"] == before["data"]["events"]
+    assert {key for key in keys(before) - keys(now) if key[0] != "movement"} == set()
