@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opcap.aggregate.results import Quantile, percent
-from opcap.aggregate.simulation import in_blocks, order_statistics, sample_rank
+from opcap.aggregate.simulation import in_blocks, order_statistics, sample_rank, sorted_from
 from opcap.aggregate.years import YearSampler
 from opcap.arrays import Floats
 from opcap.model import Model
@@ -76,9 +76,8 @@ def _draw_block(sampler: YearSampler, seed: int, block: range) -> tuple[Floats, 
     rng = generator(seed, "conditioned years", block.start)
     counts = sampler.model.frequency.sample_years(len(block), rng)
     rest, rarest = sampler.draw_with_rarest(np.maximum(counts - 1, 0), rng)
-    return rest + sampler.draw(np.minimum(counts, 1), rng), _Years(
-        rest, counts.astype("f4"), rarest.astype("f4")
-    )
+    totals = rest + sampler.draw(np.minimum(counts, 1), rng)
+    return totals, _Years(rest, counts.astype("f4"), rarest.astype("f4"))
 
 
 def _conditioned(severity: Severity, drawn: _Years, totals: Floats, plain: Quantile) -> Quantile | None:
@@ -88,7 +87,7 @@ def _conditioned(severity: Severity, drawn: _Years, totals: Floats, plain: Quant
     plain_error = math.sqrt(plain.level * tail / years)
     ranks = [sample_rank(plain.level + side * _BRACKET * plain_error, years) - 1 for side in (-1, 1)]
     ranks[1] = min(ranks[1], years - 1)
-    low, high = np.partition(totals, ranks)[ranks].tolist()
+    low, high = sorted_from(totals, ranks[0])[[0, ranks[1] - ranks[0]]].tolist()
     exceedance = cache(partial(drawn.exceedance, severity))
     if ranks[1] == years - 1:  # Too few years to bracket the level; the estimate itself reaches further.
         while 0 < high < 1e280 and exceedance(high)[0] > tail / 2:

@@ -22,6 +22,7 @@ _BLOCK = 2**16
 #: Blocks handed to the workers at a time, which bounds the memory in flight.
 _ROUND = max(16, 2 * cores())
 _FEWEST_BEYOND = 10
+_THINNING = 64
 
 
 def simulate(
@@ -55,8 +56,7 @@ def order_statistics(model: Model, totals: Floats, levels: Floats) -> list[Quant
         (_rank_at(0.025, years, p), sample_rank(p, years), _rank_at(0.975, years, p) + 1) for p in levels
     ]
     skipped = max(min(low for low, _, _ in ranks) - 1, 0)
-    ordered = np.partition(totals, skipped)[skipped:]
-    ordered.sort()
+    ordered = sorted_from(totals, skipped)
     has_mean = math.isfinite(expected_loss(model))
     quantiles = []
     for level, (low, rank, high) in zip(levels.tolist(), ranks, strict=True):
@@ -70,6 +70,17 @@ def order_statistics(model: Model, totals: Floats, levels: Floats) -> list[Quant
         shortfall = value + excess / (years * (1 - level))
         quantiles.append(Quantile(level, value, (upper - lower) / 2, shortfall, (lower, upper)))
     return quantiles
+
+
+def sorted_from(totals: Floats, skipped: int) -> Floats:
+    """The totals in order, less that many of the smallest. For a high level it copies only the tail."""
+    kept = len(totals) - skipped
+    some = np.sort(totals[::_THINNING])
+    floor = some[max(len(some) - 2 * kept // _THINNING - 100, 0)]
+    tail = totals[totals >= floor]
+    tail = tail if len(tail) >= kept else totals.copy()
+    tail.sort()
+    return tail[-kept:]
 
 
 def sample_rank(level: float, years: int) -> int:

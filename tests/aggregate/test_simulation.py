@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.engine_models import random_model
 from opcap.aggregate import quantile, yearly_loss
 from opcap.aggregate.large_losses import LossByRarity
-from opcap.aggregate.simulation import order_statistics
+from opcap.aggregate.simulation import order_statistics, sorted_from
 from opcap.aggregate.years import YearSampler
 from opcap.parallel import in_sequence, in_threads
 
@@ -108,3 +108,11 @@ def test_too_few_years_for_the_level_are_said(bank):
     loss = simulate(bank, years=500)
     assert loss.at(0.999).error == np.inf
     assert [note.code for note in loss.notes] == ["too_few_simulations"]
+
+
+@pytest.mark.parametrize("skipped", [0, 1, 50_000, 99_900, 99_999])
+@pytest.mark.parametrize("is_misleading", [False, True])
+def test_the_sorted_tail_is_that_of_a_full_sort(skipped, is_misleading):
+    totals = np.random.default_rng(0).poisson(50, 100_000).astype(float)
+    totals[::64] += 1000 * is_misleading
+    assert np.array_equal(sorted_from(totals, skipped), np.sort(totals)[skipped:])

@@ -1,7 +1,8 @@
 -- Format 1. Rows are only ever added. JSON is kept as plain text, so no client needs an extension.
+-- There are no keys or indexes: DuckDB 1.0 cannot open a file in which a later version has built one.
 
 CREATE TABLE runs (
-    run_id VARCHAR PRIMARY KEY,
+    run_id VARCHAR NOT NULL,
     sequence INTEGER NOT NULL,
     status VARCHAR NOT NULL CHECK (status IN ('completed', 'stopped', 'failed')),
     origin VARCHAR NOT NULL,
