@@ -13,6 +13,7 @@ from prefect.futures import PrefectFuture
 
 from opcap.errors import OpcapError
 from tasks import PROGRESS_LOGGER
+from tasks.memory import release_after
 from warehouse.connection import Busy
 
 P = ParamSpec("P")
@@ -38,6 +39,7 @@ class Stage(Generic[P, R]):
         def timed(call: Callable[[], R]) -> R:
             started = time.perf_counter()
             result = call()
+            release_after(time.perf_counter() - started)
             progress.info("%s: done in %.1f s", name, time.perf_counter() - started)
             return result
 

@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import gc
 import logging
 import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -18,6 +20,7 @@ from opcap import __version__
 from opcap.errors import InputError, ServiceError
 from opcap.parallel import Item, Mapper, Result, cores, in_sequence
 from opcap.settings import Settings
+from tasks.memory import release_after
 
 
 class Workers:
@@ -63,6 +66,7 @@ def _pool(count: int) -> Iterator[Workers]:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()
 
     def end_with_parent() -> None:
         if parent := multiprocessing.parent_process():
@@ -132,4 +136,7 @@ def _limit_threads() -> None:
 def _reproducibly(function: Callable[[Item], Result], item: Item) -> Result:
     """A threaded BLAS sums in an order that depends on the machine."""
     _limit_threads()
-    return function(item)
+    started = time.perf_counter()
+    result = function(item)
+    release_after(time.perf_counter() - started)
+    return result

@@ -1,2 +1,4 @@
 INSERT INTO postings BY NAME
-SELECT * EXCLUDE (position, file, "row", is_new), $run_id AS first_run_id FROM matched WHERE is_new ORDER BY posting_id;
+SELECT * EXCLUDE (position, file, "row", is_new), $run_id AS first_run_id
+FROM fresh JOIN matched USING (position)
+WHERE is_new;

@@ -3,7 +3,7 @@ INSERT INTO posting_ranges
 SELECT $run_id, position, coalesce(lead(position) OVER (ORDER BY position), (SELECT count(*) FROM matched)) - position,
        posting_id, file, "row"
 FROM (
-    SELECT position, posting_id, file, "row" FROM matched
+    SELECT position, posting_id, file, "row" FROM fresh JOIN matched USING (position)
     WINDOW before AS (ORDER BY position)
     QUALIFY NOT coalesce(
         posting_id = lag(posting_id) OVER before + 1 AND "row" = lag("row") OVER before + 1
