@@ -22,6 +22,7 @@ TABLES = {
 }
 #: The most characters that a spreadsheet cell holds.
 CELL_LENGTH = 32_767
+_MANY_ROWS = 50_000
 
 
 def main(context: Context) -> int:
@@ -37,6 +38,8 @@ def main(context: Context) -> int:
     if kind == "xlsx":
         is_folder = output is None or target.suffix.lower() != ".xlsx"
         files = [target / f"{run_id}.xlsx" if is_folder else target]
+        if (rows := sum(map(len, tables.values()))) > _MANY_ROWS:
+            context.progress(f"Writing {rows:,} rows to a workbook. --format parquet or csv is far quicker.")
         write_workbook({name: _for_cells(table) for name, table in tables.items()}, files[0])
     else:
         files = [target / f"{name}.{kind}" for name in tables]
