@@ -1,10 +1,9 @@
 """Reading, adjusting and the first two gates, without Prefect."""
 
+import gc
 from dataclasses import dataclass
 from typing import Any
 
-from expectations import adjusted, extract
-from expectations.gate import run_gate
 from opcap.findings import data_document
 from opcap.gates import CheckResult, has_passed, raise_if_stopped
 from opcap.inputs import RunInputs
@@ -29,6 +28,13 @@ class Checked:
 def check_files(context: Context) -> Checked:
     settings = context.settings
     read = read_extract(context.files, settings)
+    # Great Expectations takes seconds to import, which a file that is refused outright need not wait for.
+    # Collecting among its many lasting objects would only slow the import further.
+    gc.disable()
+    from expectations import adjusted, extract
+    from expectations.gate import run_gate
+
+    gc.enable()
     gates = run_gate("extract", extract.checks(read, settings))
     if not has_passed(gates):
         return Checked(RunInputs(read), None, gates)

@@ -19,7 +19,7 @@ LINE_BYTES = 4 * MEGABYTE
 
 def check_shape(name: str, rows: int, columns: int, most_cells: int = CELLS) -> None:
     if columns > COLUMNS:
-        raise InputError(f"{name} has {columns:,} columns; the limit is {COLUMNS:,}. Export fewer columns.")
+        raise InputError(f"{name} has over {COLUMNS:,} columns, which is the limit. Export fewer columns.")
     if rows > ROWS:
         raise InputError(f"{name} has over {ROWS:,} rows, which is the limit. Split it into several files.")
     if rows * columns > most_cells:

@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -50,8 +51,7 @@ def unwrapped(name: str, data: bytes) -> bytes:
     try:
         for mark, opener in _PACKERS.items():
             if data.startswith(mark):
-                packed = io.BytesIO(data)
-                data = b"".join(unpack(name, opener(packed), packed.tell))
+                data = _joined(partial(_decompressed, name, opener, data))
                 break
         if data.startswith(ZIP_MARK):
             data = _only_member(name, data)
@@ -62,6 +62,25 @@ def unwrapped(name: str, data: bytes) -> bytes:
     if not data or data.isspace():
         raise InputError(f"{name} is empty. Export it again.")
     return data
+
+
+def _decompressed(name: str, opener: Callable[..., Any], data: bytes) -> Iterator[bytes]:
+    packed = io.BytesIO(data)
+    return unpack(name, opener(packed), packed.tell)
+
+
+def _joined(unpacking: Callable[[], Iterator[bytes]]) -> bytes:
+    """Large content is first measured and thrown away, so that refusing it takes little memory."""
+    pieces, kept = unpacking(), io.BytesIO()
+    for piece in pieces:
+        kept.write(piece)
+        if kept.tell() > limits.ALWAYS_UNPACKED:
+            for _ in pieces:
+                pass
+            kept.seek(0)
+            kept.writelines(unpacking())
+            break
+    return kept.getvalue()
 
 
 def damaged(name: str, error: BaseException) -> InputError:
@@ -113,4 +132,4 @@ def _only_member(name: str, data: bytes) -> bytes:
                 f"{name} is a zip file with {len(tables)} tables in it. Unzip it and name the files to read."
             )
         limits.check_unpacked(name, tables[0].file_size, len(data))
-        return b"".join(unpack(name, archive.open(tables[0]), lambda: len(data)))
+        return _joined(lambda: unpack(name, archive.open(tables[0]), lambda: len(data)))

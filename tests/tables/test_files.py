@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from opcap.errors import InputError
 from opcap.tables import bulk, limits
 from opcap.tables.files import read_grids
+from opcap.tables.source import unwrapped
 
 ROWS = [("date", "amount"), ("2020-01-15", "10.5"), ("2020-02-15", "20")]
 CSV = b"date,amount\n2020-01-15,10.5\n2020-02-15,20\n"
@@ -141,7 +142,7 @@ REFUSED = {
     ),
     "long cell": (CSV + b"x" * 120_000 + b",1\n", "longer than the limit"),
     "long line": (b"x," * 3_000_000, "line longer than the limit"),
-    "many columns": (b"x," * 6000 + b"\n" + b"1," * 6000 + b"\n", "6,001 columns"),
+    "many columns": (b"x," * 6000 + b"\n" + b"1," * 6000 + b"\n", "over 5,000 columns"),
     "far cell": (workbook(ROWS, GJH1000000=1), "limit is 50,000,000 cells"),
     "two tables in a zip": (zipped(a=CSV, b=CSV), "2 tables"),
     "deep json": (b'{"a":' * 100_000, "cut off or damaged"),
@@ -161,6 +162,13 @@ def test_broken_files_are_refused_by_name(read, kind):
 def test_a_file_that_unpacks_out_of_all_proportion_is_refused(read, pack):
     with pytest.raises(InputError, match="unpacks to over"):
         read(pack(b"0" * (limits.ALWAYS_UNPACKED + limits.MEGABYTE)))
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped(a=data)])
+def test_content_that_is_measured_before_it_is_kept_comes_out_whole(pack, monkeypatch):
+    monkeypatch.setattr(limits, "ALWAYS_UNPACKED", 1000)
+    monkeypatch.setattr(limits, "MEGABYTE", 100)
+    assert unwrapped("file.dat", pack(LONG_CSV)) == LONG_CSV
 
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
