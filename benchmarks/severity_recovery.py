@@ -1,6 +1,6 @@
 """How near the chosen model's capital comes to the truth, beside a fit that knows the true family.
 
-Both use the true frequency, so that the errors are the severity's alone. It takes about 15 minutes.
+Both use the true frequency, so that the errors are the severity's alone. It takes about 20 minutes.
 """
 
 import argparse
