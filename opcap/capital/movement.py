@@ -16,6 +16,7 @@ from opcap.capital.changes import Cause, CellChange, Changes, EventChange
 from opcap.errors import FitError, ModelError
 from opcap.fitting.refitting import refit
 from opcap.fitting.settings import FitSettings
+from opcap.formatting import money
 from opcap.frequency.selection import refit_frequency
 from opcap.losses.book import Book
 from opcap.model import Model
@@ -187,7 +188,7 @@ def _under_previous_family(
     own = quantile(after.model, after.settings.level)
     previous *= capital / own if own else 1.0
     text += (
-        f"Under the earlier one, the later losses would need {previous:,.0f} and not {capital:,.0f}: "
+        f"Under the earlier one, the later losses would need {money(previous)} and not {money(capital)}: "
         "that difference is a choice of model, not a change in risk."
     )
     return previous, Note(

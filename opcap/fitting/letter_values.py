@@ -8,6 +8,8 @@ from opcap.errors import FitError, ModelError
 from opcap.fitting.observations import Observations
 from opcap.severity.families.g_and_h import GAndH
 
+_BELOW_SMALLEST = 0.9
+
 
 def fit_letter_values(seen: Observations, *, is_polynomial: bool) -> GAndH:
     """Fit to the losses as they are. A negative h, which is no distribution, is raised to zero."""
@@ -31,6 +33,9 @@ def fit_letter_values(seen: Observations, *, is_polynomial: bool) -> GAndH:
     log_b, h = _line(z**2 / 2, log_spreads)
     if h < 0:
         log_b, h = float(log_spreads.mean()), 0.0
+        if g > 0 and not is_polynomial:
+            # The law then starts at a − b/g, which must lie below the smallest loss.
+            log_b = max(log_b, np.log(g * (median - _BELOW_SMALLEST * seen.amounts[0])))
     try:
         return GAndH(median, float(np.exp(log_b)), g, h, g2)
     except ModelError:

@@ -201,3 +201,11 @@ def test_rounding_is_seen_through_the_price_adjustment(book):
 def test_unusable_losses_are_refused(change, message, book):
     with pytest.raises(InputError, match=message):
         observe(replace(book([1, 2, 3]), **change), 100)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_g_and_h_fits_lognormal_losses_whichever_side_of_zero_its_h_falls(book, seed):
+    amounts = np.random.default_rng(seed).lognormal(9, 1.2, 700)
+    part = Recipe(("g_and_h",)).fit(observe(book(amounts)))
+    assert part.severity.g == pytest.approx(1.2, abs=0.2)
+    assert 0 < part.severity.cdf(amounts.min()) < 0.05
