@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from opcap.arrays import DAY, MONTH
 from opcap.parallel import generator
 
 #: The fit that González Carbonell (2020) published for a bank with 53,000 losses a year.
@@ -54,7 +55,7 @@ def generate_book(events: int = BANK_EVENTS, seed: int = 0) -> tuple[pd.DataFram
     """A nominal extract, which follows the model in its last month's prices, and its price index."""
     rng = generator(seed, "demo")
     dates = _dates(events, rng)
-    months = np.arange(FIRST_DAY.astype("datetime64[M]"), LAST_DAY.astype("datetime64[M]") + 1)
+    months = np.arange(FIRST_DAY.astype("datetime64[M]"), LAST_DAY.astype("datetime64[M]") + MONTH)
     index = np.round(100 * np.exp(np.cumsum(rng.normal(0.0025, 0.002, len(months)))), 3)
     deflator = index[(dates.astype("datetime64[M]") - months[0]).astype(int)] / index[-1]
 
@@ -89,7 +90,7 @@ def write_book(folder: Path, events: int = BANK_EVENTS, seed: int = 0) -> tuple[
 
 def _dates(events: int, rng: np.random.Generator) -> np.ndarray:
     """Negative binomial weeks given their total: gamma intensities per week, then a multinomial split."""
-    days = np.arange(FIRST_DAY, LAST_DAY + 1)
+    days = np.arange(FIRST_DAY, LAST_DAY + DAY)
     week = (days - np.busday_offset(FIRST_DAY, 0, roll="backward", weekmask="Mon")).astype(int) // 7
     intensity = rng.gamma(BANK_MODEL["frequency"]["r"], size=week[-1] + 1)[week]
     return np.repeat(days, rng.multinomial(events, intensity / intensity.sum()))

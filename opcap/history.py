@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from opcap.arrays import MONTH
 from opcap.losses.extract import Extract
 from opcap.notes import Note
 from opcap.sample import DAYS_PER_YEAR
@@ -51,7 +52,7 @@ class Succession:
     def of(cls, history: Extract, arrived: Extract) -> Self:
         known, new = (each.postings["date"].to_numpy().astype("datetime64[M]") for each in (history, arrived))
         last, newest = known.max(), new.max() if len(new) else known.max()
-        empty = np.setdiff1d(np.arange(last + 1, newest), new)
+        empty = np.setdiff1d(np.arange(last + MONTH, newest), new)
         # Extracts dated by quarter or year have no losses in most months, so like is compared with like.
         calendar_months = known.astype(np.int64) % 12
         years = ((last - known.min()).astype(np.int64) + 1) / 12

@@ -33,7 +33,7 @@ CELLS = [
 def losses(events=600, start="2018-01-01", end="2023-12-31", seed=1, first_id=1):
     """Poisson arrivals with lognormal(9, 1.2) amounts, over three cells."""
     rng = np.random.default_rng(seed)
-    days = np.arange(np.datetime64(start), np.datetime64(end) + 1)
+    days = np.arange(np.datetime64(start), np.datetime64(end) + np.timedelta64(1, "D"))
     cells = rng.choice(3, events, p=[0.7, 0.28, 0.02])
     return pd.DataFrame(
         {

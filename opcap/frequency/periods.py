@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 from numpy.typing import NDArray
 
-from opcap.arrays import Dates, Floats
+from opcap.arrays import DAY, Dates, Floats
 from opcap.frequency.base import Counts
 from opcap.sample import DAYS_PER_YEAR, LossSample, Period
 
@@ -27,7 +27,7 @@ def coarser(first: Period, second: Period) -> Period:
 
 def period_edges(start: dt.date, end: dt.date, period: Period) -> Dates:
     """The first day of each period wholly inside the window, then the day after the last one."""
-    days = np.arange(np.datetime64(start, "D"), np.datetime64(end, "D") + 2)
+    days = np.arange(np.datetime64(start, "D"), np.datetime64(end, "D") + 2 * DAY)
     if period == "day":
         return days
     if period == "week":

@@ -49,7 +49,7 @@ class RowMoney:
 
 def row_dates(table: Table, found: Mapping[str, int], settings: LossSettings, notes: list[Note]) -> RowDates:
     """The accounting date; where that is blank the detection date, then the occurrence date."""
-    dates = np.full(len(table), np.datetime64("NaT"), "datetime64[D]")
+    dates = np.full(len(table), np.datetime64("NaT", "D"))
     origin, is_out_of_order = np.full(len(table), -1, np.int8), np.zeros(len(table), bool)
     columns = {
         table.headers[found[field]]: table.columns[found[field]] for field in DATE_FIELDS if field in found

@@ -9,6 +9,7 @@ from scipy import special
 
 from opcap.aggregate import yearly_loss
 from opcap.aggregate.refinement import chance_of_no_loss
+from opcap.arrays import DAY, MONTH
 from opcap.errors import OpcapError
 from opcap.fitting.model_fit import FEWEST_TO_FIT, fit_briefly
 from opcap.fitting.refitting import refit
@@ -107,11 +108,11 @@ def _before(sample: LossSample, year: int) -> LossSample:
 
 
 def _quarter_forecasts(model: Model, sample: LossSample, level: float, year: int) -> list[Forecast]:
-    starts = np.datetime64(str(year), "M") + np.arange(0, 12, 3)
+    starts = np.datetime64(str(year), "M") + np.arange(0, 12, 3) * MONTH
     periods = {
         f"{year} Q{number}": (start, 3)
         for number, start in enumerate(starts, 1)
-        if start + 3 <= np.datetime64(sample.end) + 1
+        if start + 3 * MONTH <= np.datetime64(sample.end) + DAY
     }
     if _is_yearly(sample):
         return []
@@ -129,7 +130,7 @@ def _forecasts(
     low, median, high, capital = (total.at(step).value for step in (BAND[0], 0.5, BAND[1], level))
     forecasts = []
     for name, (start, months) in periods.items():
-        inside = (sample.dates >= start) & (sample.dates < start + months)
+        inside = (sample.dates >= start) & (sample.dates < start + months * MONTH)
         actual = math.fsum(sample.amounts[inside].tolist())
         below = special.ndtr(
             np.interp(

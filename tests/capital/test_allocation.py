@@ -234,7 +234,7 @@ def test_the_spreading_of_work_and_the_order_of_cells_change_nothing():
 
 def monthly(totals):
     months = (np.datetime64("1990-01") + np.arange(len(totals) + 1)).astype("datetime64[D]")
-    return LossSample(months[:-1], totals, months[0].item(), (months[-1] - 1).item())
+    return LossSample(months[:-1], totals, months[0].item(), months[-1].item() - dt.timedelta(1))
 
 
 def test_the_correlation_is_recovered_through_heavy_tails():
