@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/opcap demo
 
+# In file order the slow service tests start early, and no worker is left waiting for them at the end.
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .
