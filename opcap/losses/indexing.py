@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opcap.arrays import Dates, Floats
+from opcap.arrays import MONTH, Dates, Floats
 from opcap.losses.price_checks import Jump, jumps
 from opcap.losses.prices import LONGEST_GAP, MONTHS_IN, PriceIndex, PriceSeries
 from opcap.losses.window import Window
@@ -37,9 +37,7 @@ def price_factors(
     if prices is None:
         return PriceFactors(np.ones(len(dates)), 1.0, "")
     months = dates.astype("datetime64[M]")
-    calendar = np.arange(
-        min(months.min(), window.months[0]), max(months.max(), window.months[-1]) + np.timedelta64(1, "M")
-    )
+    calendar = np.arange(min(months.min(), window.months[0]), max(months.max(), window.months[-1]) + MONTH)
     place, is_in_window = (months - calendar[0]).astype(int), window.holds(dates)
     factors, highest, remedies = np.full(len(dates), np.nan), [], []
     served = [prices.series_for(country) for country in (*countries.cat.categories, None)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opcap.arrays import Dates, Floats
+from opcap.arrays import DAY, MONTH, Dates, Floats
 from opcap.errors import InputError
 from opcap.losses.book import Stretch
 from opcap.losses.prices import MONTHS_IN
@@ -31,9 +31,7 @@ class Window:
 
     @property
     def months(self) -> Dates:
-        return np.arange(
-            np.datetime64(self.start, "M"), np.datetime64(self.as_of, "M") + np.timedelta64(1, "M")
-        )
+        return np.arange(np.datetime64(self.start, "M"), np.datetime64(self.as_of, "M") + MONTH)
 
     def holds(self, dates: Dates) -> np.ndarray:
         return (dates >= np.datetime64(self.start)) & (dates <= np.datetime64(self.as_of))
@@ -94,7 +92,7 @@ def date_resolution(dates: Dates) -> Period:
     days, counts = np.unique(dates, return_counts=True)
     months = days.astype("datetime64[M]")
     day = (days - months).astype(int) + 1
-    days_left = ((months + np.timedelta64(1, "M")) - days).astype(int) - 1
+    days_left = ((months + MONTH) - days).astype(int) - 1
     total = counts.sum()
     on_one_day = np.bincount(day, counts).max()
     # The last working day of a month is one of its last four.
@@ -150,7 +148,7 @@ def _period_start(day: np.datetime64, span: int, ahead: int = 0) -> dt.date:
 
 
 def years_back(as_of: dt.date, years: float) -> dt.date:
-    after = np.datetime64(as_of) + np.timedelta64(1, "D")
+    after = np.datetime64(as_of) + DAY
     month = after.astype("datetime64[M]")
     earlier = month - np.timedelta64(max(1, round(12 * years)), "M")
     return (earlier.astype("datetime64[D]") + (after - month)).item()

@@ -9,7 +9,6 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -51,7 +50,7 @@ def unwrapped(name: str, data: bytes) -> bytes:
     try:
         for mark, opener in _PACKERS.items():
             if data.startswith(mark):
-                data = _joined(partial(_decompressed, name, opener, data))
+                data = _decompressed(name, opener, data)
                 break
         if data.startswith(ZIP_MARK):
             data = _only_member(name, data)
@@ -64,13 +63,13 @@ def unwrapped(name: str, data: bytes) -> bytes:
     return data
 
 
-def _decompressed(name: str, opener: Callable[..., Any], data: bytes) -> Iterator[bytes]:
-    packed = io.BytesIO(data)
-    return unpack(name, opener(packed), packed.tell)
-
-
-def _joined(unpacking: Callable[[], Iterator[bytes]]) -> bytes:
+def _decompressed(name: str, opener: Callable[..., Any], data: bytes) -> bytes:
     """Large content is first measured and thrown away, so that refusing it takes little memory."""
+
+    def unpacking() -> Iterator[bytes]:
+        packed = io.BytesIO(data)
+        return unpack(name, opener(packed), packed.tell)
+
     pieces, kept = unpacking(), io.BytesIO()
     for piece in pieces:
         kept.write(piece)
@@ -132,4 +131,4 @@ def _only_member(name: str, data: bytes) -> bytes:
                 f"{name} is a zip file with {len(tables)} tables in it. Unzip it and name the files to read."
             )
         limits.check_unpacked(name, tables[0].file_size, len(data))
-        return _joined(lambda: unpack(name, archive.open(tables[0]), lambda: len(data)))
+        return b"".join(unpack(name, archive.open(tables[0]), lambda: len(data)))
