@@ -6,12 +6,13 @@ a year-by-month grid or a "Year, Period" pair of columns, the two are put togeth
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from opcap.arrays import Dates, Floats
+from opcap.errors import InputError
 from opcap.losses.price_periods import (
     Periods,
     filled_down,
@@ -22,13 +23,15 @@ from opcap.losses.price_periods import (
     read_periods,
     series_pattern,
 )
+from opcap.losses.price_spellings import written_out
 from opcap.losses.prices import MONTHS_IN
 from opcap.tables.dates import part_of_year
-from opcap.tables.grid import Column, Grid, Positions
+from opcap.tables.grid import Column, Grid, Mask, Positions
 from opcap.tables.numbers import number_column
-from opcap.tables.words import fold
+from opcap.tables.words import fold, quoted
 
 _HEADER_WITHIN = 100
+_PERIODS_WITHIN = 12
 _PERIOD_CODE = re.compile(r"\b\d{4}(?:M\d\d|[QK]\d)\b")
 _FIGURE = r"^[-+−]?[\pN.,． ]*\pN[^/:-]{0,4}$"
 
@@ -47,7 +50,9 @@ class Candidate:
 
 
 def find_series(grid: Grid, day_first: bool | None) -> list[Candidate]:
-    top = grid.top_rows(_HEADER_WITHIN)
+    leading = map(_written_out, grid.columns[:_PERIODS_WITHIN])
+    grid = replace(grid, columns=(*leading, *grid.columns[_PERIODS_WITHIN:]))
+    top = [tuple(written_out(list(row))) for row in grid.top_rows(_HEADER_WITHIN)]
     down, across = period_column(grid, top), period_row(top)
     if down is not None and (across is None or down[1] > across[1]):
         return list(_periods_down(grid, down[0], day_first))
@@ -57,6 +62,12 @@ def find_series(grid: Grid, day_first: bool | None) -> list[Candidate]:
     bare = [tuple(_period_in(cell) for cell in row) for row in top]
     across = period_row(bare)
     return list(_periods_across(grid, bare, across[0], day_first, top[across[0]])) if across else []
+
+
+def _written_out(column: Column) -> Column:
+    """Most columns need nothing, and their first cells show it."""
+    first = column[: 5 * _HEADER_WITHIN].cells()
+    return column if written_out(first) == first else Column.of(written_out(column.cells()))
 
 
 def _period_in(heading: str) -> str:
@@ -71,7 +82,7 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
     data = np.flatnonzero((periods.spans > 0) & has_figure)
     if not len(data):
         return
-    top = grid.top_rows(min(int(data[0]), 10 * _HEADER_WITHIN))
+    top = [tuple(written_out(list(row))) for row in grid.top_rows(min(int(data[0]), 10 * _HEADER_WITHIN))]
     header_rows = _header_rows(top, list(others))
     names = {at: next((row[at] for row in reversed(header_rows) if row[at]), "") for at in others}
     is_yearly = bool((periods.spans[data] == 12).all())
@@ -79,6 +90,7 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
     months = {at: cells for at, cells in named_months.items() if cells}
     if months:
         periods = filled_down(periods, grid.columns[position].equals(""))
+    _check_dated(grid, position, periods, has_figure)
     rows = data[0] + np.flatnonzero(periods.spans[data[0] :] > 0)
     periods = Periods(periods.months[rows], periods.spans[rows])
     labels, figures = _labels_and_figures(
@@ -106,6 +118,20 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
         periods.spans[row_of],
         np.concatenate([number_column(cells, allow_flags=True).read().values for cells in figures.values()]),
     )
+
+
+def _check_dated(grid: Grid, position: int, periods: Periods, has_figure: Mask) -> None:
+    """With most of its periods unread, a monthly index would pass for a yearly one."""
+    dated = np.flatnonzero(has_figure & (periods.spans > 0))
+    undated = np.setdiff1d(dated[0] + np.flatnonzero(has_figure[dated[0] : dated[-1]]), dated)
+    if len(undated) > len(dated):
+        row = int(undated[0])
+        cells = [column[row : row + 1].cells()[0] for column in grid.columns[: position + 3]]
+        raise InputError(
+            f"{grid.name}, row {row + grid.first_row}: {quoted(filter(None, cells))} has a figure and no "
+            f"period that could be read, and so have {len(undated) - 1:,} more rows. Write each period in "
+            "full, such as 2024-01."
+        )
 
 
 def _header_rows(top: list[tuple[str, ...]], positions: list[int]) -> list[tuple[str, ...]]:

@@ -63,8 +63,8 @@ def period_column(grid: Grid, top: list[tuple[str, ...]]) -> tuple[int, int] | N
             list(dict.fromkeys(column.filled_sample(300).cells() + column[:60].cells()))
         )
         above = [fold(row[position]) for row in top[:30]]
-        if count and not any(map(series_pattern("headers", "comment").fullmatch, above)):
-            is_named = any(map(series_pattern("headers", "period").search, above))
+        is_named = any(map(series_pattern("headers", "period").search, above))
+        if count and (is_named or not any(map(series_pattern("headers", "comment").fullmatch, above))):
             scores[position] = (count > 3, is_named and fineness != 1, fineness, count)
     best = max(scores, key=scores.__getitem__, default=None)
     return None if best is None else (best, scores[best][-1])

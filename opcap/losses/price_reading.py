@@ -16,6 +16,7 @@ from opcap.losses.prices import PriceIndex, PriceSeries, Spacing
 from opcap.losses.settings import LossSettings
 from opcap.notes import Note
 from opcap.tables.files import read_grids
+from opcap.tables.grid import Grid
 from opcap.tables.words import fold, quoted
 
 _SPACINGS: dict[int, Spacing] = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
@@ -28,16 +29,10 @@ def read_prices(
     settings, countries = settings or LossSettings(), tuple(countries)
     source, grids = read_grids(path, encoding=settings.encoding)
     grids = [grid for grid in grids if grid.sheet and grid.sheet == settings.sheet] or grids
-    found = [_without_placeholders(one) for grid in grids for one in find_series(grid, settings.day_first)]
-    found = [one for one in found if len(one.values) > 1]
-    if not found:
-        raise InputError(
-            f"{source.name} has no price index that could be recognised. It needs periods (such as 2024-01, "
-            "2024M01 or 2024) down a column or along a row, with the index beside them."
-        )
+    notes: list[Note] = []
+    found = _all_series(source.name, grids, settings.day_first, notes)
     chooser = _Chooser(source.name, found)
     wanted = chooser.matching(settings.cpi_series) if settings.cpi_series else found
-    notes: list[Note] = []
     national = {country: chooser.of_country(wanted, country) for country in countries}
     if (
         any(national.values())
@@ -51,11 +46,30 @@ def read_prices(
             notes.append(Note("one_index_for_all_countries", text))
     for one in series:
         text = f'Prices{f" for {one.country}" if one.country else ""}: {source.name}, series "{one.name}"'
-        text += f", {one.months[0]} to {one.last_month}."
+        text += f", by {one.spacing}, {one.months[0]} to {one.last_month}."
         if len(found) > len(series) and not settings.cpi_series:
             text += f" The file has {len(found):,} series; --cpi-series picks another."
         notes.append(Note("price_series", text, "info"))
     return PriceIndex(source, tuple(series), tuple(notes))
+
+
+def _all_series(file: str, grids: list[Grid], day_first: bool | None, notes: list[Note]) -> list[Candidate]:
+    """A sheet that cannot be read does not keep the others from being used."""
+    found, errors = [], []
+    for grid in grids:
+        try:
+            found += [_without_placeholders(one) for one in find_series(grid, day_first)]
+        except InputError as error:
+            errors.append(error)
+    if found := [one for one in found if len(one.values) > 1]:
+        notes += [Note("price_sheet_unread", f"A sheet was left out. {error}") for error in errors]
+        return found
+    if errors:
+        raise errors[0]
+    raise InputError(
+        f"{file} has no price index that could be recognised. It needs periods (such as 2024-01, "
+        "2024M01 or 2024) down a column or along a row, with the index beside them."
+    )
 
 
 def _without_placeholders(candidate: Candidate) -> Candidate:

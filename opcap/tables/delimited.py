@@ -75,6 +75,7 @@ def _separator(sample: str) -> str | None:
     if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', sample):
         return declared[1] if declared[1] in _SEPARATORS else None
     lines = io.StringIO(sample, newline="").readlines()[:400]
+    aligned = sum(bool(re.fullmatch(r"\s*[\d/MQ-]+ +[-+]?[\d.]+( +[-+]?[\d.]+)*\s*", line)) for line in lines)
     scores = {}
     for separator in (separator for separator in _SEPARATORS if separator in sample):
         # Line by line, so that one stray quotation mark cannot hide the rest.
@@ -85,7 +86,8 @@ def _separator(sample: str) -> str | None:
         values -= sum(";" in cell or "\t" in cell for row in rows for cell in row) if separator == "," else 0
         width = _usual_width(rows)
         is_general = len(rows) >= 0.5 * sum(bool(line.strip()) for line in lines)
-        if rows and (values > 0 or is_general):
+        # Prose above space-aligned figures has commas too.
+        if len(rows) > aligned and (values > 0 or is_general):
             scores[separator] = (is_general, values, sum(len(row) == width for row in rows))
     return max(scores, key=scores.__getitem__, default=None)
 

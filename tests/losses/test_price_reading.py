@@ -7,6 +7,7 @@ import calendar
 import json
 
 import numpy as np
+import openpyxl
 import pytest
 
 from opcap.errors import InputError
@@ -18,6 +19,7 @@ INDEX = {
     for year in YEARS
     for month in range(1, 13)
 }
+NUMERALS = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 NAMES = {
     "en": list(calendar.month_name),
     "de": [
@@ -81,6 +83,11 @@ def each(template, joiner="\n", newest_first=False):
             r=round(0.3 * np.sin(step) + 0.1, 1),
             last=calendar.monthrange(year, month)[1],
             once=year if month == 1 else "",
+            own_row=f"{year}\n" if month == 1 else "",
+            roman=NUMERALS[month - 1],
+            stored=float(f"{year}.{month:02}"),
+            start=year + (month - 1) / 12,
+            middle=year + (month - 0.5) / 12,
             mon=calendar.month_abbr[month],
             MON=calendar.month_abbr[month].upper(),
             **{language: names[month] for language, names in NAMES.items()},
@@ -166,6 +173,22 @@ LAYOUTS = {
     "a page of notes": "".join(f"Note {n}: see the methods, published in 2015.\n" for n in range(150))
     + "period,index\n"
     + each("{y}-{m:02},{v}"),
+    "FRED text with notes": "Title:     Consumer Price Index\nNotes:     Since January 1, 1998, 87, or more, areas\n\n"
+    "DATE          VALUE\n" + each("{y}-{m:02}-01    {v}"),
+    "year with January only": "Period,Index\n" + each("{once} {mon},{v}"),
+    "year with January only, newest first": "Period,Index\n" + each("{once} {mon},{v}", newest_first=True),
+    "year with January only, across": "," + each("{mon} {once}", ",") + "\nCPI," + each("{v}", ","),
+    "year on its own row": "Periodo;Índice\n" + each("{own_row}{es};{c}"),
+    "grid of Roman months": "Rok;" + ";".join(NUMERALS) + "\n" + grid(";"),
+    "Roman months": "Okres;Indeks\n" + each("{roman} {y};{c}"),
+    "Roman months in a column": "Rok;Miesiac;Indeks\n" + each("{y};{roman};{c}"),
+    "October as 2020.1": "Date,CPI\n" + each("{stored},{v}"),
+    "January as 2020.1": "Date,CPI\n" + each("{y}.{m},{v}"),
+    "fractions of a year": "time,cpi\n" + each("{start:.7g},{v}"),
+    "fractions to the middle of the month": "time,cpi\n" + each("{middle:.2f},{v}"),
+    "Statistik Austria": "C-VPIZR-0;C-VPI5-0;F-VPIMZBM\n" + each("VPIZR-{y}{m:02};VPI-0;{c}"),
+    "Stats SA": "H03,H04," + each("MO{m:02}{y}", ",") + "\nCPS00000,All Items," + each("{v}", ","),
+    "through R": "item," + each("X{y}.{m:02}", ",") + "\nCPI," + each("{v}", ","),
     "json": json.dumps({"observations": [{"date": f"{y}-{m:02}-01", "value": str(v)} for (y, m), v in INDEX.items()]}),
 }  # fmt: skip
 
@@ -200,6 +223,46 @@ def test_several_series_are_listed_and_one_is_picked_by_a_word(write):
 def test_longer_periods_are_known_by_their_spacing(write, spacing, rows):
     (series,) = read_prices(write(f"period,index\n{rows}\n")).series
     assert (series.spacing, series.months[0], series.values) == (spacing, "2019-01", (100, 102, 105))
+
+
+@pytest.mark.parametrize("template", ["{y}.{q}", "{once} Q{q}", "{once} {roman}", "{fraction}"])
+def test_quarters_that_only_their_column_explains(write, template):
+    rows = [
+        template.format(y=y, q=q, once=y if q == 1 else "", roman=NUMERALS[q - 1], fraction=y + (q - 1) / 4)
+        + f",{INDEX[y, 3 * q]}\n"
+        for y in YEARS
+        for q in range(1, 5)
+    ]
+    (series,) = read_prices(write("period,index\n" + "".join(rows))).series
+    assert series.spacing == "quarter"
+    assert dict(zip(series.months, series.values, strict=True)) == {
+        f"{y}-{m - 2:02}": v for (y, m), v in INDEX.items() if m % 3 == 0
+    }
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        each("{once},kuu {m}x,{v}"),
+        "\n".join(each("{mon},,{v}").split("\n")[12 * n + m] if m < 12 else f"{2019 + n},,{101 + 3 * n}" for n in range(4) for m in range(13)),
+    ],
+    ids=["months in an unknown language", "yearly means after months without a year"],
+)  # fmt: skip
+def test_a_monthly_index_with_unread_periods_does_not_pass_for_a_yearly_one(write, rows):
+    with pytest.raises(InputError, match=r"row \d+: .* no period that could be read"):
+        read_prices(write(f"when,part,index\n{rows}\n"))
+
+
+def test_an_unreadable_sheet_is_named_and_another_is_used(tmp_path):
+    book = openpyxl.Workbook()
+    for name, text in (("Draft", each("{once},kuu {m}x,{v}")), ("Index", each("{y}-{m:02},{v}"))):
+        sheet = book.create_sheet(name)
+        for line in text.split("\n"):
+            sheet.append(line.split(","))
+    book.save(tmp_path / "prices.xlsx")
+    prices = read_prices(tmp_path / "prices.xlsx")
+    assert prices.series[0].values == tuple(INDEX.values())
+    assert ['sheet "Draft", row 2' in note.text for note in prices.notes] == [True, False]
 
 
 def test_index_values_that_look_like_years_or_day_counts_are_values(write):
