@@ -173,7 +173,8 @@ def test_a_steady_cell_among_volatile_ones_keeps_its_expected_loss():
         named([observed(steady, 0), *(observed(volatile, seed) for seed in range(10))]), pooled, 10_000
     )
     first = allocation.cells[0]
-    assert first.top_down_capital < first.expected_loss < first.capital_at_risk
+    assert first.top_down_capital < 0.9 * first.expected_loss
+    assert first.capital_at_risk == pytest.approx(max(first.expected_loss, first.risk_appetite), rel=1e-12)
     assert "allocation_floor" in [note.code for note in allocation.notes]
 
 
