@@ -1,10 +1,10 @@
 """Reading, adjusting and the first two gates, without Prefect."""
 
 import gc
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from opcap.findings import data_document
+from opcap.findings import all_notes, data_document
 from opcap.gates import CheckResult, has_passed, raise_if_stopped
 from opcap.inputs import RunInputs
 from opcap.losses.book import Book
@@ -44,7 +44,7 @@ def check_files(context: Context) -> Checked:
 
 
 def gated_book(context: Context) -> Book:
-    """For the commands that study a book: what was read and the warnings go to standard error."""
+    """For the commands that study a book: it has every note on the data, which is also shown now."""
     checked = check_files(context)
     document = checked.document()
     context.progress(
@@ -52,4 +52,4 @@ def gated_book(context: Context) -> Book:
     )
     raise_if_stopped(checked.gates)
     assert checked.book is not None
-    return checked.book
+    return replace(checked.book, notes=tuple(all_notes(checked.gates, checked.inputs.extract, checked.book)))

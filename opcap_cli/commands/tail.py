@@ -58,6 +58,7 @@ def main(context: Context) -> int:
     remarks = [
         Note(note.code, f"The fitted model: {note.text}") for note in fit.notes if note.level == "major"
     ]
+    remarks += [note for note in book.notes if note.level != "info"]
     if earlier := book.quality.events_before_window:
         text = f"The window leaves out {counted(earlier, 'earlier event')}; --years or --from widens it."
         remarks.append(Note("events_before_window", text, "info"))

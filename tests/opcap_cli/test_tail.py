@@ -62,3 +62,12 @@ def test_a_threshold_above_every_loss_names_both(command, home, book):
     status, _, err = command("tail", book, "--above", 1e9, "--home", home.root)
     assert status == 2
     assert f"1,000,000,000: the largest is {losses().amount.max():,}" in err
+
+
+def test_a_warning_about_the_file_stays_with_the_results(command, home, tmp_path):
+    file, page = tmp_path / "scaled.csv", tmp_path / "plots.html"
+    losses().rename(columns={"amount": "amount in thousands"}).to_csv(file, index=False)
+    options = (file, "--business-line", "Trading and sales", "--home", home.root, "--json")
+    assert any("--amount-unit" in warning for warning in command("fit", *options)[1]["warnings"])
+    assert any("--amount-unit" in note["text"] for note in command("tail", *options, "-o", page)[1]["notes"])
+    assert "--amount-unit" in page.read_text(encoding="utf-8")
