@@ -68,6 +68,19 @@ def split_header(header: str) -> Header:
     return Header(" ".join(tokens), currency, is_scaled, bool(bracketed & set(tokens)))
 
 
+def scaling_words(table: Table, position: int) -> str | None:
+    """The header, the unit under it or a title, if it says that a column's money is not in single units."""
+    if split_header(table.headers[position]).is_scaled:
+        return table.headers[position]
+    titles = [cell for row in table.grid.top_rows(max(table.header_rows - 1, 0)) for cell in row if cell]
+    for text in [*table.columns[position][:1].cells(), *titles]:
+        units = (split_header(f"amount {unit}") for unit in (text, *_BRACKETS.findall(text)))
+        is_unit = any(unit.is_scaled and unit.name == "amount" for unit in units) and not text.isdecimal()
+        if is_unit or re.search(header_list("units")["scaled_title"], fold(text)):
+            return text
+    return None
+
+
 def known_as(header: str) -> tuple[str, int] | None:
     """The field that a header names, and the name's rank."""
 

@@ -8,7 +8,14 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from opcap.arrays import Dates, Floats
-from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, header_list, split_header, unread_recoveries
+from opcap.losses.columns import (
+    DATE_FIELDS,
+    LOSS_FIELDS,
+    header_list,
+    scaling_words,
+    split_header,
+    unread_recoveries,
+)
 from opcap.losses.settings import LossSettings
 from opcap.losses.taxonomy import relabelled
 from opcap.notes import Note
@@ -144,7 +151,13 @@ def row_money(table: Table, found: Mapping[str, int], settings: LossSettings, no
         )
         notes.append(Note("insurance_unreadable", text))
     loss_field = "amount" if "amount" in found else "gross_loss"
-    currency = _row_currency(table, found, headers[loss_field], read[headers[loss_field]], settings, notes)
+    if settings.amount_unit == 1 and (scaling := scaling_words(table, found[loss_field])):
+        text = (
+            f'{name}: going by "{scaling}", the amounts are not in single units of money, and neither is any '
+            "figure made from them. To convert them, give --amount-unit."
+        )
+        notes.append(Note("amounts_scaled", text, "major"))
+    currency = _row_currency(table, found, found[loss_field], read[headers[loss_field]], settings, notes)
     return RowMoney(amount, gross.values, direct, insured, is_unreadable, currency)
 
 
@@ -182,19 +195,14 @@ def _before_insurance(name: str, net: Floats, derived: Floats, insured: Floats, 
 def _row_currency(
     table: Table,
     found: Mapping[str, int],
-    header: str,
+    position: int,
     amounts: Numbers,
     settings: LossSettings,
     notes: list[Note],
 ) -> pd.Series:
-    """From the sign in the amount's cell, else the amount's header, else the currency column."""
-    name, unit = table.grid.name, split_header(header)
-    if unit.is_scaled and settings.amount_unit == 1:
-        text = (
-            f'{name}: "{header}" seems to be in thousands or millions, and every figure is in that same '
-            "unit. To work in single units, give --amount-unit."
-        )
-        notes.append(Note("amounts_scaled", text, "major"))
+    """The first of: the sign in the amount's cell, its header, the currency column, the cell's format."""
+    name, header = table.grid.name, table.headers[position]
+    unit = split_header(header)
     currency = row_labels(table, found, "currency")
     currency = relabelled(
         currency, [currency_of(label) or fold(label).upper() or label for label in currency.cat.categories]
@@ -219,6 +227,9 @@ def _row_currency(
             )
             notes.append(Note("currency_from_header", text))
         currency = pd.Series(pd.Categorical.from_codes(np.zeros(len(table), np.int8), [unit.currency]))
+    formatted = table.columns[position].formatted_currencies
+    if formatted is not None:  # A format is often left over from another cell, so it comes last.
+        currency = currency.astype("str").fillna(pd.Series(formatted, dtype="str")).astype("category")
     if amounts.currencies is not None:
         beside = pd.Series(amounts.currencies).astype("str")
         is_decisive = beside.notna() & (currency.isna() | ~beside.isin(list(SHARED_SIGNS)))

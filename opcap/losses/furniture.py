@@ -8,12 +8,16 @@ import pyarrow.compute as pc
 
 from opcap.arrays import Floats
 from opcap.losses.columns import header_list
+from opcap.notes import Note
+from opcap.tables.bulk import occurs
 from opcap.tables.grid import Column, Mask, Positions
 from opcap.tables.table import Table
+from opcap.tables.words import quoted
 
 _TOTAL = header_list("rows")["total"]
 _EXACTLY = rf"^\W*{_TOTAL}(?: general| geral)?\W*$"
 _MENTIONS = rf"^\W*{_TOTAL}\b|\b{_TOTAL}\W*$"
+_BALANCE = header_list("rows")["balance"]
 
 
 def filled_cells(table: Table, rows: Positions) -> np.ndarray:
@@ -87,6 +91,7 @@ def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date
         is_hinted[last] |= column[last].matches(_MENTIONS)
     is_suspect = is_hinted | is_total
     is_suspect[undated] = True
+    group_ends = np.append(np.flatnonzero(is_suspect & has_money), len(table))
     if has_money.sum() > 10:
         is_suspect[last] |= ~_have_ids(table, found, last)
 
@@ -95,32 +100,58 @@ def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date
         return is_total
     running = np.cumsum(np.where(has_money & ~is_total, amounts, 0.0))
     in_totals, at_last_total, last_total = 0.0, 0.0, -1
-    for row in rows.tolist():
+    followers = group_ends[np.searchsorted(group_ends, rows, side="right")]
+    for row, following in zip(rows.tolist(), followers.tolist(), strict=True):
         own = 0.0 if is_total[row] else amounts[row]
         above, others = running[row] - own - in_totals, running[-1] - own - in_totals
         # Rounded rows need not add up to the cent, but an unmarked row is a total only if they do.
         tolerance = 0.011 + (1e-3 if is_hinted[row] else 1e-9) * abs(own)
-        sums = (above, above - at_last_total, others) if is_hinted[row] or row - last_total > 2 else (others,)
+        sums = [above, above - at_last_total, others] if is_hinted[row] or row - last_total > 2 else [others]
+        if following - row > 2:  # A group's total may stand above its rows.
+            sums.append(running[following - 1] - running[row])
         if is_total[row] or (own and len(running) > 2 and any(abs(own - one) <= tolerance for one in sums)):
             is_total[row], in_totals, at_last_total, last_total = True, in_totals + own, above, row
     return is_total
 
 
 def _marked_totals(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
-    """Rows whose id or label is a word for a total, and rows where those or the first cell mention one."""
+    """A ledger's balances and rows whose id or label is a word for a total; and rows that mention one."""
     is_total, is_hinted = np.zeros(len(table), bool), np.zeros(len(table), bool)
     keys = {found[field] for field in ("event_id", "business_line", "event_type") if field in found}
-    for position in keys | {0}:
+    for position in keys | {0} | _unread(table, found):
         column, is_id = table.columns[position], position == found.get("event_id")
         if position in keys and not is_id:
             labels, which = column.distinct
             rows = np.flatnonzero(Column.of(labels).matches(_MENTIONS).take(which))
         else:
-            rows = np.flatnonzero(column.matches(_MENTIONS, needs=_TOTAL))
-        is_hinted[rows] = True
+            if not occurs(column.text, f"{_TOTAL}|{_BALANCE}"):
+                continue
+            is_total |= column.matches(rf"^\W*(?:{_BALANCE})(?: (?:at|as at|as of|on|al|zum))?[\W\d]*$")
+            rows = np.flatnonzero(column.matches(_MENTIONS))
+        # Where many rows say "Total", it is a kind of loss or of settlement.
+        is_hinted[rows] |= position in keys | {0} or len(rows) < len(table) / 3
         if position in keys:
             is_total[rows] |= column[rows].matches(f"{_EXACTLY}|^{_TOTAL} " if is_id else _EXACTLY)
     return is_total, is_hinted
+
+
+def _unread(table: Table, found: Mapping[str, int]) -> set[int]:
+    return set(range(len(table.columns))) - set(found.values())
+
+
+def doubtful_totals(table: Table, found: Mapping[str, int], amounts: Floats) -> list[Note]:
+    """Warn if the largest loss is called a total, though it is not the sum of other rows."""
+    row = int(np.nan_to_num(np.abs(amounts)).argmax())
+    for position in sorted(_unread(table, found)):
+        cell = table.columns[position][row : row + 1]
+        if cell.matches(_MENTIONS)[0] and table.columns[position].matches(_MENTIONS).mean() < 1 / 3:
+            text = (
+                f"{table.grid.name}, row {row + table.first_row}: the largest amount is described as "
+                f"{quoted(cell.cells())}. It is not the sum of other rows, so it counts as a loss. If it is "
+                "a total, remove it."
+            )
+            return [Note("total_counted_as_loss", text, "major")]
+    return []
 
 
 def _have_ids(table: Table, found: Mapping[str, int], rows: Positions) -> Mask:

@@ -21,6 +21,7 @@ from opcap.losses.fields import (
     row_money,
     row_weights,
 )
+from opcap.losses.later_tables import are_in_summary, other_headers
 from opcap.losses.reasons import NO_LOSS, UNREADABLE, Reason
 from opcap.losses.settings import LossSettings
 from opcap.notes import Note
@@ -82,6 +83,8 @@ def sort_rows(
 
     is_accepted = verdicts.codes == _ACCEPTED
     _note_date_fallbacks(table, found, dates.origin[is_accepted], notes)
+    if is_accepted.any():
+        notes += furniture.doubtful_totals(table, found, money.amount * is_accepted)
     rows = pd.DataFrame(
         {
             "row": np.arange(len(table)) + table.first_row,
@@ -129,6 +132,10 @@ def _judge(
     verdicts.examine(Reason.HEADER, has_neither, lambda rows: furniture.are_headers(table, keys, rows))
     verdicts.examine(Reason.NOTE, ~has_date, lambda rows: furniture.are_column_codes(table, rows))
     verdicts.give(Reason.TOTAL, furniture.are_totals(table, found, money.amount, has_date))
+    if headers := other_headers(table, found, has_neither):
+        verdicts.give(Reason.HEADER, np.array(list(headers)))
+        left = np.where(verdicts.codes == _ACCEPTED, money.amount, np.nan)
+        verdicts.give(Reason.TOTAL, are_in_summary(table, found, headers, left, has_date))
     verdicts.examine(
         Reason.NOTE, has_neither, lambda rows: furniture.are_notes(table, rows, amounts, is_event)
     )

@@ -9,6 +9,8 @@ from opcap.tables.dates import DateColumn, date_column
 from opcap.tables.grid import Column, Grid
 from opcap.tables.numbers import Mark, Numbers, number_column, shared_mark
 
+_EXCEL_1975 = 27_395
+
 
 def read_amounts(
     grid: Grid, columns: Mapping[str, Column], stated: Mark | None, notes: list[Note]
@@ -55,6 +57,7 @@ def read_dates(
         if day_first is None:
             day_first = _open_order(place, column, shared, notes)
         dates[header] = column.read(day_first), column
+        notes += _other_epoch(place, column)
     return dates
 
 
@@ -76,6 +79,18 @@ def _open_order(place: str, column: DateColumn, shared: bool | None, notes: list
         f'{place}: "{example}" can be read day first or month first, and no date settles it. '
         "Give --day-first or --month-first."
     )
+
+
+def _other_epoch(place: str, column: DateColumn) -> list[Note]:
+    """Counts of days are read as Excel's, which puts those of other programs decades too early."""
+    counts = [text for text in column.texts if len(text) == 5 and text.isdecimal()]
+    if len(counts) <= 0.9 * len(column.texts) or int(max(counts)) > _EXCEL_1975:
+        return []
+    text = (
+        f'{place}: numbers such as "{counts[0]}" were read as Excel\'s count of days, which puts every date '
+        "before 1975. SAS and Stata count from 1960, and R from 1970. Export the dates as yyyy-mm-dd."
+    )
+    return [Note("day_count_assumed", text, "major")]
 
 
 def _refuse_half_converted(place: str, column: DateColumn) -> None:

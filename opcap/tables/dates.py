@@ -87,7 +87,7 @@ def date_column(column: Column) -> DateColumn:
         is_iso = pc.all(pc.match_substring_regex(texts, r"^(?:\d{4}-\d\d-\d\d[T ]\d\d:|$)")).as_py()
         texts = pc.utf8_slice_codeunits(texts, 0, 10) if is_iso else _without_time(texts)
     distinct, which = Column(texts).distinct
-    spellings = _with_year_order([spelling_of(text) for text in distinct])
+    spellings = _with_year_order([spelling_of(text) for text in _explained(distinct)])
     return DateColumn(distinct, spellings, which, Column.of(distinct).is_missing()[which])
 
 
@@ -95,6 +95,19 @@ def _without_time(texts: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(
         pc.replace_substring_regex(texts, r"^(\d{5})[.,]\d+$", r"\1"), _TIME, " "
     )
+
+
+def _explained(texts: list[str]) -> list[str]:
+    """Spell out digits that only their column explains: 210304 as a day, and 2021.1 as October."""
+    sixes = [text for text in texts if len(text) == 6 and text.isdecimal()]
+    days = sum(bool(_from_three([text[:2], text[2:4], text[4:]], "/")) for text in sixes[:500])
+    months = sum(bool(_from_digits(text)) for text in sixes[:500])
+    if len(sixes) >= max(10, 0.6 * len(texts)) and days >= 0.98 * len(sixes[:500]) > 1.2 * months:
+        return [re.sub(r"^(\d\d?)(\d\d)(\d\d)$", r"\1/\2/\3", text) for text in texts]
+    pointed = {text[5:] for text in texts[:5000] if re.fullmatch(r"\d{4}\.\d\d?", text)}
+    if {"01", "1"} <= pointed <= {f"{month:02}".rstrip("0") for month in range(1, 13)}:
+        return [re.sub(r"^(\d{4}\.1)$", r"\g<1>0", text) for text in texts]
+    return texts
 
 
 def _with_year_order(spellings: list[Spelling | None]) -> list[Spelling | None]:

@@ -13,7 +13,7 @@ import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 
 from opcap.errors import InputError
-from opcap.tables import bulk, limits
+from opcap.tables import bulk, dialects, limits
 from opcap.tables.decoding import to_utf8
 from opcap.tables.grid import Column, Grid
 
@@ -27,12 +27,9 @@ _Cells = tuple[list[pa.ChunkedArray], NDArray[np.int32] | None]
 def read_delimited(name: str, data: bytes, encoding: str | None) -> Grid:
     data, notes = to_utf8(name, data, encoding)
     _check_line_lengths(name, data)
-    sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     try:
-        separator = _separator(sample)
-        if separator is None:
-            data, separator = _aligned_to_tabs(data), "\t"
-            sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
+        data, separator = _plainly_separated(data)
+        sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
         width = _usual_width(islice(_rows(io.StringIO(sample, newline=""), separator), 2000))
         lines = _count_lines(data)
         limits.check_shape(name, lines, width)
@@ -51,6 +48,14 @@ def read_delimited(name: str, data: bytes, encoding: str | None) -> Grid:
     if not data.endswith((b"\n", b"\r")):
         _check_last_line(name, data[-_SAMPLE_BYTES:].decode(errors="ignore"), separator, width)
     return grid
+
+
+def _plainly_separated(data: bytes) -> tuple[bytes, str]:
+    if ruled := dialects.ruled_to_tabs(data):
+        return ruled, "\t"
+    data = dialects.plainly_quoted(data)
+    separator = _separator(data[:_SAMPLE_BYTES].decode(errors="ignore"))
+    return (data, separator) if separator else (dialects.aligned_to_tabs(data), "\t")
 
 
 def _count_lines(data: bytes) -> int:
@@ -75,7 +80,7 @@ def _separator(sample: str) -> str | None:
     if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', sample):
         return declared[1] if declared[1] in _SEPARATORS else None
     lines = io.StringIO(sample, newline="").readlines()[:400]
-    aligned = sum(bool(re.fullmatch(r"\s*[\d/MQ-]+ +[-+]?[\d.]+( +[-+]?[\d.]+)*\s*", line)) for line in lines)
+    aligned = dialects.count_aligned(lines)
     scores = {}
     for separator in (separator for separator in _SEPARATORS if separator in sample):
         # Line by line, so that one stray quotation mark cannot hide the rest.
@@ -90,12 +95,6 @@ def _separator(sample: str) -> str | None:
         if len(rows) > aligned and (values > 0 or is_general):
             scores[separator] = (is_general, values, sum(len(row) == width for row in rows))
     return max(scores, key=scores.__getitem__, default=None)
-
-
-def _aligned_to_tabs(data: bytes) -> bytes:
-    """Columns lined up with spaces."""
-    data = re.sub(rb"(?m)^ +", b"", data)
-    return re.sub(rb"  +" if re.search(rb"\d  +\S", data[:_SAMPLE_BYTES]) else rb" +", b"\t", data)
 
 
 def _check_line_lengths(name: str, data: bytes) -> None:

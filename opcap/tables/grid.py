@@ -33,6 +33,8 @@ class Column:
     text: pa.ChunkedArray
     #: The cells that the file stored as numbers, whose point is therefore never a thousands separator.
     is_stored_number: Mask | None = None
+    #: Each cell's currency, where a workbook shows several in this column through number formats alone.
+    formatted_currencies: NDArray[np.object_] | None = None
 
     @classmethod
     def of(
@@ -53,7 +55,10 @@ class Column:
 
     def __getitem__(self, rows: slice | Positions) -> Self:
         text = self.text[rows] if isinstance(rows, slice) else bulk.take(self.text, rows)
-        return type(self)(text, None if self.is_stored_number is None else self.is_stored_number[rows])
+        stored, currencies = self.is_stored_number, self.formatted_currencies
+        return type(self)(
+            text, None if stored is None else stored[rows], None if currencies is None else currencies[rows]
+        )
 
     def cells(self) -> list[str]:
         return self.text.to_pylist()

@@ -1,0 +1,46 @@
+"""Rewriting text that is aligned with spaces, or quoted in an unusual way, as plain separated text."""
+
+import re
+
+_RULER = re.compile(rb"(?m)^ *-{2,}(?: +-{2,})+ *\r?$")
+_WRAPPED = re.compile(rb'(?m)^"((?:[^"\r\n]|"")*)"(?=\r?$)')
+_DATED_ROW = re.compile(rb"(?:^|[,;\t])\"*\d+[-/.]\w+[-/.]\d+[\d :T]*\"*(?:[,;\t]|$)")
+_ALIGNED_FIGURES = re.compile(r"\s*[\d/MQ-]+(?: +[-+]?[\d.]+)+\s*")
+_TOP_BYTES = 2**14
+
+
+def plainly_quoted(data: bytes) -> bytes:
+    top = data[: 16 * _TOP_BYTES]
+    # Spark and MySQL escape a quotation mark with a backslash.
+    if b'\\"' in top and re.search(rb'\\"[\w ]', top):
+        data = re.sub(rb'\\(["\\])', lambda found: b'""' if found[1] == b'"' else b"\\", data)
+    # A spreadsheet that expects another separator loads each line as one cell, and saves it so.
+    wrapped = _WRAPPED.findall(data[:_TOP_BYTES])
+    if sum(bool(_DATED_ROW.search(line) and re.search(rb"[,;\t]", line)) for line in wrapped) > 1:
+        data = _WRAPPED.sub(lambda found: found[1].replace(b'""', b'"'), data)
+    return data
+
+
+def ruled_to_tabs(data: bytes) -> bytes | None:
+    """SQL clients underline each heading with dashes, which show where the columns are."""
+    ruler = _RULER.search(data[:_TOP_BYTES])
+    if not ruler or b"\t" in data[:_TOP_BYTES]:
+        return None
+    starts = [0, *[dashes.start() for dashes in re.finditer(rb"-+", ruler[0])][1:]]
+    return "".join(_cut(line, starts) + "\n" for line in re.split(r"\r?\n", data.decode())).encode()
+
+
+def _cut(line: str, starts: list[int]) -> str:
+    if any(line[start - 1 : start].strip() for start in starts[1:]):  # A note, or a cell that overflows.
+        return re.sub("  +", "\t", line.strip())
+    cells = (line[start:end].strip() for start, end in zip(starts, [*starts[1:], None], strict=True))
+    return "\t".join('"' + cell.replace('"', '""') + '"' for cell in cells)
+
+
+def count_aligned(lines: list[str]) -> int:
+    return sum(bool(_ALIGNED_FIGURES.fullmatch(line)) for line in lines if len(line) < 1000)
+
+
+def aligned_to_tabs(data: bytes) -> bytes:
+    data = re.sub(rb"(?m)^ +", b"", data)
+    return re.sub(rb"  +" if re.search(rb"\d  +\S", data[: 16 * _TOP_BYTES]) else rb" +", b"\t", data)
