@@ -24,6 +24,7 @@ from opcap.losses.fields import (
 from opcap.losses.later_tables import are_in_summary, other_headers
 from opcap.losses.reasons import NO_LOSS, UNREADABLE, Reason
 from opcap.losses.settings import LossSettings
+from opcap.losses.totals import are_totals, doubtful_totals
 from opcap.notes import Note
 from opcap.tables.bulk import may_repeat, occurs
 from opcap.tables.grid import Column, Mask, Positions
@@ -84,7 +85,7 @@ def sort_rows(
     is_accepted = verdicts.codes == _ACCEPTED
     _note_date_fallbacks(table, found, dates.origin[is_accepted], notes)
     if is_accepted.any():
-        notes += furniture.doubtful_totals(table, found, money.amount * is_accepted)
+        notes += doubtful_totals(table, found, money.amount * is_accepted)
     rows = pd.DataFrame(
         {
             "row": np.arange(len(table)) + table.first_row,
@@ -131,7 +132,7 @@ def _judge(
     amounts, is_event = table.columns[_loss_position(found)], has_date & has_amount
     verdicts.examine(Reason.HEADER, has_neither, lambda rows: furniture.are_headers(table, keys, rows))
     verdicts.examine(Reason.NOTE, ~has_date, lambda rows: furniture.are_column_codes(table, rows))
-    verdicts.give(Reason.TOTAL, furniture.are_totals(table, found, money.amount, has_date))
+    verdicts.give(Reason.TOTAL, are_totals(table, found, money.amount, has_date))
     if headers := other_headers(table, found, has_neither):
         verdicts.give(Reason.HEADER, np.array(list(headers)))
         left = np.where(verdicts.codes == _ACCEPTED, money.amount, np.nan)

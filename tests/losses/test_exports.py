@@ -50,6 +50,8 @@ EXPORTS = {
     "dated totals above": "date,amount,memo\n" + by_year("{year}-01-01,{total},Total {year}\n{rows}"),
     "balances": f"date,amount,memo\n2021-01-01,90000,Opening balance\n{PLAIN}"
     f"2022-12-31,{90000 + total():.2f},Closing balance as at 31/12/2022\n",
+    "balances in place of ids": "id,date,amount\nBrought forward,2021-01-01,90000\n"
+    + rows("E{day},{day},{amount}"),
     "summary below": f"date,amount,memo\n{PLAIN}\nMonth,Total,\n" + by_year("{year}-12-31,{total},\n"),
     "header in two languages": "date,amount,memo\n"
     + rows("{day},{amount},x", BOOK[:9])
@@ -118,3 +120,22 @@ def test_currencies_shown_only_by_number_formats_are_not_added_up(tmp_path):
     extract = read_extract(tmp_path / "losses.xlsx")
     assert extract.postings["currency"].tolist() == list(formats)
     assert build_book(extract).quality.events_missing_rate == 2
+
+
+@pytest.mark.parametrize("header", ["id,date,amount,memo", "batch,date,amount,memo"])
+def test_losses_described_as_total_are_not_dropped_for_adding_up_by_chance(extract_of, header):
+    rng = np.random.default_rng(3)
+    amounts = 100 * rng.integers(1, 6, 5000) ** 2
+    memos = rng.choice(["Total loss of a van", "Dent"], len(amounts), p=[0.2, 0.8])
+    lines = (
+        f"E{at},{DAYS[at % 30]},{amount},{memo}\n"
+        for at, (amount, memo) in enumerate(zip(amounts, memos, strict=True))
+    )
+    assert extract_of(f"{header}\n{''.join(lines)}").postings["amount"].tolist() == amounts.tolist()
+
+
+def test_an_event_with_an_id_stays_though_it_is_carried_forward(extract_of):
+    text = "id,date,amount,status\n" + rows("E{day},{day},{amount},Open")
+    extract = extract_of(f"{text}E1,2022-12-30,99999,Carried forward\n,2022-12-31,5,Carried forward\n")
+    assert extract.postings["amount"].tolist() == [*AMOUNTS, 99999]
+    assert "total_counted_as_loss" in codes(extract)
