@@ -7,6 +7,7 @@ import numpy as np
 from opcap.arrays import Floats
 from opcap.losses.columns import header_list
 from opcap.notes import Note
+from opcap.tables.bulk import may_have_words
 from opcap.tables.grid import Column, Mask, Positions
 from opcap.tables.table import Table
 from opcap.tables.words import quoted
@@ -103,6 +104,8 @@ def _described(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
 
 
 def _worded(column: Column) -> Positions:
+    if not may_have_words(column.text):
+        return np.zeros(0, int)
     return np.flatnonzero(column.matches(f"{_MENTIONS}|{_ONLY_A_BALANCE}", needs=f"{_TOTAL}|{_BALANCE}"))
 
 

@@ -34,6 +34,20 @@ def occurs(text: pa.ChunkedArray, pattern: str) -> bool:
     return False
 
 
+def may_have_words(text: pa.ChunkedArray) -> bool:
+    """False if no three letters stand together, as in figures, dates and most ids."""
+    are_letters = (data >= ord("A") for _, data in _pieces(text))
+    return any((one[:-2] & one[1:-1] & one[2:]).any() for one in are_letters)
+
+
+def is_figures(text: pa.ChunkedArray) -> bool:
+    """Nothing but digits, with at most one sign, point or space between them."""
+    pieces = (data for _, data in _pieces(text) if len(data))
+    return all(
+        data.max() <= ord("9") and (np.maximum(data[:-1], data[1:]) >= ord("0")).all() for data in pieces
+    )
+
+
 def may_be_padded(text: pa.ChunkedArray) -> bool:
     """False if no cell starts or ends with a space of any kind."""
     for bounds, data in _pieces(text):

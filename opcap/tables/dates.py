@@ -23,6 +23,7 @@ _CLOCK = r"[T :_,-]+\d{1,2}[:h]\d\d(?::\d\d(?:[.,:]\d+)?)?|[ -]\d\d\.\d\d\.\d\d(
 _ZONE = r"(?: ?[AaPp]\.? ?[Mm]\.?)?(?: ?(?:Z|UTC|GMT|Uhr|hrs?|[A-Z]{1,3}T)\b)?(?: ?[-+]\d\d(?::?\d\d)?)?"
 _TIME = f"(?:{_CLOCK}){_ZONE}"
 _EPOCH, _NOT_A_DAY = dt.date(1970, 1, 1), np.iinfo(np.int64).min
+_ISO_DAY = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 
 
@@ -104,7 +105,7 @@ def _explained(texts: list[str]) -> list[str]:
     months = sum(bool(_from_digits(text)) for text in sixes[:500])
     if len(sixes) >= max(10, 0.6 * len(texts)) and days >= 0.98 * len(sixes[:500]) > 1.2 * months:
         return [re.sub(r"^(\d\d?)(\d\d)(\d\d)$", r"\1/\2/\3", text) for text in texts]
-    pointed = {text[5:] for text in texts[:5000] if re.fullmatch(r"\d{4}\.\d\d?", text)}
+    pointed = {text[5:] for text in texts[:5000] if len(text) < 8 and re.fullmatch(r"\d{4}\.\d\d?", text)}
     if {"01", "1"} <= pointed <= {f"{month:02}".rstrip("0") for month in range(1, 13)}:
         return [re.sub(r"^(\d{4}\.1)$", r"\g<1>0", text) for text in texts]
     return texts
@@ -128,11 +129,11 @@ def _with_year_order(spellings: list[Spelling | None]) -> list[Spelling | None]:
 
 
 def spelling_of(text: str) -> Spelling | None:
+    if match := _ISO_DAY.fullmatch(text):
+        return _fixed("day", *map(int, match.groups()))
     text = re.sub(r" \([A-Za-z ]+\)$", "", text)  # JavaScript ends a date with the name of its zone.
     if len(text) > 60:
         return None
-    if match := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text):
-        return _fixed("day", *map(int, match.groups()))
     if match := re.fullmatch(r"(\d{5})[.,]\d+|(\d+)(?:\.0)?", text):
         return _from_digits(match[1] or match[2])
     if re.fullmatch(r"(1[.,\s]9|2[.,\s]0)\d\d", text):  # A year, formatted like any number.

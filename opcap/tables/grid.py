@@ -79,7 +79,10 @@ class Column:
         """Blank, a dash, "N/A" or the like."""
         lengths = pc.binary_length(self.text).to_numpy()
         is_short = lengths <= 6
-        if not is_short.any() or not (bulk.occurs(self.text, _IN_MISSING) or (lengths == 1).any()):
+        may_be_worded = (
+            is_short.any() and not bulk.is_figures(self.text) and bulk.occurs(self.text, _IN_MISSING)
+        )
+        if not may_be_worded and not (lengths == 1).any():
             return lengths == 0
         is_short[is_short] = pc.is_in(pc.ascii_lower(self.text.filter(is_short)), MISSING).to_numpy()
         return is_short
