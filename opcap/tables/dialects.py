@@ -27,11 +27,18 @@ def ruled_to_tabs(data: bytes) -> bytes | None:
     if not ruler or b"\t" in data[:_TOP_BYTES]:
         return None
     starts = [0, *[dashes.start() for dashes in re.finditer(rb"-+", ruler[0])][1:]]
+    below = [line.decode() for line in data[ruler.end() : 2 * _TOP_BYTES].splitlines()[:-1] if line.strip()]
+    if sum(_fits(line, starts) for line in below) < 0.5 * len(below):
+        return None  # The dashes are an ornament.
     return "".join(_cut(line, starts) + "\n" for line in re.split(r"\r?\n", data.decode())).encode()
 
 
+def _fits(line: str, starts: list[int]) -> bool:
+    return not any(line[start - 1 : start].strip() for start in starts[1:])
+
+
 def _cut(line: str, starts: list[int]) -> str:
-    if any(line[start - 1 : start].strip() for start in starts[1:]):  # A note, or a cell that overflows.
+    if not _fits(line, starts):  # A note, or a cell that overflows.
         return re.sub("  +", "\t", line.strip())
     cells = (line[start:end].strip() for start, end in zip(starts, [*starts[1:], None], strict=True))
     return "\t".join('"' + cell.replace('"', '""') + '"' for cell in cells)

@@ -43,6 +43,7 @@ EXPORTS = {
     "SQL client": "Booking date Cause of it  Net loss\n------------ ------------ ----------\n"
     + rows("{day}   a, b and c   {amount:10.2f}")
     + "\n(30 rows affected)\n",
+    "underlined title": f"Loss report\n---- ------\ndate,amount,memo\n{PLAIN}",
     "each line one cell": '"date,memo,amount"\n' + rows('"{day},""a, b"",{amount}"'),
     "backslashes": "memo,date,amount\n" + rows(r'"the \"big, 5\" one",{day},{amount}'),
     "yymmdd": "date,amount\n" + rows("{day:%y%m%d},{amount}"),
