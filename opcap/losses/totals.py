@@ -97,7 +97,9 @@ def _described(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
     for position in _unread(table, found):
         cells = table.columns[position] if ids is None else table.columns[position][rows]
         worded = _worded(cells)
-        is_balance[rows[worded]] |= cells[worded].matches(_ONLY_A_BALANCE)
+        is_status = cells[worded].matches(header_list("rows")["balance_or_status"])
+        is_status &= is_status.sum() > 2
+        is_balance[rows[worded]] |= cells[worded].matches(_ONLY_A_BALANCE) & ~is_status
         # Where many rows say so, it is a kind of loss or of settlement.
         is_described[rows[worded]] |= len(worded) < len(table) / 3
     return is_balance, is_described
@@ -116,7 +118,9 @@ def _unread(table: Table, found: Mapping[str, int]) -> set[int]:
 def doubtful_totals(table: Table, found: Mapping[str, int], amounts: Floats) -> list[Note]:
     """Warn if the largest loss is called a balance, or has no id and is called a total."""
     row = int(np.nan_to_num(np.abs(amounts)).argmax())
-    words = _ONLY_A_BALANCE if _have_ids(table, found, np.array([row]))[0] else _MENTIONS
+    words = _ONLY_A_BALANCE
+    if not _have_ids(table, found, np.array([row]))[0]:
+        words += f"|{_MENTIONS}"
     for position in sorted(_unread(table, found)):
         cell = table.columns[position][row : row + 1]
         if cell.matches(words)[0] and table.columns[position].matches(words).mean() < 1 / 3:

@@ -53,6 +53,7 @@ EXPORTS = {
     f"2022-12-31,{90000 + total():.2f},Closing balance as at 31/12/2022\n",
     "balances in place of ids": "id,date,amount\nBrought forward,2021-01-01,90000\n"
     + rows("E{day},{day},{amount}"),
+    "a status like a balance": "date,amount,status\n" + rows("{day},{amount},Carried forward"),
     "summary below": f"date,amount,memo\n{PLAIN}\nMonth,Total,\n" + by_year("{year}-12-31,{total},\n"),
     "header in two languages": "date,amount,memo\n"
     + rows("{day},{amount},x", BOOK[:9])
