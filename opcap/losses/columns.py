@@ -152,12 +152,19 @@ def match_columns(table: Table, stated: Mapping[str, str], notes: list[Note]) ->
     return found
 
 
+def first_position(found: Mapping[str, int], fields: tuple[str, ...]) -> int:
+    return next(found[field] for field in fields if field in found)
+
+
+def unread_positions(table: Table, found: Mapping[str, int]) -> list[int]:
+    return sorted(set(range(len(table.columns))) - set(found.values()))
+
+
 def unread_recoveries(table: Table, found: Mapping[str, int]) -> list[str]:
     return [
         header
-        for position, header in enumerate(table.headers)
-        if position not in found.values()
-        and _has_word(header, "hints", "recovery")
+        for position in unread_positions(table, found)
+        if _has_word(header := table.headers[position], "hints", "recovery")
         and not split_header(header).has_other_unit
         and _holds("amount", table.columns[position])
     ]

@@ -11,6 +11,7 @@ from opcap.arrays import Dates, Floats
 from opcap.losses.columns import (
     DATE_FIELDS,
     LOSS_FIELDS,
+    first_position,
     header_list,
     scaling_words,
     split_header,
@@ -150,14 +151,14 @@ def row_money(table: Table, found: Mapping[str, int], settings: LossSettings, no
             f"{name}: {counted(unread_cells, 'insurance recovery cell')} could not be read and counted as 0."
         )
         notes.append(Note("insurance_unreadable", text))
-    loss_field = "amount" if "amount" in found else "gross_loss"
-    if settings.amount_unit == 1 and (scaling := scaling_words(table, found[loss_field])):
+    position = first_position(found, LOSS_FIELDS)
+    if settings.amount_unit == 1 and (scaling := scaling_words(table, position)):
         text = (
             f'{name}: going by "{scaling}", the amounts are not in single units of money, and neither is any '
             "figure made from them. To convert them, give --amount-unit."
         )
         notes.append(Note("amounts_scaled", text, "major"))
-    currency = _row_currency(table, found, found[loss_field], read[headers[loss_field]], settings, notes)
+    currency = _row_currency(table, found, position, read[table.headers[position]], settings, notes)
     return RowMoney(amount, gross.values, direct, insured, is_unreadable, currency)
 
 

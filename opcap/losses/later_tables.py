@@ -7,7 +7,15 @@ import numpy as np
 
 from opcap.arrays import Floats
 from opcap.errors import InputError
-from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, header_list, known_as, meaning_of, split_header
+from opcap.losses.columns import (
+    DATE_FIELDS,
+    LOSS_FIELDS,
+    first_position,
+    header_list,
+    known_as,
+    meaning_of,
+    split_header,
+)
 from opcap.tables.grid import Mask
 from opcap.tables.table import Table
 from opcap.tables.words import fold, quoted
@@ -19,7 +27,7 @@ def other_headers(table: Table, found: Mapping[str, int], has_neither: Mask) -> 
     """Of rows with neither a date nor an amount, those that head a table, in other words than the first."""
     rows = np.flatnonzero(has_neither)
     for fields in (DATE_FIELDS, LOSS_FIELDS):
-        cells = table.columns[next(found[field] for field in fields if field in found)][rows]
+        cells = table.columns[first_position(found, fields)][rows]
         rows = rows[cells.matches(r"^\pL")]
     rows = rows[:_MOST_EXAMINED]
     lines = list(zip(*(column[rows].cells() for column in table.columns), strict=True))

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from opcap.arrays import Floats
 from opcap.errors import InputError
 from opcap.losses import furniture
-from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS
+from opcap.losses.columns import DATE_FIELDS, LOSS_FIELDS, first_position
 from opcap.losses.fields import (
     MONEY_FIELDS,
     RowDates,
@@ -114,10 +114,6 @@ def sort_rows(
     return SortedRows(postings, set_aside, int((dates.is_out_of_order & is_accepted).sum()))
 
 
-def _loss_position(found: Mapping[str, int]) -> int:
-    return next(found[field] for field in LOSS_FIELDS if field in found)
-
-
 def _judge(
     table: Table, found: Mapping[str, int], dates: RowDates, money: RowMoney, has_id: Mask
 ) -> _Verdicts:
@@ -129,7 +125,8 @@ def _judge(
     verdicts.codes[suspects[furniture.filled_cells(table, suspects) == 0]] = _EMPTY
 
     keys = [found[field] for field in (*DATE_FIELDS, *LOSS_FIELDS) if field in found]
-    amounts, is_event = table.columns[_loss_position(found)], has_date & has_amount
+    position = first_position(found, LOSS_FIELDS)
+    amounts, is_event = table.columns[position], has_date & has_amount
     verdicts.examine(Reason.HEADER, has_neither, lambda rows: furniture.are_headers(table, keys, rows))
     verdicts.examine(Reason.NOTE, ~has_date, lambda rows: furniture.are_column_codes(table, rows))
     verdicts.give(Reason.TOTAL, are_totals(table, found, money.amount, has_date))
@@ -141,9 +138,7 @@ def _judge(
         Reason.NOTE, has_neither, lambda rows: furniture.are_notes(table, rows, amounts, is_event)
     )
     verdicts.examine(Reason.MALFORMED, has_neither, lambda rows: furniture.are_unsplit(table, rows))
-    verdicts.give(
-        Reason.MALFORMED, table.is_overlong() | furniture.are_split_amounts(table, _loss_position(found))
-    )
+    verdicts.give(Reason.MALFORMED, table.is_overlong() | furniture.are_split_amounts(table, position))
     verdicts.give(Reason.BAD_AMOUNT, money.is_unreadable)
 
     # A posting of insurance alone still belongs to its event.
@@ -232,7 +227,7 @@ def _unreadable_money(
     """The size of the amount on unreadable rows; where it is the amount that failed, going by its digits."""
     money = np.where(is_unreadable, np.abs(amounts[rows]), 0)
     unknown = np.flatnonzero(np.isnan(money))
-    text = table.columns[_loss_position(found)][rows[unknown]].text
+    text = table.columns[first_position(found, LOSS_FIELDS)][rows[unknown]].text
     first_number = pc.struct_field(pc.extract_regex(text, r"(?P<number>\d[\d.,' ]*)"), 0).fill_null("0")
     whole = pc.replace_substring_regex(
         pc.replace_substring_regex(first_number, r"[.,]\d\d? *$", ""), r"\D", ""

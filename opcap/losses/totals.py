@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from opcap.arrays import Floats
-from opcap.losses.columns import header_list
+from opcap.losses.columns import header_list, unread_positions
 from opcap.notes import Note
 from opcap.tables.bulk import may_have_words
 from opcap.tables.grid import Column, Mask, Positions
@@ -94,14 +94,15 @@ def _described(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
     is_balance, is_described = np.zeros(len(table), bool), np.zeros(len(table), bool)
     ids = found.get("event_id")
     rows = np.arange(len(table)) if ids is None else np.flatnonzero(table.columns[ids].is_missing())
-    for position in _unread(table, found):
+    for position in unread_positions(table, found):
         cells = table.columns[position] if ids is None else table.columns[position][rows]
         worded = _worded(cells)
-        is_status = cells[worded].matches(header_list("rows")["balance_or_status"])
+        words, places = cells[worded], rows[worded]
+        is_status = words.matches(header_list("rows")["balance_or_status"])
         is_status &= is_status.sum() > 2
-        is_balance[rows[worded]] |= cells[worded].matches(_ONLY_A_BALANCE) & ~is_status
+        is_balance[places] |= words.matches(_ONLY_A_BALANCE) & ~is_status
         # Where many rows say so, it is a kind of loss or of settlement.
-        is_described[rows[worded]] |= len(worded) < len(table) / 3
+        is_described[places] |= len(worded) < len(table) / 3
     return is_balance, is_described
 
 
@@ -111,17 +112,13 @@ def _worded(column: Column) -> Positions:
     return np.flatnonzero(column.matches(f"{_MENTIONS}|{_ONLY_A_BALANCE}", needs=f"{_TOTAL}|{_BALANCE}"))
 
 
-def _unread(table: Table, found: Mapping[str, int]) -> set[int]:
-    return set(range(len(table.columns))) - set(found.values())
-
-
 def doubtful_totals(table: Table, found: Mapping[str, int], amounts: Floats) -> list[Note]:
     """Warn if the largest loss is called a balance, or has no id and is called a total."""
     row = int(np.nan_to_num(np.abs(amounts)).argmax())
     words = _ONLY_A_BALANCE
     if not _have_ids(table, found, np.array([row]))[0]:
         words += f"|{_MENTIONS}"
-    for position in sorted(_unread(table, found)):
+    for position in unread_positions(table, found):
         cell = table.columns[position][row : row + 1]
         if cell.matches(words)[0] and table.columns[position].matches(words).mean() < 1 / 3:
             text = (

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from opcap.errors import InputError
 from opcap.tables import bulk, dialects, limits
 from opcap.tables.decoding import to_utf8
+from opcap.tables.dialects import SAMPLE_BYTES
 from opcap.tables.grid import Column, Grid
 
 _SEPARATORS = "\t;|,~^\x1f"
-_SAMPLE_BYTES = 2**18
 _MOST_ODD_LINES = 20_000
 _VALUE = re.compile(r"\s*[-+(]?\d[\d.,:/ MQT-]*\)?\s*")
 _Cells = tuple[list[pa.ChunkedArray], NDArray[np.int32] | None]
@@ -29,7 +29,7 @@ def read_delimited(name: str, data: bytes, encoding: str | None) -> Grid:
     _check_line_lengths(name, data)
     try:
         data, separator = _plainly_separated(data)
-        sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
+        sample = data[:SAMPLE_BYTES].decode(errors="ignore")
         width = _usual_width(islice(_rows(io.StringIO(sample, newline=""), separator), 2000))
         lines = _count_lines(data)
         limits.check_shape(name, lines, width)
@@ -46,7 +46,7 @@ def read_delimited(name: str, data: bytes, encoding: str | None) -> Grid:
     if len(grid) < lines:
         _check_quotes_closed(grid, separator, width)
     if not data.endswith((b"\n", b"\r")):
-        _check_last_line(name, data[-_SAMPLE_BYTES:].decode(errors="ignore"), separator, width)
+        _check_last_line(name, data[-SAMPLE_BYTES:].decode(errors="ignore"), separator, width)
     return grid
 
 
@@ -54,14 +54,14 @@ def _plainly_separated(data: bytes) -> tuple[bytes, str]:
     if ruled := dialects.ruled_to_tabs(data):
         return ruled, "\t"
     data = dialects.plainly_quoted(data)
-    separator = _separator(data[:_SAMPLE_BYTES].decode(errors="ignore"))
+    separator = _separator(data[:SAMPLE_BYTES].decode(errors="ignore"))
     return (data, separator) if separator else (dialects.aligned_to_tabs(data), "\t")
 
 
 def _count_lines(data: bytes) -> int:
     end, codes = ord("\n" if b"\n" in data else "\r"), np.frombuffer(data, np.uint8)
     ends = sum(
-        np.count_nonzero(codes[at : at + _SAMPLE_BYTES] == end) for at in range(0, len(data), _SAMPLE_BYTES)
+        np.count_nonzero(codes[at : at + SAMPLE_BYTES] == end) for at in range(0, len(data), SAMPLE_BYTES)
     )
     return int(ends) + (not data.endswith((b"\n", b"\r")))
 

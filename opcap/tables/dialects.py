@@ -7,12 +7,13 @@ _WRAPPED = re.compile(rb'(?m)^"((?:[^"\r\n]|"")*)"(?=\r?$)')
 _DATED_ROW = re.compile(rb"(?:^|[,;\t])\"*\d+[-/.]\w+[-/.]\d+[\d :T]*\"*(?:[,;\t]|$)")
 _ALIGNED_FIGURES = re.compile(r"\s*[\d/MQ-]+(?: +[-+]?[\d.]+)+\s*")
 _TOP_BYTES = 2**14
+#: How much of a file decides how it is separated and quoted.
+SAMPLE_BYTES = 2**18
 
 
 def plainly_quoted(data: bytes) -> bytes:
-    top = data[: 16 * _TOP_BYTES]
     # Spark and MySQL escape a quotation mark with a backslash.
-    if b'\\"' in top and re.search(rb'\\"[\w ]', top):
+    if re.search(rb'\\"[\w ]', data[:SAMPLE_BYTES]):
         data = re.sub(rb'\\(["\\])', lambda found: b'""' if found[1] == b'"' else b"\\", data)
     # A spreadsheet that expects another separator loads each line as one cell, and saves it so.
     wrapped = _WRAPPED.findall(data[:_TOP_BYTES])
@@ -50,4 +51,4 @@ def count_aligned(lines: list[str]) -> int:
 
 def aligned_to_tabs(data: bytes) -> bytes:
     data = re.sub(rb"(?m)^ +", b"", data)
-    return re.sub(rb"  +" if re.search(rb"\d  +\S", data[: 16 * _TOP_BYTES]) else rb" +", b"\t", data)
+    return re.sub(rb"  +" if re.search(rb"\d  +\S", data[:SAMPLE_BYTES]) else rb" +", b"\t", data)

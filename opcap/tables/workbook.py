@@ -60,8 +60,9 @@ def _text(cell: Any) -> str:
 def _with_currencies(columns: list[Column], formats: dict[tuple[int, int], str]) -> tuple[Column, ...]:
     """Keep the currencies of a column of numbers whose formats show more than one."""
     by_column: dict[int, dict[int, str]] = {}
+    is_number = [column.stored() for column in columns]
     for (row, at), currency in formats.items():
-        if at < len(columns) and row < len(columns[at]) and columns[at].stored()[row]:
+        if at < len(columns) and row < len(columns[at]) and is_number[at][row]:
             by_column.setdefault(at, {})[row] = currency
     for at, by_row in by_column.items():
         if len(set(by_row.values())) > 1:
