@@ -94,3 +94,7 @@ def wait_for(condition, what, seconds=240):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.3)
     return result
+
+
+def codes(result):
+    return {note.code for note in result.notes}

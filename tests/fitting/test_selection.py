@@ -16,6 +16,7 @@ from opcap.jsonable import to_jsonable
 from opcap.model import Model
 from opcap.sample import Cell
 from opcap.tail.estimators import fit_excesses
+from tests.support import codes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -30,10 +31,6 @@ def draw(severity, count, seed=1):
 
 def pinned(**severity):
     return FitSettings(severity=severity)
-
-
-def codes(fit):
-    return {note.code for note in fit.notes}
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,7 @@ from opcap.frequency.goodness import run_count_tests
 from opcap.frequency.periods import PERIODS_PER_YEAR, period_counts, period_totals
 from opcap.jsonable import to_jsonable
 from opcap.sample import LossSample
+from tests.support import codes
 
 MONDAY = dt.date(2015, 1, 5)
 
@@ -29,10 +30,6 @@ def dated(dates, start, end, **more):
 def weekly(counts):
     dates = np.datetime64(MONDAY) + np.repeat(7 * np.arange(len(counts)), counts)
     return dated(dates, MONDAY, MONDAY + dt.timedelta(days=7 * len(counts) - 1))
-
-
-def codes(selection):
-    return {note.code for note in selection.notes}
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from opcap.losses import ExchangeRates, LossSettings, build_book, describe, read
 from opcap.losses.reconciling import adjusted_gap
 from opcap.losses.window import Window
 from opcap.sample import Cell
+from tests.support import codes
 
 
 def losses(dates, amount=100):
@@ -30,10 +31,6 @@ def index(first="2016-01", last="2020-12", change=lambda month, value: value):
     months = pd.period_range(first, last, freq="M").astype(str)
     values = {month: change(month, 100 * 1.01**step) for step, month in enumerate(months)}
     return "month,index\n" + "".join(f"{month},{value!r}\n" for month, value in values.items() if value)
-
-
-def codes(book):
-    return {note.code for note in book.notes}
 
 
 def test_postings_are_summed_and_dated_at_the_first(book_of):

@@ -8,6 +8,7 @@ import pytest
 
 from opcap.errors import InputError
 from opcap.losses import build_book, read_extract
+from tests.support import codes
 
 DAYS = [dt.date(2021, 1, 4) + dt.timedelta(23 * step) for step in range(30)]
 AMOUNTS = np.random.default_rng(5).lognormal(7, 1, len(DAYS)).round(2).tolist()
@@ -32,10 +33,6 @@ def by_year(pattern):
 
 def events(extract):
     return list(zip(extract.postings["date"].dt.date, extract.postings["amount"], strict=True))
-
-
-def codes(result):
-    return {note.code for note in result.notes}
 
 
 PLAIN = rows("{day},{amount},x")

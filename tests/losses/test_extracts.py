@@ -14,14 +14,11 @@ import xlwt
 from opcap.errors import InputError
 from opcap.losses import Extract, LossSettings, build_book, merge_increments, read_extract
 from opcap.losses.extract import POSTING_COLUMNS
+from tests.support import codes
 
 
 def reasons(extract):
     return dict(zip(extract.set_aside["row"], extract.set_aside["reason"], strict=True))
-
-
-def codes(result):
-    return {note.code for note in result.notes}
 
 
 @pytest.mark.parametrize(

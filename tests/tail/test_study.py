@@ -14,13 +14,10 @@ from opcap.model import Model
 from opcap.parallel import in_threads
 from opcap.tail import TailSettings, study_tail
 from opcap.tail.methods import g_and_h_capital
+from tests.support import codes
 
 pytestmark = pytest.mark.filterwarnings("error")
 QUICK = TailSettings(resamples=100)
-
-
-def codes(study):
-    return {note.code for note in study.notes}
 
 
 def pareto_losses(shape, size):
