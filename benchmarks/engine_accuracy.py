@@ -13,7 +13,7 @@ from opcap.aggregate import yearly_loss
 from opcap.aggregate.engines import TOLERANCE
 from opcap.aggregate.fft import FFT
 from opcap.aggregate.refinement import solve
-from opcap.parallel import cores
+from opcap.core.parallel import cores
 
 LEVELS = (0.95, 0.999, 0.9997)
 #: Its first grid has 50 times the points, none of them shared with the grids under test.

@@ -7,12 +7,12 @@ import tracemalloc
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from opcap.aggregate.model import Model
 from opcap.capital import CapitalSettings, CellModels, allocate, measure_entity
-from opcap.demo import BANK_MODEL
+from opcap.core.parallel import generator
+from opcap.core.sample import Cell, LossSample
 from opcap.frequency import Poisson, select_frequency
-from opcap.model import Model
-from opcap.parallel import generator
-from opcap.sample import Cell, LossSample
+from opcap.losses.demo import BANK_MODEL
 from opcap.severity.base import Severity
 from opcap.severity.empirical import Empirical
 

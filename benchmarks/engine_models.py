@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from opcap.model import Model
-from opcap.parallel import generator
+from opcap.aggregate.model import Model
+from opcap.core.parallel import generator
 
 Stated = dict[str, Any]
 

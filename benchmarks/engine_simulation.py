@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from opcap.aggregate import quantile, yearly_loss
+from opcap.aggregate.model import Model
 from opcap.aggregate.results import Sampling
-from opcap.demo import BANK_MODEL
-from opcap.model import Model
-from opcap.parallel import cores, in_sequence
+from opcap.core.parallel import cores, in_sequence
+from opcap.losses.demo import BANK_MODEL
 
 LEVELS = (0.95, 0.999)
 _BANK_SEEDS = 16

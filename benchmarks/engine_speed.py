@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.engine_peers.peers import HERE, LEVEL, TOLERANCE, Answer, Peer, Setting, start_peers
 from benchmarks.whole_run import draw_every_loss
 from opcap.aggregate import quantile, yearly_loss
-from opcap.demo import BANK_MODEL
-from opcap.model import Model
-from opcap.parallel import cores, in_sequence
+from opcap.aggregate.model import Model
+from opcap.core.parallel import cores, in_sequence
+from opcap.losses.demo import BANK_MODEL
 
 BEST_SETTINGS = HERE / "best_settings.json"
 _LOGNORMAL = {"family": "lognormal", "mu": 0, "sigma": 2}

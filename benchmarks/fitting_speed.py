@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from scipy import stats
 
-from opcap.demo import BANK_EVENTS, FIRST_DAY, LAST_DAY, generate_book
+from opcap.core.sample import LossSample
 from opcap.fitting import fit_model
-from opcap.sample import LossSample
+from opcap.losses.demo import BANK_EVENTS, FIRST_DAY, LAST_DAY, generate_book
 from opcap.uncertainty import assess_uncertainty
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from benchmarks.known_books import BOOKS, END, START, KnownBook
 from opcap.aggregate import quantile
+from opcap.aggregate.model import Model
+from opcap.core.parallel import generator, in_sequence
+from opcap.core.sample import LossSample
 from opcap.fitting import FitSettings, fit_cell
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit_severity
 from opcap.frequency import Frequency, NegativeBinomial, Poisson, refit_frequency
 from opcap.frequency.periods import period_edges
-from opcap.model import Model
-from opcap.parallel import generator, in_sequence
-from opcap.sample import LossSample
 from opcap.severity import Spliced
 from opcap.uncertainty.assessment import parameter_interval
 from opcap.uncertainty.interval import Interval, capital_interval

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from opcap.aggregate.model import Model
+from opcap.core.parallel import generator
+from opcap.core.sample import LossSample
 from opcap.frequency import Poisson
-from opcap.model import Model
-from opcap.parallel import generator
-from opcap.sample import LossSample
 from opcap.severity import (
     Burr,
     Empirical,

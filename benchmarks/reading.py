@@ -16,8 +16,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from opcap.demo import generate_book
 from opcap.losses import read_extract
+from opcap.losses.demo import generate_book
 
 ROWS = 500_000
 REPEATS = 7
@@ -86,9 +86,9 @@ def _gate(rows: int, folder: Path) -> None:
     """What `opcap check` does, timed without its imports."""
     from expectations import adjusted, extract
     from expectations.gate import run_gate
-    from opcap.gates import has_passed
-    from opcap.inputs import RunInputs
-    from opcap.settings import Settings
+    from opcap.assessment.gates import has_passed
+    from opcap.assessment.inputs import RunInputs
+    from opcap.config.settings import Settings
 
     start, settings = time.perf_counter(), Settings(cpi=folder / "prices.csv")
     read = read_extract(folder / f"{rows}.csv", settings)

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from benchmarks.known_books import KnownBook
-from opcap.errors import FitError
+from opcap.core.errors import FitError
+from opcap.core.parallel import generator
 from opcap.fitting.goodness import run_tests, textbook_ad_p
 from opcap.fitting.parts import Recipe
 from opcap.fitting.preparation import observe
 from opcap.fitting.settings import SeveritySettings
-from opcap.parallel import generator
 from opcap.severity import Burr, GeneralizedPareto, Loglogistic, Lognormal, Mixture, Weibull, truncate
 
 _MIXTURE = Mixture([0.43, 0.57], [Lognormal(6.07, 1.0), Lognormal(7.12, 2.34)])

@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks.known_books import BOOKS, KnownBook
 from opcap.aggregate import quantile
+from opcap.aggregate.model import Model
 from opcap.fitting import FitSettings, SeveritySettings, fit_cell
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit_severity
-from opcap.model import Model
 from opcap.severity import Spliced
 
 LEVEL = 0.999

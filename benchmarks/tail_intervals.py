@@ -5,9 +5,9 @@ Run with `python -m benchmarks.tail_intervals`.
 
 import numpy as np
 
-from opcap.parallel import generator
-from opcap.tail.estimators import ESTIMATORS
-from opcap.tail.pareto import excess_at
+from opcap.core.parallel import generator
+from opcap.fitting.pareto_estimators import ESTIMATORS
+from opcap.severity.pareto_excess import excess_at
 from opcap.tail.peaks import Peaks, fit_peaks
 
 SHAPES = (0.2, 0.6)

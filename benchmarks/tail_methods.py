@@ -6,8 +6,8 @@ Run with `python -m benchmarks.tail_methods`.
 import numpy as np
 
 from opcap.aggregate import yearly_loss
-from opcap.formatting import level, number
-from opcap.model import Model
+from opcap.aggregate.model import Model
+from opcap.core.formatting import level, number
 from opcap.tail.methods import g_and_h_capital, weissman_capital
 
 SHAPES = (1.7, 1.0, 0.7)

@@ -12,14 +12,14 @@ from typing import TypeVar
 import numpy as np
 
 from opcap.aggregate import yearly_loss
-from opcap.arrays import Floats
-from opcap.demo import write_book
+from opcap.core.arrays import Floats
+from opcap.core.jsonable import to_jsonable
+from opcap.core.parallel import generator, in_threads
+from opcap.core.sample import LossSample
 from opcap.fitting import fit_model
-from opcap.jsonable import to_jsonable
 from opcap.losses import LossSettings, build_book, read_extract, read_prices
-from opcap.parallel import generator, in_threads
+from opcap.losses.demo import write_book
 from opcap.report import render_tail
-from opcap.sample import LossSample
 from opcap.tail import study_tail
 
 Result = TypeVar("Result")

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from opcap.demo import BANK_EVENTS, BANK_MODEL, write_book
+from opcap.losses.demo import BANK_EVENTS, BANK_MODEL, write_book
 
 OPCAP = str(Path(sys.executable).with_name("opcap"))
 YARDSTICK_YEARS = 50_000

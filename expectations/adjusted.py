@@ -1,11 +1,11 @@
 """The adjusted gate: is the book whole, in one money, and long enough to model?"""
 
 from expectations.gate import Check
-from opcap.history import Baseline
+from opcap.assessment.history import Baseline
+from opcap.config.operating import GateLimits
+from opcap.core.wording import counted, listed
+from opcap.extracts.extract import Extract
 from opcap.losses.book import Book
-from opcap.losses.extract import Extract
-from opcap.operating import GateLimits
-from opcap.wording import counted, listed
 
 ROUNDING = 1e-9
 

@@ -3,10 +3,10 @@
 import math
 
 from expectations.gate import Check, none_noted
+from opcap.assessment.history import Baseline
 from opcap.capital.allocation import Allocation
 from opcap.capital.entity import EntityCapital
-from opcap.history import Baseline
-from opcap.operating import GateLimits
+from opcap.config.operating import GateLimits
 
 ROUNDING = 1e-9
 _SHARED = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")

@@ -3,10 +3,10 @@
 import numpy as np
 
 from expectations.gate import LARGEST, Check
-from opcap.history import Succession
-from opcap.losses.extract import Extract
-from opcap.settings import Settings
-from opcap.wording import counted, listed
+from opcap.assessment.history import Succession
+from opcap.config.settings import Settings
+from opcap.core.wording import counted, listed
+from opcap.extracts.extract import Extract
 
 
 def checks(extract: Extract, settings: Settings, succession: Succession | None = None) -> list[Check]:

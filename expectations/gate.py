@@ -12,8 +12,8 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.expectations.metadata_types import FailureSeverity
 from numpy.typing import ArrayLike
 
-from opcap.gates import CheckResult
-from opcap.notes import Note
+from opcap.assessment.gates import CheckResult
+from opcap.core.notes import Note
 
 Level = Literal["stop", "major", "warning"]
 #: The bounds of every range, so that an infinite value fails a check that states only one of them.

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from expectations.gate import Check, none_noted
+from opcap.core.sample import Cell
+from opcap.core.wording import counted, listed
 from opcap.fitting.results import ModelFit
-from opcap.sample import Cell
-from opcap.wording import counted, listed
 
 
 def checks(fit: ModelFit | str, cells: Mapping[Cell, ModelFit]) -> list[Check]:

@@ -7,11 +7,11 @@ from prefect.futures import PrefectFuture, wait
 from expectations import adjusted, capital, models
 from flows.intake import Intake
 from flows.states import name_run
+from opcap.assessment.history import Baseline
+from opcap.assessment.record import RunRecord
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper
 from opcap.fitting.model_fit import unmatched_pins
-from opcap.history import Baseline
-from opcap.notes import Note
-from opcap.parallel import Mapper
-from opcap.record import RunRecord
 from tasks import data, modelling, studies
 from tasks.gates import gate
 

@@ -14,15 +14,16 @@ from flows.intake import from_files, from_history
 from flows.locks import holding, run_lock
 from flows.notifying import notify
 from flows.states import failure, name_run
-from opcap.config import existing_home, load_settings, validated
-from opcap.document import run_document
-from opcap.errors import GateStopped, InputError, OpcapError
-from opcap.files import write_text
-from opcap.formatting import money
-from opcap.home import Home
-from opcap.inbox import Inbox, Ticket, circumstances
-from opcap.parallel import Mapper, in_sequence
-from opcap.record import Origin, RunRecord, Status, new_run_id
+from opcap.assessment.circumstances import circumstances
+from opcap.assessment.document import run_document
+from opcap.assessment.record import Origin, RunRecord, Status, new_run_id
+from opcap.config.loading import existing_home, load_settings, validated
+from opcap.core.errors import GateStopped, InputError, OpcapError
+from opcap.core.files import write_text
+from opcap.core.formatting import money
+from opcap.core.parallel import Mapper, in_sequence
+from opcap.home.folders import Home
+from opcap.home.inbox import Inbox, Ticket
 from tasks import archiving
 from tasks.stage import say
 from tasks.workers import workers_for

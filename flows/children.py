@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from opcap.files import storage_error
+from opcap.core.files import storage_error
 
 GRACE_SECONDS = 10
 #: A child's lines that start with this are meant for the person who started the service.

@@ -2,7 +2,7 @@
 
 import os
 
-from opcap.home import Home
+from opcap.home.folders import Home
 
 #: Prefect and Great Expectations report usage to their makers unless told not to.
 SILENT = {

@@ -8,11 +8,11 @@ from typing import Any
 from prefect.futures import PrefectFuture
 
 from expectations import extract as extract_gate
-from opcap.errors import InputError
-from opcap.history import Succession, staleness
-from opcap.inputs import FinishedRun, RunInputs
-from opcap.notes import Note
-from opcap.record import RunRecord
+from opcap.assessment.history import Succession, staleness
+from opcap.assessment.inputs import FinishedRun, RunInputs
+from opcap.assessment.record import RunRecord
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
 from tasks import data
 from tasks.gates import gate
 from warehouse.archive import Archive, RunSummary

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from opcap.files import storage_error
-from opcap.home import Home
+from opcap.core.files import storage_error
+from opcap.home.folders import Home
 
 
 def run_lock(home: Home) -> Path:

@@ -9,7 +9,7 @@ from prefect.blocks.core import Block
 from prefect.client.schemas.objects import FlowRun
 from prefect.logging.loggers import flow_run_logger
 
-from opcap.home import Home
+from opcap.home.folders import Home
 from tasks.stage import progress
 
 

@@ -7,11 +7,11 @@ from prefect import State, flow
 from flows.assessment import assess
 from flows.intake import Intake
 from flows.states import failure, name_run
-from opcap.config import existing_home
-from opcap.document import run_document
-from opcap.errors import OpcapError
-from opcap.record import RunRecord
-from opcap.replay import Replay, compare_replay
+from opcap.assessment.document import run_document
+from opcap.assessment.record import RunRecord
+from opcap.assessment.replay import Replay, compare_replay
+from opcap.config.loading import existing_home
+from opcap.core.errors import OpcapError
 from tasks import data
 from tasks.workers import workers_for
 from warehouse.archive import Archive

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from flows.children import child
 from flows.locks import is_held, service_lock
-from opcap.errors import ServiceError
-from opcap.home import Home
+from opcap.core.errors import ServiceError
+from opcap.home.folders import Home
 
 LOOPBACK = "127.0.0.1"
 START_LIMIT_SECONDS = 300

@@ -7,7 +7,7 @@ from prefect import State, get_client
 from prefect.context import FlowRunContext
 from prefect.states import Failed
 
-from opcap.errors import FitError, GateStopped, InputError, OpcapError
+from opcap.core.errors import FitError, GateStopped, InputError, OpcapError
 
 
 def failure(error: OpcapError) -> State[Any]:

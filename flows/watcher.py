@@ -13,10 +13,11 @@ from prefect.states import Crashed
 
 from flows.deployments import EXTRACT_ARRIVED, INBOX_RESOURCE, NEW_EXTRACT
 from flows.locks import holding, inbox_lock, is_held, run_lock
-from opcap.config import existing_home, load_settings
-from opcap.files import write_text
-from opcap.home import Home
-from opcap.inbox import Inbox, Stamp, Ticket, circumstances
+from opcap.assessment.circumstances import circumstances
+from opcap.config.loading import existing_home, load_settings
+from opcap.core.files import write_text
+from opcap.home.folders import Home
+from opcap.home.inbox import Inbox, Stamp, Ticket
 from tasks.stage import say
 
 #: An announcement that has led to no living run by then is made again.

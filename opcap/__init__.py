@@ -3,14 +3,17 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from opcap.core.retiring import retire_modules
+
 if TYPE_CHECKING:
-    from opcap.errors import FitError, InputError, ModelError, OpcapError
-    from opcap.model import Model
-    from opcap.notes import Note
-    from opcap.sample import Cell, LossSample
-    from opcap.settings import Settings
+    from opcap.aggregate.model import Model
+    from opcap.config.settings import Settings
+    from opcap.core.errors import FitError, InputError, ModelError, OpcapError
+    from opcap.core.notes import Note
+    from opcap.core.sample import Cell, LossSample
 
 __version__ = "0.1.0"
+
 __all__ = [
     "Cell",
     "FitError",
@@ -24,16 +27,35 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Cell": "sample",
-    "LossSample": "sample",
-    "Model": "model",
-    "Note": "notes",
-    "Settings": "settings",
+    "Cell": "core.sample",
+    "LossSample": "core.sample",
+    "Model": "aggregate.model",
+    "Note": "core.notes",
+    "Settings": "config.settings",
 }
+
+# Public names were defined in these modules, so programs and pickles may refer to them.
+retire_modules(
+    {
+        "opcap.errors": "opcap.core.errors",
+        "opcap.losses.extract": "opcap.extracts.extract",
+        "opcap.losses.increments": "opcap.extracts.increments",
+        "opcap.losses.price_reading": "opcap.prices.index_reading",
+        "opcap.losses.prices": "opcap.prices.index",
+        "opcap.losses.rate_reading": "opcap.prices.rate_reading",
+        "opcap.losses.rates": "opcap.prices.rates",
+        "opcap.losses.reading": "opcap.extracts.reading",
+        "opcap.model": "opcap.aggregate.model",
+        "opcap.notes": "opcap.core.notes",
+        "opcap.sample": "opcap.core.sample",
+        "opcap.settings": "opcap.config.settings",
+        "opcap.tail.estimators": "opcap.fitting.pareto_estimators",
+    }
+)
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that the command line starts without NumPy."""
     if name not in __all__:
         raise AttributeError(f"module 'opcap' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"opcap.{_MODULES.get(name, 'errors')}"), name)
+    return getattr(importlib.import_module(f"opcap.{_MODULES.get(name, 'core.errors')}"), name)

@@ -10,13 +10,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from opcap.errors import InputError
-from opcap.home import Home
+from opcap.core.errors import InputError
+from opcap.home.folders import Home
 from opcap_cli.text import printable
 
 if TYPE_CHECKING:
+    from opcap.config.settings import Settings
     from opcap.losses.book import Book
-    from opcap.settings import Settings
 
 
 @dataclass
@@ -32,8 +32,8 @@ class Context:
     @cached_property
     def settings(self) -> "Settings":
         """The file's settings, overridden by `--set`, overridden by the other flags."""
-        from opcap.config import load_settings
-        from opcap.settings import Settings
+        from opcap.config.loading import load_settings
+        from opcap.config.settings import Settings
 
         overrides = {key: _toml_value(value) for key, value in _pairs(self.args.set, "--set", "KEY=VALUE")}
         for field, header in _pairs(getattr(self.args, "column", None), "--column", "FIELD=HEADER"):
@@ -65,7 +65,7 @@ class Context:
 
     def emit(self, document: Any, lines: Iterable[str]) -> None:
         """Print the document as strict JSON under `--json`, and the lines otherwise."""
-        from opcap.jsonable import to_jsonable
+        from opcap.core.jsonable import to_jsonable
 
         if self.args.json:
             print(json.dumps(to_jsonable(document), allow_nan=False), flush=True)

@@ -4,11 +4,11 @@ import gc
 from dataclasses import dataclass, replace
 from typing import Any
 
-from opcap.findings import all_notes, data_document
-from opcap.gates import CheckResult, has_passed, raise_if_stopped
-from opcap.inputs import RunInputs
+from opcap.assessment.findings import all_notes, data_document
+from opcap.assessment.gates import CheckResult, has_passed, raise_if_stopped
+from opcap.assessment.inputs import RunInputs
+from opcap.extracts.reading import read_extract
 from opcap.losses.book import Book
-from opcap.losses.reading import read_extract
 from opcap_cli.context import Context
 from opcap_cli.summary import column_lines
 from opcap_cli.text import bullets

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from opcap.errors import FitError, GateStopped, InputError, OpcapError
+from opcap.core.errors import FitError, GateStopped, InputError, OpcapError
 from opcap_cli.parser import build_parser
 from opcap_cli.text import printable
 

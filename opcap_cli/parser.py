@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from opcap import __version__
+from opcap_cli.reading_flags import add_reading_flags
 
 ENGINES = ("fft", "panjer", "monte-carlo", "single-loss")
 PERIODS = ("day", "week", "month", "quarter", "half-year", "year")
@@ -34,11 +35,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("init", "write a commented opcap.toml, the folders and the input templates")
 
-    _reading(command("check", "read, adjust and run the first two gates; nothing is archived"))
+    add_reading_flags(command("check", "read, adjust and run the first two gates; nothing is archived"))
 
     run = command("run", "the whole run, on exactly these files")
     run.add_argument("--accept", action="store_true", help="also make them the history, as the inbox would")
-    _reading(run)
+    add_reading_flags(run)
     _modelling(run)
     _engine(run)
 
@@ -74,7 +75,7 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--above", dest="severity.threshold", type=float, metavar="U", help="pin the tail's threshold"
     )
-    _reading(fit)
+    add_reading_flags(fit)
     _modelling(fit)
     _one_cell(fit)
 
@@ -82,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
     tail.add_argument("--above", dest="tail.above", type=float, metavar="U", help="the tail's threshold")
     tail.add_argument("--block", dest="tail.block", choices=PERIODS[2:], help="the block of the maxima")
     tail.add_argument("--output", "-o", type=Path, metavar="FILE", help="where to write the page of plots")
-    _reading(tail)
+    add_reading_flags(tail)
     _modelling(tail)
     _engine(tail)
     _one_cell(tail)
@@ -114,39 +115,6 @@ def _common(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--json", action="store_true", help="print one JSON document")
     group.add_argument(
         "--set", action="append", metavar="KEY=VALUE", help="any setting, as in gates.min_events=10"
-    )
-
-
-def _reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="loss extracts")
-    group = parser.add_argument_group("reading")
-    group.add_argument("--column", action="append", metavar="FIELD=HEADER", help="repeatable")
-    group.add_argument("--sheet", help="the workbook sheet with the losses")
-    group.add_argument("--cpi", type=Path, metavar="FILE", help="a price index")
-    group.add_argument("--cpi-series", metavar="TEXT", help="picks one of several series in it")
-    group.add_argument("--fx", type=Path, metavar="FILE", help="exchange rates")
-    group.add_argument("--currency", metavar="CODE", help="the reporting currency")
-    group.add_argument("--from", metavar="DATE", help="the first day of the window")
-    group.add_argument(
-        "--as-of", metavar="DATE", help="its last day (default: the end of the last event's month)"
-    )
-    group.add_argument("--years", type=float, metavar="N", help="its length (default: at most 10)")
-    group.add_argument("--threshold", type=float, metavar="AMOUNT", help="the collection threshold")
-    group.add_argument(
-        "--decimal-mark", choices=(".", ","), metavar="MARK", help="where no amount settles it"
-    )
-    group.add_argument("--encoding", metavar="NAME", help="the code page of a text file, as in cp1250")
-    group.add_argument("--loss-sign", choices=("positive", "negative"), help="the sign that losses carry")
-    group.add_argument("--amount-unit", type=float, metavar="N", help="1000 for an extract in thousands")
-    group.add_argument("--fx-base", metavar="CODE", help="the currency that the rates are quoted against")
-    group.add_argument("--fx-quote", choices=("per_base", "in_base"), help="which way round the rates are")
-    group.add_argument(
-        "--accept-price-jumps", action="store_const", const=True, help="they are no change of base"
-    )
-    order = group.add_mutually_exclusive_group()
-    order.add_argument("--day-first", action="store_const", const=True, help="03/04/2020 is 3 April")
-    order.add_argument(
-        "--month-first", dest="day_first", action="store_const", const=False, help="it is 4 March"
     )
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from flows.environment import use_home
 from flows.locks import holding, run_lock
 from flows.server import Server, server_for
-from opcap.errors import InputError, OpcapError, ServiceError
+from opcap.core.errors import InputError, OpcapError, ServiceError
 from opcap_cli.context import Context
 from opcap_cli.text import printable
 from tasks import PROGRESS_LOGGER
@@ -74,7 +74,7 @@ def call(server: Server, flow: "Flow[..., Any]", **parameters: Any) -> "State[An
 def run_capital(context: Context, server: Server, **parameters: Any) -> int:
     """Run the capital flow and print the run as it was archived."""
     from flows.capital import capital_run
-    from opcap.record import new_run_id
+    from opcap.assessment.record import new_run_id
     from opcap_cli.summary import show_run
     from warehouse.archive import Archive
 

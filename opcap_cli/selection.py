@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
+from opcap.core.sample import Cell, LossSample
+from opcap.core.wording import listed
+from opcap.extracts.taxonomy import Kind, basel_name, label_key
 from opcap.losses.book import Book
-from opcap.losses.taxonomy import Kind, basel_name, label_key
-from opcap.sample import Cell, LossSample
-from opcap.wording import listed
 
 _KINDS: tuple[Kind, Kind] = ("business_line", "event_type")
 

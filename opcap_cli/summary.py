@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from opcap.summary import measure_rows, model_text
-from opcap.wording import counted, listed
+from opcap.core.wording import counted, listed
+from opcap.report.summary import measure_rows, model_text
 from opcap_cli.context import Context
 from opcap_cli.text import amount, bullets, table
 from warehouse.archive import Archive

@@ -4,14 +4,14 @@ import logging
 
 import pandas as pd
 
-from opcap.document import Document
-from opcap.errors import StorageError
-from opcap.files import write_text
-from opcap.home import Home
-from opcap.parallel import Mapper
-from opcap.record import RunRecord
+from opcap.assessment.document import Document
+from opcap.assessment.record import RunRecord
+from opcap.core.errors import StorageError
+from opcap.core.files import write_text
+from opcap.core.parallel import Mapper
+from opcap.home.folders import Home
 from opcap.report import render_run
-from opcap.spreadsheets import write_csv
+from opcap.report.spreadsheets import write_csv
 from tasks import artifacts
 from tasks.stage import say, stage
 from warehouse import pending

@@ -8,10 +8,10 @@ from typing import Any
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
-from opcap.formatting import count, money, number, p_value, percent
-from opcap.gates import CheckResult
+from opcap.assessment.gates import CheckResult
+from opcap.core.formatting import count, money, number, p_value, percent
 from opcap.report import main_plots
-from opcap.summary import measure_rows, model_text
+from opcap.report.summary import measure_rows, model_text
 from tasks import markdown
 from tasks.stage import say
 

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from opcap.inputs import FinishedRun, RunInputs
+from opcap.assessment.inputs import FinishedRun, RunInputs
+from opcap.config.settings import Settings
+from opcap.core.wording import counted
+from opcap.extracts.extract import Extract
+from opcap.extracts.increments import merge_increments
+from opcap.extracts.reading import read_extract
 from opcap.losses.book import Book
-from opcap.losses.extract import Extract
-from opcap.losses.increments import merge_increments
-from opcap.losses.reading import read_extract
 from opcap.losses.statistics import BookStatistics, describe
 from opcap.regulatory.capital import check_currency
-from opcap.settings import Settings
-from opcap.wording import counted
 from tasks.stage import say, stage
 from warehouse.archive import Archive
 

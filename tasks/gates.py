@@ -7,8 +7,8 @@ from typing import Any
 from prefect.futures import PrefectFuture
 
 from expectations.gate import Check, run_gate
-from opcap.gates import raise_if_stopped
-from opcap.record import RunRecord
+from opcap.assessment.gates import raise_if_stopped
+from opcap.assessment.record import RunRecord
 from tasks import artifacts
 from tasks.stage import say, stage
 

@@ -5,14 +5,14 @@ from functools import partial
 
 from opcap.capital.allocation import Allocation, CellModels, allocate
 from opcap.capital.entity import EntityCapital, measure_entity
-from opcap.errors import FitError
+from opcap.config.settings import Settings
+from opcap.core.errors import FitError
+from opcap.core.parallel import Mapper
+from opcap.core.sample import Cell
+from opcap.core.wording import counted
 from opcap.fitting.model_fit import fit_cell, fit_model
 from opcap.fitting.results import ModelFit
 from opcap.losses.book import Book
-from opcap.parallel import Mapper
-from opcap.sample import Cell
-from opcap.settings import Settings
-from opcap.wording import counted
 from tasks.stage import say, stage
 
 

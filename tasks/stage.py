@@ -11,7 +11,7 @@ from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 
-from opcap.errors import OpcapError
+from opcap.core.errors import OpcapError
 from tasks import PROGRESS_LOGGER
 from tasks.memory import release_after
 from warehouse.connection import Busy

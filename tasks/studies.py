@@ -5,19 +5,19 @@ import logging
 import traceback
 from collections.abc import Callable
 
+from opcap.assessment.inputs import FinishedRun
 from opcap.capital.allocation import Allocation
 from opcap.capital.entity import EntityCapital
 from opcap.capital.movement import Movement, Snapshot, explain_movement
-from opcap.errors import OpcapError, ServiceError
+from opcap.config.settings import Settings
+from opcap.core.errors import OpcapError, ServiceError
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper
+from opcap.core.sample import Cell
 from opcap.fitting.results import ModelFit
-from opcap.inputs import FinishedRun
 from opcap.losses.book import Book
-from opcap.notes import Note
-from opcap.parallel import Mapper
 from opcap.regulatory.capital import RegulatoryCapital, regulatory_capital
 from opcap.regulatory.inputs import RegulatoryInputs
-from opcap.sample import Cell
-from opcap.settings import Settings
 from opcap.tail.study import TailStudy, study_tail
 from opcap.uncertainty.assessment import Uncertainty, assess_uncertainty
 from tasks.stage import P, R, say, stage

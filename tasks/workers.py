@@ -17,9 +17,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from opcap import __version__
-from opcap.errors import InputError, ServiceError
-from opcap.parallel import Item, Mapper, Result, cores, in_sequence
-from opcap.settings import Settings
+from opcap.config.settings import Settings
+from opcap.core.errors import InputError, ServiceError
+from opcap.core.parallel import Item, Mapper, Result, cores, in_sequence
 from tasks.memory import release_after
 
 

@@ -20,7 +20,7 @@ os.environ.update(
 def api_url(tmp_path_factory):
     from flows.environment import use_home
     from flows.server import start_server
-    from opcap.home import Home
+    from opcap.home.folders import Home
 
     home, before = Home(tmp_path_factory.mktemp("server")), dict(os.environ)
     use_home(home)
@@ -71,7 +71,7 @@ def _first_run(tmp_path_factory, run):
 @pytest.fixture
 def used_home(_first_run, tmp_path):
     """A home of its own with one completed run, on `losses()`, which is the accepted history."""
-    from opcap.home import Home
+    from opcap.home.folders import Home
 
     return Home(shutil.copytree(_first_run.root, tmp_path / "home"))
 

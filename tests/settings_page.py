@@ -1,6 +1,6 @@
 """Writes docs/settings.md from the settings themselves."""
 
-from opcap.template import described_settings
+from opcap.config.template import described_settings
 from tests.support import ROOT
 
 PAGE = ROOT / "docs" / "settings.md"

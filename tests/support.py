@@ -52,7 +52,7 @@ def saved(frame, path):
 
 
 def make_home(folder, config=""):
-    from opcap.home import Home
+    from opcap.home.folders import Home
 
     home = Home(folder / "home")
     home.inbox.mkdir(parents=True)

@@ -7,8 +7,8 @@ import pkgutil
 
 import opcap
 from flows.deployments import declarations
-from opcap.config import setting_fields
-from opcap.operating import ServiceSettings
+from opcap.config.loading import setting_fields
+from opcap.config.operating import ServiceSettings
 from opcap_cli.parser import build_parser
 from tests.support import ROOT
 

@@ -3,11 +3,11 @@ import tomllib
 
 import pytest
 
-from opcap.config import load_settings, setting_fields
-from opcap.errors import InputError
-from opcap.home import Home
-from opcap.settings import Settings
-from opcap.template import config_template
+from opcap.config.loading import load_settings, setting_fields
+from opcap.config.settings import Settings
+from opcap.config.template import config_template
+from opcap.core.errors import InputError
+from opcap.home.folders import Home
 
 
 def settings_from(tmp_path, text, **overrides):

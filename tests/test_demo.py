@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from opcap.demo import BANK_MODEL, generate_book
+from opcap.losses.demo import BANK_MODEL, generate_book
 
 
 @pytest.fixture(scope="module")

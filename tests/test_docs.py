@@ -6,9 +6,9 @@ import shlex
 import duckdb
 import pytest
 
-from opcap.config import load_settings
-from opcap.home import Home
-from opcap.settings import Settings
+from opcap.config.loading import load_settings
+from opcap.config.settings import Settings
+from opcap.home.folders import Home
 from opcap_cli.parser import build_parser
 from tests import settings_page
 from tests.support import ROOT

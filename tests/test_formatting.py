@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opcap.formatting import Unit, day, exact, half_width, level, money, number, p_value, percent, short
+from opcap.core.formatting import Unit, day, exact, half_width, level, money, number, p_value, percent, short
 
 
 def plain(text):

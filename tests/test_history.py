@@ -2,9 +2,9 @@ import datetime as dt
 
 import pytest
 
-from opcap.history import Succession, staleness
+from opcap.assessment.history import Succession, staleness
+from opcap.config.settings import Settings
 from opcap.losses import read_extract
-from opcap.settings import Settings
 from tests.support import losses, saved
 
 

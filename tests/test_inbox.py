@@ -2,8 +2,9 @@ import os
 
 import pytest
 
-from opcap.config import load_settings
-from opcap.inbox import Inbox, circumstances
+from opcap.assessment.circumstances import circumstances
+from opcap.config.loading import load_settings
+from opcap.home.inbox import Inbox
 
 
 def settle(inbox, context="as before"):

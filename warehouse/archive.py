@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from opcap.errors import InputError
-from opcap.files import storage_error
-from opcap.home import Home
-from opcap.inputs import FinishedRun, RunInputs
+from opcap.assessment.inputs import FinishedRun, RunInputs
+from opcap.core.errors import InputError
+from opcap.core.files import storage_error
+from opcap.home.folders import Home
 from warehouse import schema
 from warehouse.connection import Busy, Connection, connect, copy_file, sql
 from warehouse.pending import pending_runs

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import duckdb
 
-from opcap.errors import StorageError
+from opcap.core.errors import StorageError
 
 Connection = duckdb.DuckDBPyConnection
 

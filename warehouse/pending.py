@@ -16,10 +16,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from opcap.errors import InputError
-from opcap.files import replacing, write_text
-from opcap.home import Home
-from opcap.inputs import RunInputs
+from opcap.assessment.inputs import RunInputs
+from opcap.core.errors import InputError
+from opcap.core.files import replacing, write_text
+from opcap.home.folders import Home
 
 FORMAT = 1
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import duckdb
 
-from opcap.errors import InputError
-from opcap.files import replacing
+from opcap.core.errors import InputError
+from opcap.core.files import replacing
 from warehouse.connection import Connection, connect, copy_file, sql
 
 MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("[0-9][0-9][0-9]_*.sql"))

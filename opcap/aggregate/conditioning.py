@@ -11,13 +11,13 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
+from opcap.aggregate.model import Model
 from opcap.aggregate.results import Quantile, percent
 from opcap.aggregate.simulation import in_blocks, order_statistics, sample_rank, sorted_from
 from opcap.aggregate.years import YearSampler
-from opcap.arrays import Floats
-from opcap.model import Model
-from opcap.notes import Note
-from opcap.parallel import Mapper, generator
+from opcap.core.arrays import Floats
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper, generator
 from opcap.severity.base import Severity
 
 _Z_95 = 1.959964

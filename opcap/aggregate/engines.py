@@ -11,16 +11,16 @@ import numpy as np
 from opcap.aggregate.conditioning import simulate_conditioned
 from opcap.aggregate.fft import FFT
 from opcap.aggregate.grid import largest_loss
+from opcap.aggregate.model import Model
 from opcap.aggregate.panjer import PANJER
 from opcap.aggregate.refinement import Method, chance_of_no_loss, expected_loss, solve
 from opcap.aggregate.results import Engine, Quantile, Sampling, YearlyLoss, percent
 from opcap.aggregate.simulation import order_statistics, simulate, too_few_years
 from opcap.aggregate.single_loss import single_loss
-from opcap.arrays import Floats
-from opcap.errors import InputError, ModelError
-from opcap.model import Model
-from opcap.notes import Note
-from opcap.parallel import Mapper, in_threads
+from opcap.core.arrays import Floats
+from opcap.core.errors import InputError, ModelError
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper, in_threads
 
 TOLERANCE = 1e-4
 _NEAREST_LEVEL = 1e-9

@@ -9,7 +9,7 @@ from scipy import fft
 
 from opcap.aggregate.grid import Grid
 from opcap.aggregate.refinement import Method
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.frequency.base import Frequency
 
 Complexes = NDArray[np.complex128]

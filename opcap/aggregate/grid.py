@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from opcap.aggregate.model import Model
 from opcap.aggregate.quadrature import SurvivalTable
 from opcap.aggregate.results import percent
-from opcap.errors import ModelError
-from opcap.model import Model
+from opcap.core.errors import ModelError
 
 #: Each solution is repeated with steps this many times as long, to judge its error.
 COARSENINGS = (1, 2, 4)

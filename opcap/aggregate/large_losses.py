@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.severity.base import Severity
 
 _STEPS_PER_UNIT = 256

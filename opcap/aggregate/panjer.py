@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from opcap.aggregate.grid import Grid
 from opcap.aggregate.refinement import Method
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.frequency.base import Frequency, IndivisibleFrequency
 from opcap.frequency.binomial import Binomial
 from opcap.frequency.empirical import EmpiricalCounts

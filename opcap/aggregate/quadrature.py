@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.severity.base import Severity
 
 _DEGREE = 10

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opcap.aggregate.grid import Grid
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 
 
 @dataclass(frozen=True)

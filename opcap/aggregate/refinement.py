@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from opcap.aggregate.grid import COARSENINGS, Grid, Terrain, largest_loss
+from opcap.aggregate.model import Model
 from opcap.aggregate.reading import Reading, Solution, combine
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.frequency.base import Frequency
-from opcap.model import Model
 
 _MOST_PASSES = 80
 _FEWEST_POINTS = 2**8

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from opcap.arrays import Floats
-from opcap.jsonable import NOT_IN_JSON
-from opcap.notes import Note
+from opcap.core.arrays import Floats
+from opcap.core.jsonable import NOT_IN_JSON
+from opcap.core.notes import Note
 
 Engine = Literal["fft", "panjer", "monte-carlo", "single-loss"]
 Sampling = Literal["fast", "variance-reduced", "every-loss"]

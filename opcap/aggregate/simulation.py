@@ -8,13 +8,13 @@ from typing import TypeVar
 import numpy as np
 from scipy import special
 
+from opcap.aggregate.model import Model
 from opcap.aggregate.refinement import expected_loss
 from opcap.aggregate.results import Quantile, percent
 from opcap.aggregate.years import YearSampler
-from opcap.arrays import Floats
-from opcap.model import Model
-from opcap.notes import Note
-from opcap.parallel import Mapper, cores, generator
+from opcap.core.arrays import Floats
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper, cores, generator
 
 Drawn = TypeVar("Drawn")
 #: Each block of years has its own random stream, so the workers can share them out in any way.

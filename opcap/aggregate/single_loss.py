@@ -2,9 +2,9 @@
 
 import math
 
+from opcap.aggregate.model import Model
 from opcap.aggregate.refinement import expected_loss
 from opcap.aggregate.results import Quantile
-from opcap.model import Model
 
 
 def single_loss(model: Model, level: float, exact: float) -> Quantile:

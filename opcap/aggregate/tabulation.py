@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from opcap.aggregate.fft import FFT
+from opcap.aggregate.model import Model
 from opcap.aggregate.refinement import solve
-from opcap.arrays import Floats
-from opcap.model import Model
+from opcap.core.arrays import Floats
 
 #: The levels as normal scores, from 3e-6 to 1 − 1e-7.
 SCORES = np.linspace(-4.5, 5.2, 971)

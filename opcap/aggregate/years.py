@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from opcap.aggregate.grid import largest_loss
 from opcap.aggregate.large_losses import LossByRarity
+from opcap.aggregate.model import Model
 from opcap.aggregate.quadrature import SurvivalTable
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.frequency.base import Counts
-from opcap.model import Model
 
 _TIERS_PER_HALVING = 2
 _FEWEST_SUMMED = 32

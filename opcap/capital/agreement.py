@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from opcap.aggregate.results import Engine, Quantile, YearlyLoss, percent
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 
 #: The chance that engines which are both right are said to disagree, over all levels together.
 FALSE_ALARM_RATE = 1e-5

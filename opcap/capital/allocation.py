@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from opcap.aggregate.engines import yearly_loss
+from opcap.aggregate.model import Model
 from opcap.aggregate.tabulation import QuantileTable, tabulate
-from opcap.arrays import Floats
 from opcap.capital.caveats import bottom_up_notes
 from opcap.capital.correlation import Correlation, cell_correlation
 from opcap.capital.diversification import Diversified, add_up, diversify
@@ -18,11 +18,11 @@ from opcap.capital.rollups import CellCapital, Priority, RollUp, rank_for_mitiga
 from opcap.capital.settings import CapitalSettings, Dependence
 from opcap.capital.sharing import Keys, share, share_measures
 from opcap.capital.validation import size_notes
-from opcap.errors import InputError
-from opcap.model import Model
-from opcap.notes import Note
-from opcap.parallel import Mapper, in_threads
-from opcap.sample import Cell, LossSample
+from opcap.core.arrays import Floats
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper, in_threads
+from opcap.core.sample import Cell, LossSample
 
 _DEFAULT_METHOD = {"top-down": "top-down", "sum": "stand-alone", "diversified": "euler"}
 #: The empirical measures only set shares, and resolving their jumps to four digits takes ten times as long.

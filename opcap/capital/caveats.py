@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from opcap.capital.diversification import Diversified
 from opcap.capital.rollups import CellCapital
-from opcap.notes import Note
-from opcap.wording import counted
+from opcap.core.notes import Note
+from opcap.core.wording import counted
 
 #: A cell is named when its fit gives this many times its empirical capital, and this share of the sum.
 _FAR_ABOVE, _LARGE_SHARE = 10.0, 0.2

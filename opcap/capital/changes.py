@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from opcap.arrays import Floats
 from opcap.capital.matching import NO_MATCH, match_events
+from opcap.core.arrays import Floats
+from opcap.core.sample import Cell, LossSample
 from opcap.losses.book import Book
-from opcap.sample import Cell, LossSample
 
 Cause = Literal["prices", "new_events", "revised_events", "left_window", "model_or_settings"]
 _EVENT_CAUSES: tuple[Cause, ...] = ("new_events", "revised_events", "left_window")

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from opcap.aggregate.tabulation import SCORES, QuantileTable
-from opcap.arrays import Floats
 from opcap.capital.settings import Dependence
-from opcap.parallel import generator
+from opcap.core.arrays import Floats
+from opcap.core.parallel import generator
 
 Singles = NDArray[np.float32]
 DEPENDENCES: tuple[Dependence, ...] = get_args(Dependence)

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
 from opcap.capital.settings import CapitalSettings
+from opcap.core.arrays import Floats
+from opcap.core.notes import Note
+from opcap.core.sample import LossSample, Period
 from opcap.frequency.periods import coarser, period_totals
-from opcap.notes import Note
-from opcap.sample import LossSample, Period
 
 _LEAST_PERIODS = 6
 #: A cell with losses in fewer periods says nothing of its own about its correlations.

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from opcap.aggregate.tabulation import QuantileTable
-from opcap.arrays import Floats
 from opcap.capital.copula import DEPENDENCES, CopulaSampler, JointYears
 from opcap.capital.measures import Measures
 from opcap.capital.settings import CapitalSettings, Dependence
-from opcap.parallel import Mapper
+from opcap.core.arrays import Floats
+from opcap.core.parallel import Mapper
 
 #: Beyond this many years the noise is below the error of the quantile tables.
 MOST_YEARS = 4_000_000

@@ -6,17 +6,17 @@ import numpy as np
 from scipy import special
 
 from opcap.aggregate.engines import TOLERANCE, yearly_loss
+from opcap.aggregate.model import Model
 from opcap.aggregate.results import Engine, YearlyLoss
 from opcap.aggregate.tabulation import tabulate
-from opcap.arrays import Floats
 from opcap.capital.agreement import Agreement, check_agreement
 from opcap.capital.measures import Measures, figure_of
 from opcap.capital.settings import RATING_LEVELS, MeasureSettings, Rating
 from opcap.capital.validation import Twin, compare_twins, size_notes, twin_notes
-from opcap.jsonable import NOT_IN_JSON
-from opcap.model import Model
-from opcap.notes import Note
-from opcap.parallel import Mapper, in_threads
+from opcap.core.arrays import Floats
+from opcap.core.jsonable import NOT_IN_JSON
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper, in_threads
 
 #: Panjer takes time with the square of its grid, so as a mere check it gets a looser tolerance.
 _CHECK_TOLERANCE = 1e-3

@@ -12,20 +12,20 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from opcap.aggregate.engines import quantile
+from opcap.aggregate.model import Model
 from opcap.capital.changes import Cause, CellChange, Changes, EventChange
-from opcap.errors import FitError, ModelError
+from opcap.core.errors import FitError, ModelError
+from opcap.core.formatting import money
+from opcap.core.notes import Note
+from opcap.core.sample import Cell, LossSample
 from opcap.fitting.refitting import refit
 from opcap.fitting.settings import FitSettings
-from opcap.formatting import money
 from opcap.frequency.selection import refit_frequency
 from opcap.losses.book import Book
-from opcap.model import Model
-from opcap.notes import Note
-from opcap.sample import Cell, LossSample
 from opcap.severity.empirical import Empirical
 
 if TYPE_CHECKING:
-    from opcap.settings import Settings
+    from opcap.config.settings import Settings
 
 LABELS: dict[Cause, str] = {
     "prices": "Price adjustment",

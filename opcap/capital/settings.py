@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from opcap.section import Section
+from opcap.core.section import Section
 
 Rating = Literal["BBB", "A", "AA", "AAA"]
 Dependence = Literal["independent", "gaussian", "student-t"]

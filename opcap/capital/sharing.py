@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opcap.arrays import Floats
 from opcap.capital.measures import Measures
-from opcap.notes import Note
-from opcap.sample import Cell
+from opcap.core.arrays import Floats
+from opcap.core.notes import Note
+from opcap.core.sample import Cell
 
 _NAMED_CELLS = 3
 

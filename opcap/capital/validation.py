@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opcap.aggregate.model import Model
 from opcap.capital.measures import Measures
+from opcap.core.notes import Note
 from opcap.frequency.empirical import EmpiricalCounts
-from opcap.model import Model
-from opcap.notes import Note
 
 REASONABLE_SHARE_OF_ASSETS = 0.03
 _NAMES = {

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from opcap.core.formatting import money
+from opcap.core.notes import Note
 from opcap.fitting.results import Candidate
 from opcap.fitting.search import Entry, Search
-from opcap.formatting import money
-from opcap.notes import Note
 
 #: Models this close in BIC fit about equally well.
 _CLOSE_BIC = 10.0

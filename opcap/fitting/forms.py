@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.fitting.binning import Points
 from opcap.severity.base import Severity
 from opcap.severity.family import Family, Parameter, Values

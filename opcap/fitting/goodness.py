@@ -11,15 +11,15 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
-from opcap.errors import FitError
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
+from opcap.core.parallel import generator
 from opcap.fitting.likelihood import Optimum
 from opcap.fitting.newton import DIFFERENCE
 from opcap.fitting.observations import Observations
 from opcap.fitting.parts import Part, Recipe
 from opcap.fitting.results import Goodness
 from opcap.fitting.settings import SeveritySettings
-from opcap.parallel import generator
 from opcap.severity.base import Severity
 
 _LOWER_HALF = np.concatenate([[1e-7, 1e-6, 1e-5], np.sin(np.arange(1, 100) * np.pi / 400) ** 2])

@@ -1,7 +1,7 @@
 """Extending a model below the collection threshold."""
 
+from opcap.aggregate.model import Model
 from opcap.frequency.base import Frequency
-from opcap.model import Model
 from opcap.severity.base import Severity
 from opcap.severity.families.g_and_h import GAndH
 from opcap.severity.spliced import Spliced

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
-from opcap.errors import FitError, ModelError
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError, ModelError
 from opcap.fitting.observations import Observations
 from opcap.severity.families.g_and_h import GAndH
 

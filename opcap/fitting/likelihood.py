@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
-from opcap.errors import FitError
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
 from opcap.fitting.binning import Points
 from opcap.fitting.forms import Form
 from opcap.fitting.newton import Optima, maximise

@@ -6,7 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from opcap.aggregate import quantile
-from opcap.errors import InputError, OpcapError
+from opcap.aggregate.model import Model
+from opcap.core.errors import InputError, OpcapError
+from opcap.core.notes import Note
+from opcap.core.sample import Cell, LossSample
 from opcap.fitting.findings import figure
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
@@ -18,9 +21,6 @@ from opcap.fitting.selection import select_severity
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import FrequencySelection, select_frequency
 from opcap.frequency.settings import FrequencySettings
-from opcap.model import Model
-from opcap.notes import Note
-from opcap.sample import Cell, LossSample
 from opcap.severity.empirical import Empirical
 
 FEWEST_TO_FIT = 25

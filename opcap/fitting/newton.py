@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 
 #: Takes coordinates shaped (starts, trials, size) and which starts they are; gives (starts, trials).
 Objective = Callable[[Floats, np.ndarray], Floats]

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.fitting.binning import Intervals, Points, bin_amounts
 from opcap.fitting.rounding import COARSE_UNITS, Rounding
 from opcap.severity.empirical import Empirical

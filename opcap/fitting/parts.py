@@ -5,17 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from opcap.errors import FitError, ModelError
+from opcap.core.errors import FitError, ModelError
 from opcap.fitting.letter_values import fit_letter_values
 from opcap.fitting.likelihood import Optimum, log_likelihood, maximum_likelihood
 from opcap.fitting.observations import Observations
+from opcap.fitting.pareto_estimators import Estimator, fit_excesses
 from opcap.severity.base import Severity
 from opcap.severity.families.g_and_h import GAndH
 from opcap.severity.families.generalized_pareto import GeneralizedPareto
 from opcap.severity.mixture import Mixture
 from opcap.severity.registry import FAMILIES
 from opcap.severity.truncated import truncate, untruncated
-from opcap.tail.estimators import Estimator, fit_excesses
 
 
 @dataclass(frozen=True)

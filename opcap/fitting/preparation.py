@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from opcap.errors import FitError, InputError
+from opcap.core.errors import FitError, InputError
+from opcap.core.sample import LossSample
 from opcap.fitting.observations import Observations
 from opcap.fitting.parts import Recipe
 from opcap.fitting.rounding import find_rounding
-from opcap.sample import LossSample
 
 #: With fewer losses than this share in doubt, rounding leaves the collection threshold as it is.
 _SHARE_IN_DOUBT = 0.005

@@ -1,20 +1,20 @@
 """The same model on other losses, without a selection."""
 
-from opcap.errors import FitError
+from opcap.aggregate.model import Model
+from opcap.core.errors import FitError
+from opcap.core.sample import LossSample
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
+from opcap.fitting.pareto_estimators import Estimator
 from opcap.fitting.parts import Recipe
 from opcap.fitting.preparation import observe
 from opcap.fitting.search import Entry
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import refit_frequency
-from opcap.model import Model
-from opcap.sample import LossSample
 from opcap.severity.base import Severity
 from opcap.severity.empirical import Empirical
 from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import truncate, untruncated
-from opcap.tail.estimators import Estimator
 
 
 def refit(like: Model, sample: LossSample, settings: FitSettings | None = None) -> Model:

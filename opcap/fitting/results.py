@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from opcap.arrays import Floats
+from opcap.aggregate.model import Model
+from opcap.core.arrays import Floats
+from opcap.core.jsonable import NOT_IN_JSON
+from opcap.core.notes import Note
 from opcap.fitting.settings import Stage
 from opcap.frequency.selection import FrequencySelection
-from opcap.jsonable import NOT_IN_JSON
-from opcap.model import Model
-from opcap.notes import Note
 from opcap.severity.base import Severity
 
 

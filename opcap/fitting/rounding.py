@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 
 #: Below this many units an amount is an interval to the likelihood; above, its midpoint serves.
 COARSE_UNITS = 30

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from opcap.aggregate import quantile
-from opcap.errors import FitError, OpcapError
+from opcap.core.errors import FitError, OpcapError
 from opcap.fitting.goodness import run_tests
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations

@@ -2,7 +2,7 @@
 
 import math
 
-from opcap.errors import FitError
+from opcap.core.errors import FitError
 from opcap.fitting.explanation import explain
 from opcap.fitting.ground_up import extended
 from opcap.fitting.parts import Recipe

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from opcap.core.sample import Cell, Period
+from opcap.core.section import Section
+from opcap.fitting.pareto_estimators import Estimator
 from opcap.frequency.settings import FrequencySettings
-from opcap.sample import Cell, Period
-from opcap.section import Section
 from opcap.severity.registry import FAMILIES, FAMILY_NAMES, unknown_family
-from opcap.tail.estimators import Estimator
 
 Stage = Literal["single", "spliced", "mixture", "empirical_body", "empirical"]
 #: In the order of the selection, so that stage 1 is "single".

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from opcap.errors import FitError, InputError
+from opcap.core.errors import FitError, InputError
 from opcap.fitting.observations import Observations
 from opcap.fitting.parts import Part, Recipe
 from opcap.fitting.results import ThresholdTrial

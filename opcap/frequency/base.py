@@ -10,8 +10,8 @@ from typing import Any, ClassVar, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from opcap.arrays import Floats
-from opcap.errors import ModelError
+from opcap.core.arrays import Floats
+from opcap.core.errors import ModelError
 
 Counts = NDArray[np.int64]
 #: Real or complex: the generating function serves both tail bounds and transforms.

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
-from opcap.errors import FitError
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
 from opcap.frequency.base import Counts, IndivisibleFrequency, Numbers, times
 
 

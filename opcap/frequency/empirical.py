@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.frequency.base import Counts, Frequency, IndivisibleFrequency, Numbers, times
 from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.poisson import Poisson

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from opcap.core.notes import Note
+from opcap.core.sample import Period
 from opcap.frequency.base import Counts, Frequency
-from opcap.notes import Note
-from opcap.sample import Period
 
 _NOTABLE_DISPERSION = 2.0
 _SIGNIFICANCE = 0.01

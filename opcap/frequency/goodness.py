@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.frequency.base import Counts, Frequency
 from opcap.frequency.binomial import Binomial
 from opcap.frequency.negative_binomial import NegativeBinomial

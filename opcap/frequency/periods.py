@@ -5,9 +5,9 @@ import datetime as dt
 import numpy as np
 from numpy.typing import NDArray
 
-from opcap.arrays import DAY, Dates, Floats
+from opcap.core.arrays import DAY, Dates, Floats
+from opcap.core.sample import DAYS_PER_YEAR, LossSample, Period
 from opcap.frequency.base import Counts
-from opcap.sample import DAYS_PER_YEAR, LossSample, Period
 
 #: From the finest period to the coarsest.
 PERIODS_PER_YEAR: dict[Period, float] = {

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.frequency.base import Counts, Frequency, Numbers
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from opcap.errors import ModelError
+from opcap.core.errors import ModelError
 from opcap.frequency.base import Frequency
 from opcap.frequency.binomial import Binomial
 from opcap.frequency.empirical import EmpiricalCounts

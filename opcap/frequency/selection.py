@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opcap.errors import FitError
+from opcap.core.errors import FitError
+from opcap.core.notes import Note
+from opcap.core.parallel import generator
+from opcap.core.sample import LossSample, Period
 from opcap.frequency.base import Counts, Frequency
 from opcap.frequency.empirical import EmpiricalCounts
 from opcap.frequency.findings import CountFindings, finding_notes, study_counts
@@ -15,9 +18,6 @@ from opcap.frequency.periods import PERIODS_PER_YEAR, coarser, period_counts
 from opcap.frequency.poisson import Poisson
 from opcap.frequency.registry import FAMILIES
 from opcap.frequency.settings import FrequencySettings
-from opcap.notes import Note
-from opcap.parallel import generator
-from opcap.sample import LossSample, Period
 
 _HISTOGRAM_CLASSES = 30
 _LEAST_PERIODS = 5

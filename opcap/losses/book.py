@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from opcap.jsonable import NOT_IN_JSON
-from opcap.notes import Note
-from opcap.sample import Cell, LossSample, Period
+from opcap.core.jsonable import NOT_IN_JSON
+from opcap.core.notes import Note
+from opcap.core.sample import Cell, LossSample, Period
 
 EVENT_COLUMNS = (
     "event_id",

@@ -5,23 +5,23 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
+from opcap.core.notes import Note
+from opcap.core.sample import DAYS_PER_YEAR
+from opcap.core.wording import counted
+from opcap.extracts.combining import in_file_order, rows_set_aside
+from opcap.extracts.extract import Extract
+from opcap.extracts.reasons import Reason
 from opcap.losses.book import EVENT_COLUMNS, Book, BookQuality, BookSummary, WindowSummary
-from opcap.losses.combining import in_file_order, rows_set_aside
 from opcap.losses.conversion import conversion_factors, missing_rate_remedy, reporting_currency
 from opcap.losses.events import Grouping, event_labels, group_postings, split_by_cell
-from opcap.losses.extract import Extract
 from opcap.losses.indexing import PriceFactors, price_factors
-from opcap.losses.prices import PriceIndex
-from opcap.losses.rates import ExchangeRates
-from opcap.losses.reasons import Reason
 from opcap.losses.reconciling import adjusted_gap, relative_gap
 from opcap.losses.settings import LossSettings
 from opcap.losses.window import Window, choose_window, largest_left_out, nearly_empty_stretches
-from opcap.notes import Note
-from opcap.sample import DAYS_PER_YEAR
+from opcap.prices.index import PriceIndex
+from opcap.prices.rates import ExchangeRates
 from opcap.tables.grid import Mask
-from opcap.wording import counted
 
 _NO_WINDOW = Window(dt.date(1970, 1, 1), dt.date(1970, 1, 1), "day")
 _SHARED_OUT = ("booked_amount", "nominal_amount", "amount", "insurance_recovery")

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from opcap.arrays import Dates, Floats
-from opcap.losses.rates import ExchangeRates
-from opcap.notes import Note
-from opcap.wording import counted
+from opcap.core.arrays import Dates, Floats
+from opcap.core.notes import Note
+from opcap.core.wording import counted
+from opcap.prices.rates import ExchangeRates
 
 #: Days after which a rate is stale, unless the table as a whole is sparser than that.
 _STALE_DAYS = 35

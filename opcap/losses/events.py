@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from opcap.arrays import Dates, Floats
-from opcap.losses.taxonomy import UNASSIGNED, UNDIVIDED, Kind
+from opcap.core.arrays import Dates, Floats
+from opcap.extracts.taxonomy import UNASSIGNED, UNDIVIDED, Kind
 from opcap.tables.bulk import may_repeat
 from opcap.tables.grid import Positions
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opcap.arrays import MONTH, Dates, Floats
-from opcap.losses.price_checks import Jump, jumps
-from opcap.losses.prices import LONGEST_GAP, MONTHS_IN, PriceIndex, PriceSeries
+from opcap.core.arrays import MONTH, Dates, Floats
+from opcap.core.notes import Note
 from opcap.losses.window import Window
-from opcap.notes import Note
+from opcap.prices.index import LONGEST_GAP, MONTHS_IN, PriceIndex, PriceSeries
+from opcap.prices.index_checks import Jump, jumps
 from opcap.tables.words import quoted
 
 #: The most months that an index is carried forward to the as-of date.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from opcap.losses.indexing import index_in
-from opcap.losses.prices import PriceIndex
 from opcap.losses.window import Window
+from opcap.prices.index import PriceIndex
 
 
 def relative_gap(one: float, other: float, scale: float = 0.0) -> float:

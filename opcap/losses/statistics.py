@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.losses.book import Book
 from opcap.losses.window import Window
 

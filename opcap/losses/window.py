@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opcap.arrays import DAY, MONTH, Dates, Floats
-from opcap.errors import InputError
+from opcap.core.arrays import DAY, MONTH, Dates, Floats
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.core.sample import Period
+from opcap.core.wording import counted
 from opcap.losses.book import Stretch
-from opcap.losses.prices import MONTHS_IN
 from opcap.losses.settings import LossSettings
-from opcap.notes import Note
-from opcap.sample import Period
-from opcap.wording import counted
+from opcap.prices.index import MONTHS_IN
 
 #: A gap cuts off stray dates when it lasts a year and this many events should have fallen in it.
 _EXPECTED_IN_GAP = 15

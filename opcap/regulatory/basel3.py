@@ -8,12 +8,12 @@ from statistics import fmean
 
 import numpy as np
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.extracts.reasons import Reason
 from opcap.losses.book import Book
-from opcap.losses.reasons import Reason
 from opcap.losses.settings import LossSettings
 from opcap.losses.window import choose_window, years_back
-from opcap.notes import Note
 from opcap.regulatory.settings import RegulatorySettings
 
 #: The marginal rate on the business indicator above each amount in euros.

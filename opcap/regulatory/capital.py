@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from opcap.capital.validation import REASONABLE_SHARE_OF_ASSETS
-from opcap.errors import InputError
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
 from opcap.losses.book import Book
-from opcap.notes import Note
 from opcap.regulatory import basel2
 from opcap.regulatory.basel3 import BUCKETS, Basel3, basel3, loss_history, thresholds_rate
 from opcap.regulatory.inputs import RegulatoryInputs

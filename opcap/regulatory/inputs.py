@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.extracts.taxonomy import Kind, basel_name, label_key, label_map
 from opcap.losses.settings import LossSettings
-from opcap.losses.taxonomy import Kind, basel_name, label_key, label_map
-from opcap.notes import Note
 from opcap.regulatory.basel2 import BETAS, LOAN_LINES, LineIncome
 from opcap.regulatory.basel3 import IndicatorYear, thresholds_rate
 from opcap.regulatory.internal import CellExposure

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from opcap.errors import InputError
-from opcap.losses.taxonomy import label_key
-from opcap.notes import Note
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.extracts.taxonomy import label_key
 from opcap.regulatory.settings import RegulatorySettings
 from opcap.tables.words import quoted
 

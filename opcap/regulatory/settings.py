@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from opcap.section import Section
+from opcap.core.section import Section
 
 
 class RegulatorySettings(Section):

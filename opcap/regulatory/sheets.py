@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from opcap.errors import InputError
-from opcap.losses.columns import header_list, split_header
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.extracts.columns import header_list, split_header
 from opcap.losses.settings import LossSettings
-from opcap.notes import Note
 from opcap.tables.choices import read_amounts
 from opcap.tables.currencies import SHARED_SIGNS, currency_of
 from opcap.tables.dates import spelling_of

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from opcap.formatting import short
+from opcap.core.formatting import short
 from opcap.report.chart import BLUE, INK, Axis, Chart, Layer, Mark
 
 _STYLE: dict[Any, Any] = {

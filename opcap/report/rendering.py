@@ -6,8 +6,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from opcap import formatting
-from opcap.parallel import Mapper, in_sequence
+from opcap.core import formatting
+from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.wording import counted
 from opcap.report import wording
 from opcap.report.chart import Chart, Json
 from opcap.report.charts.capital import bad_years_chart, yearly_loss_chart
@@ -15,7 +16,6 @@ from opcap.report.charts.history import backtest_charts, history_charts
 from opcap.report.charts.models import frequency_charts, severity_charts, tail_fit_chart
 from opcap.report.charts.tail import tail_charts
 from opcap.report.heat import heat_map
-from opcap.wording import counted
 
 #: The parts of a run document's `details`. A run that stopped early lacks some.
 _PARTS = (

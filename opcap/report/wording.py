@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from opcap.formatting import number, percent, short
+from opcap.core.formatting import number, percent, short
 from opcap.report.chart import Json
 
 _NAMES = {

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 
 
 class Severity(ABC):

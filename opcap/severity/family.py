@@ -11,8 +11,8 @@ from typing import Any, ClassVar, Literal, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opcap.arrays import Floats
-from opcap.errors import ModelError
+from opcap.core.arrays import Floats
+from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
 from opcap.severity.inversion import invert
 from opcap.severity.numerics import floats

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opcap.arrays import Floats
-from opcap.errors import ModelError
+from opcap.core.arrays import Floats
+from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
 from opcap.severity.empirical import checked_list
 from opcap.severity.inversion import invert

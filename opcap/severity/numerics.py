@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 
 LOG_ROOT_TWO_PI = 0.5 * float(np.log(2 * np.pi))
 _FAR = 600.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from opcap.errors import ModelError
+from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
 from opcap.severity.empirical import Empirical
 from opcap.severity.families.beta_prime import BetaPrime

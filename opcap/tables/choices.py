@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from opcap.arrays import Dates
-from opcap.errors import InputError
-from opcap.notes import Note
+from opcap.core.arrays import Dates
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
 from opcap.tables.dates import DateColumn, date_column
 from opcap.tables.grid import Column, Grid
 from opcap.tables.numbers import Mark, Numbers, number_column, shared_mark

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from opcap.arrays import Dates
+from opcap.core.arrays import Dates
 from opcap.tables.grid import Column, Mask, Positions
 from opcap.tables.words import fold, word_lists
 

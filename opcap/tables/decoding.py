@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from opcap.errors import InputError
-from opcap.notes import Note
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
 from opcap.tables.source import damaged
 
 _MARKS = (

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 from numpy.typing import NDArray
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables import bulk, dialects, limits
 from opcap.tables.decoding import to_utf8
 from opcap.tables.dialects import SAMPLE_BYTES

@@ -4,7 +4,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables.delimited import read_delimited
 from opcap.tables.grid import Grid
 from opcap.tables.markup import read_markup

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from opcap.errors import InputError
-from opcap.notes import Note
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
 from opcap.tables import bulk, limits
 
 Mask = NDArray[np.bool_]

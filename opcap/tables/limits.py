@@ -1,6 +1,6 @@
 """Limits on what is read, far above real use, so that a broken file cannot exhaust the machine."""
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 
 MEGABYTE = 2**20
 FILE_BYTES = 2048 * MEGABYTE

@@ -3,7 +3,7 @@
 from html.parser import HTMLParser
 from itertools import zip_longest
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables import limits
 from opcap.tables.decoding import to_utf8
 from opcap.tables.grid import Grid

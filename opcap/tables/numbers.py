@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.tables.currencies import currency_of
 from opcap.tables.grid import Column, Mask
 

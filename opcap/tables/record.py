@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import TypeAdapter
 
-from opcap.jsonable import to_jsonable
+from opcap.core.jsonable import to_jsonable
 
 
 class Recorded:

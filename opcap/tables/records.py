@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables import limits
 from opcap.tables.decoding import to_utf8
 from opcap.tables.grid import Column, Grid, check_cell_lengths

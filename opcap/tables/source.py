@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables import limits
 
 ZIP_MARK = b"PK\x03\x04"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables import limits
 from opcap.tables.grid import Column, Grid
 from opcap.tables.source import ZIP_MARK, damaged

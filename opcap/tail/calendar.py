@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 from numpy.typing import NDArray
 
-from opcap.sample import LossSample
+from opcap.core.sample import LossSample
 from opcap.tail.settings import Block
 
 MONTHS: dict[Block, int] = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}

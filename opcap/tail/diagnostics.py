@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtrik, betaincinv
 
-from opcap.arrays import Floats
-from opcap.parallel import generator
-from opcap.sample import LossSample
-from opcap.tail.estimators import Excesses, ExcessFit
+from opcap.core.arrays import Floats
+from opcap.core.parallel import generator
+from opcap.core.sample import LossSample
+from opcap.fitting.pareto_estimators import Excesses, ExcessFit
+from opcap.severity.pareto_excess import excess_at, hazard
 from opcap.tail.likelihood import LOWEST_REGULAR_SHAPE, profile_region
-from opcap.tail.pareto import excess_at, hazard
 from opcap.tail.peaks import Peaks
 from opcap.tail.results import BAND, NORMAL_BAND, Curve, ladder
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from opcap.aggregate import yearly_loss
-from opcap.errors import OpcapError
+from opcap.aggregate.model import Model
+from opcap.core.errors import OpcapError
+from opcap.core.sample import LossSample
+from opcap.fitting.pareto_estimators import ExcessFit
 from opcap.frequency.base import Frequency
 from opcap.frequency.selection import select_frequency
-from opcap.model import Model
-from opcap.sample import LossSample
 from opcap.severity.families.generalized_pareto import GeneralizedPareto
 from opcap.severity.truncated import truncate
-from opcap.tail.estimators import ExcessFit
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from opcap.arrays import Floats
-from opcap.errors import FitError
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
 from opcap.tail.results import NORMAL_BAND, Curve, Quantile, ladder
 
 SMALLEST_K = 11

@@ -4,12 +4,12 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import lambertw
 
-from opcap.arrays import Floats
-from opcap.parallel import generator
-from opcap.tail.estimators import Excesses, ExcessFit, estimate_rows
-from opcap.tail.pareto import anderson_darling, excess_at, hazard
+from opcap.core.arrays import Floats
+from opcap.core.parallel import generator
+from opcap.fitting.line_search import curvature
+from opcap.fitting.pareto_estimators import Excesses, ExcessFit, estimate_rows
+from opcap.severity.pareto_excess import anderson_darling, excess_at, hazard
 from opcap.tail.results import NORMAL_BAND
-from opcap.tail.search import curvature
 
 #: Below this shape the likelihood is not regular, and its standard errors and profile do not hold.
 LOWEST_REGULAR_SHAPE = -0.5

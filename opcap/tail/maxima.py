@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from opcap.arrays import Floats
-from opcap.errors import FitError
-from opcap.parallel import Mapper, generator, in_sequence
-from opcap.sample import LossSample
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
+from opcap.core.parallel import Mapper, generator, in_sequence
+from opcap.core.sample import LossSample
 from opcap.tail.calendar import MONTHS, block_numbers, supported_blocks
 from opcap.tail.maxima_laws import LAWS, Law, Parameters
 from opcap.tail.results import BAND, Curve, Quantile

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opcap.arrays import Floats
-from opcap.tail.pareto import excess_at, hazard, straightened
-from opcap.tail.search import Rows, interior_minimum
+from opcap.core.arrays import Floats
+from opcap.fitting.line_search import Rows, interior_minimum
+from opcap.severity.pareto_excess import excess_at, hazard, straightened
 
 
 class Parameters(NamedTuple):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from opcap.aggregate import YearlyLoss, yearly_loss
-from opcap.arrays import Floats
-from opcap.errors import FitError
+from opcap.aggregate.model import Model
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
 from opcap.fitting.letter_values import fit_letter_values
 from opcap.fitting.observations import Observations
-from opcap.model import Model
 from opcap.tail.exceedance_loss import ExceedanceLoss
 from opcap.tail.hill import SMALLEST_K, fit_hill
 from opcap.tail.maxima import BlockMaxima

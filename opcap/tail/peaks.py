@@ -6,12 +6,19 @@ from typing import Literal
 
 import numpy as np
 
-from opcap.arrays import Floats
-from opcap.errors import FitError
-from opcap.parallel import generator
-from opcap.tail.estimators import ESTIMATORS, Estimator, Excesses, ExcessFit, estimate_rows, fit_sample
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
+from opcap.core.parallel import generator
+from opcap.fitting.pareto_estimators import (
+    ESTIMATORS,
+    Estimator,
+    Excesses,
+    ExcessFit,
+    estimate_rows,
+    fit_sample,
+)
+from opcap.severity.pareto_excess import excess_at
 from opcap.tail.likelihood import LOWEST_REGULAR_SHAPE, covariance, profile_region
-from opcap.tail.pareto import excess_at
 from opcap.tail.results import BAND, Quantile
 
 FEWEST_EXCEEDANCES = 10

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from opcap.tail.pareto import excess_at
+from opcap.severity.pareto_excess import excess_at
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import ndtri
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 
 #: The coverage of every interval and band of the study.
 COVERAGE = 0.95

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from opcap.section import Section
+from opcap.core.section import Section
 
 Block = Literal["month", "quarter", "half-year", "year"]
 

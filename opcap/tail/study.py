@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 from opcap.aggregate import YearlyLoss, yearly_loss
-from opcap.errors import FitError, InputError
-from opcap.model import Model
-from opcap.notes import Note
-from opcap.parallel import Mapper, in_sequence
-from opcap.sample import LossSample
+from opcap.aggregate.model import Model
+from opcap.core.errors import FitError, InputError
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.sample import LossSample
+from opcap.core.wording import counted
+from opcap.fitting.pareto_estimators import ESTIMATORS, Excesses, ExcessFit, fit_excesses
 from opcap.tail.diagnostics import Diagnostics, diagnose
-from opcap.tail.estimators import ESTIMATORS, Excesses, ExcessFit, fit_excesses
 from opcap.tail.exceedance_loss import ExceedanceLoss, exceedance_losses
 from opcap.tail.hill import HillFit, fit_hill
 from opcap.tail.likelihood import fit_p_value
@@ -24,7 +25,6 @@ from opcap.tail.peaks import FEWEST_EXCEEDANCES, Peaks, PeaksFit, fit_peaks
 from opcap.tail.process import PointProcess, point_process
 from opcap.tail.settings import TailSettings
 from opcap.tail.threshold import ThresholdChoice, ThresholdPlots, choose_threshold, threshold_plots
-from opcap.wording import counted
 
 _FEW_EXCEEDANCES = 30
 _MOST_TIED = 0.1

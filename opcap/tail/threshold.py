@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy.special import chdtri
 
-from opcap.arrays import Floats
-from opcap.errors import FitError
-from opcap.parallel import Mapper, in_sequence
-from opcap.sample import LossSample
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
+from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.sample import LossSample
+from opcap.fitting.pareto_estimators import Excesses, fit_sample
 from opcap.tail.calendar import block_numbers, supported_blocks
-from opcap.tail.estimators import Excesses, fit_sample
 from opcap.tail.hill import hill_estimates
 from opcap.tail.likelihood import covariance, fit_p_value
 from opcap.tail.peaks import FEWEST_EXCEEDANCES

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from opcap.aggregate import yearly_loss
-from opcap.errors import FitError
+from opcap.core.errors import FitError
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.sample import LossSample
 from opcap.fitting.findings import figure
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit_severity
 from opcap.fitting.results import ModelFit
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.periods import period_counts
-from opcap.notes import Note
-from opcap.parallel import Mapper, in_sequence
-from opcap.sample import LossSample
 from opcap.uncertainty.backtest import Backtest, run_backtest
 from opcap.uncertainty.interval import Interval, capital_interval
 from opcap.uncertainty.sensitivity import Sensitivity, sensitivities

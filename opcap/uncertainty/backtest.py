@@ -8,15 +8,15 @@ import numpy as np
 from scipy import special
 
 from opcap.aggregate import yearly_loss
+from opcap.aggregate.model import Model
 from opcap.aggregate.refinement import chance_of_no_loss
-from opcap.arrays import DAY, MONTH
-from opcap.errors import OpcapError
+from opcap.core.arrays import DAY, MONTH
+from opcap.core.errors import OpcapError
+from opcap.core.sample import LossSample
 from opcap.fitting.model_fit import FEWEST_TO_FIT, fit_briefly
 from opcap.fitting.refitting import refit
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.periods import PERIODS_PER_YEAR
-from opcap.model import Model
-from opcap.sample import LossSample
 
 _FEWEST_YEARS = 1.99
 _SCORES = np.linspace(-3.75, 3.75, 31)

@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from opcap.aggregate import quantile
-from opcap.errors import FitError, OpcapError
+from opcap.aggregate.model import Model
+from opcap.core.errors import FitError, OpcapError
+from opcap.core.parallel import Mapper, generator
 from opcap.fitting.binning import bin_amounts
 from opcap.fitting.ground_up import complete
 from opcap.fitting.likelihood import climb
@@ -17,8 +19,6 @@ from opcap.fitting.search import CAPITAL_TOLERANCE, Entry
 from opcap.frequency.base import Frequency
 from opcap.frequency.poisson import Poisson
 from opcap.frequency.registry import FAMILIES
-from opcap.model import Model
-from opcap.parallel import Mapper, generator
 from opcap.severity.base import Severity
 from opcap.severity.empirical import Empirical
 from opcap.severity.spliced import Spliced

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from opcap.aggregate import quantile
-from opcap.errors import OpcapError
+from opcap.core.errors import OpcapError
+from opcap.core.sample import LossSample
 from opcap.fitting.ground_up import complete
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit_severity
 from opcap.fitting.results import ModelFit
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import refit_frequency
-from opcap.sample import LossSample
 
 _REMOVED = (1, 2, 5)
 

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from opcap.section import Section
+from opcap.core.section import Section
 
 
 class UncertaintySettings(Section):

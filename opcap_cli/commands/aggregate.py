@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from opcap.aggregate.engines import yearly_loss
+from opcap.aggregate.model import Model
 from opcap.aggregate.results import YearlyLoss, percent
-from opcap.errors import InputError, ModelError
-from opcap.jsonable import to_jsonable
-from opcap.model import Model
+from opcap.core.errors import InputError, ModelError
+from opcap.core.jsonable import to_jsonable
 from opcap_cli.context import Context
 from opcap_cli.text import amount, bullets, table
 

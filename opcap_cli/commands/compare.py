@@ -1,9 +1,9 @@
 """`opcap compare`: why the capital moved from one run to another."""
 
+from opcap.assessment.findings import warnings_of
 from opcap.capital.movement import Movement, explain_movement
-from opcap.findings import warnings_of
-from opcap.formatting import money, number, percent
-from opcap.jsonable import to_jsonable
+from opcap.core.formatting import money, number, percent
+from opcap.core.jsonable import to_jsonable
 from opcap_cli.context import Context
 from opcap_cli.text import bullets, table
 from warehouse.archive import Archive

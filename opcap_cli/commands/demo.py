@@ -1,6 +1,6 @@
 """`opcap demo`: the whole run on a generated bank."""
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap_cli.context import Context
 from opcap_cli.running import prefect_session, run_capital
 
@@ -10,7 +10,7 @@ def main(context: Context) -> int:
     if events is not None and not 1 <= events <= 20_000_000:
         raise InputError(f"--events must be between 1 and 20,000,000, not {events:,}.")
     with prefect_session(context) as server:
-        from opcap.demo import BANK_EVENTS, write_book
+        from opcap.losses.demo import BANK_EVENTS, write_book
         from opcap.losses.settings import LossSettings
         from opcap.regulatory.settings import RegulatorySettings
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from opcap.files import replacing
-from opcap.spreadsheets import write_csv, write_workbook
+from opcap.core.files import replacing
+from opcap.report.spreadsheets import write_csv, write_workbook
 from opcap_cli.context import Context
 from warehouse.archive import Archive
 

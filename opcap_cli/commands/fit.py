@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from opcap.core.jsonable import to_jsonable
 from opcap.fitting.model_fit import fit_model, unmatched_pins
 from opcap.fitting.results import Candidate, CountComparison, ModelFit
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import FrequencySelection
-from opcap.jsonable import to_jsonable
 from opcap.losses.book import Book
 from opcap.severity.base import Severity
 from opcap_cli.context import Context

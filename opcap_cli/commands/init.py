@@ -1,9 +1,9 @@
 """`opcap init`: the folders, a commented settings file and the templates. It overwrites nothing."""
 
 from flows.deployments import prefect_yaml
-from opcap.files import write_text
+from opcap.config.template import config_template
+from opcap.core.files import write_text
 from opcap.regulatory.templates import TEMPLATES
-from opcap.template import config_template
 from opcap_cli.context import Context
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.regulatory.basel3 import Basel3
 from opcap.regulatory.capital import RegulatoryCapital, regulatory_capital
 from opcap.regulatory.inputs import read_inputs

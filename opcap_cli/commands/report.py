@@ -1,6 +1,6 @@
 """`opcap report`: an archived run's HTML report, written again from the warehouse."""
 
-from opcap.files import write_text
+from opcap.core.files import write_text
 from opcap.report import render_run
 from opcap_cli.context import Context
 from warehouse.archive import Archive

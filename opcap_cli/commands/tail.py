@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from opcap.aggregate import yearly_loss
-from opcap.errors import InputError
-from opcap.files import write_text
+from opcap.core.errors import InputError
+from opcap.core.files import write_text
+from opcap.core.formatting import level
+from opcap.core.jsonable import to_jsonable
+from opcap.core.notes import Note
+from opcap.core.parallel import in_threads
+from opcap.core.wording import counted
 from opcap.fitting.model_fit import fit_cell, fit_model
-from opcap.formatting import level
-from opcap.jsonable import to_jsonable
-from opcap.notes import Note
-from opcap.parallel import in_threads
 from opcap.report import render_tail
 from opcap.tail.maxima import BLOCK_LEVELS, RETURN_YEARS, BlockMaxima
 from opcap.tail.results import Quantile
 from opcap.tail.study import TailStudy, study_tail
-from opcap.wording import counted
 from opcap_cli.context import Context
 from opcap_cli.selection import select_losses
 from opcap_cli.text import amount, bullets, table

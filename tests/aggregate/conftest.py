@@ -1,7 +1,7 @@
 import pytest
 
-from opcap.demo import BANK_MODEL
-from opcap.model import Model
+from opcap.aggregate.model import Model
+from opcap.losses.demo import BANK_MODEL
 
 
 @pytest.fixture(scope="session")

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from opcap.aggregate import yearly_loss
-from opcap.demo import BANK_MODEL
-from opcap.errors import InputError, ModelError
+from opcap.core.errors import InputError, ModelError
+from opcap.losses.demo import BANK_MODEL
 from opcap_cli.commands.aggregate import read_model
 
 

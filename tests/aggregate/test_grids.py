@@ -12,11 +12,11 @@ from benchmarks.engine_models import random_model
 from opcap.aggregate import quantile, yearly_loss
 from opcap.aggregate.fft import FFT, fft_masses
 from opcap.aggregate.grid import Grid
+from opcap.aggregate.model import Model
 from opcap.aggregate.panjer import panjer_masses
 from opcap.aggregate.refinement import solve
 from opcap.aggregate.tabulation import tabulate
 from opcap.frequency import Poisson
-from opcap.model import Model
 
 both_engines = pytest.mark.parametrize("engine", ["fft", "panjer"])
 

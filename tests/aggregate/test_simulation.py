@@ -11,7 +11,7 @@ from opcap.aggregate import quantile, yearly_loss
 from opcap.aggregate.large_losses import LossByRarity
 from opcap.aggregate.simulation import order_statistics, sorted_from
 from opcap.aggregate.years import YearSampler
-from opcap.parallel import in_sequence, in_threads
+from opcap.core.parallel import in_sequence, in_threads
 
 
 def simulate(model, levels=(0.999,), years=100_000, **options):

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from opcap.aggregate import quantile, yearly_loss
+from opcap.aggregate.model import Model
 from opcap.capital import CapitalSettings, CellModels, MeasureSettings, allocate, measure_entity
 from opcap.capital.correlation import cell_correlation
 from opcap.capital.sharing import share
+from opcap.core.jsonable import to_jsonable
+from opcap.core.parallel import in_sequence
+from opcap.core.sample import Cell, LossSample
 from opcap.frequency import Binomial, Poisson, select_frequency
-from opcap.jsonable import to_jsonable
-from opcap.model import Model
-from opcap.parallel import in_sequence
-from opcap.sample import Cell, LossSample
 from opcap.severity.empirical import Empirical
 from opcap.severity.mixture import Mixture
 from opcap.severity.registry import severity_from_dict

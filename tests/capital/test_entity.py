@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from opcap.aggregate import yearly_loss
+from opcap.aggregate.model import Model
 from opcap.capital import MeasureSettings, measure_entity
 from opcap.capital.agreement import check_agreement
-from opcap.demo import BANK_MODEL
+from opcap.core.jsonable import to_jsonable
 from opcap.frequency import EmpiricalCounts, Geometric, Poisson
-from opcap.jsonable import to_jsonable
-from opcap.model import Model
+from opcap.losses.demo import BANK_MODEL
 from opcap.severity.empirical import Empirical
 from opcap.severity.registry import severity_from_dict
 

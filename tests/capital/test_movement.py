@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 
 from opcap.aggregate import quantile
+from opcap.aggregate.model import Model
 from opcap.capital import Snapshot, explain_movement
+from opcap.config.settings import Settings
+from opcap.core.jsonable import to_jsonable
+from opcap.core.sample import Cell
 from opcap.fitting.refitting import refit
-from opcap.jsonable import to_jsonable
 from opcap.losses import build_book, read_extract, read_prices
-from opcap.model import Model
-from opcap.sample import Cell
-from opcap.settings import Settings
 
 COUNTS = {"family": "poisson", "rate": 1, "periods_per_year": 12}
 LOGNORMAL = Model.from_dict({"frequency": COUNTS, "severity": {"family": "lognormal", "mu": 8, "sigma": 1.5}})

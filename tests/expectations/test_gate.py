@@ -3,9 +3,9 @@ import math
 import pytest
 
 from expectations.gate import Check, none_noted, run_gate
-from opcap.errors import GateStopped
-from opcap.gates import raise_if_stopped
-from opcap.notes import Note
+from opcap.assessment.gates import raise_if_stopped
+from opcap.core.errors import GateStopped
+from opcap.core.notes import Note
 
 
 def outcome(values, level="stop", **bounds):

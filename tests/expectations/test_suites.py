@@ -8,13 +8,13 @@ import pytest
 
 from expectations import adjusted, capital, extract, models
 from expectations.gate import run_gate
+from opcap.assessment.history import Baseline, Succession
+from opcap.assessment.inputs import RunInputs
 from opcap.capital import CellModels, allocate, measure_entity
+from opcap.config.settings import Settings
+from opcap.core.sample import Cell
 from opcap.fitting import fit_model
-from opcap.history import Baseline, Succession
-from opcap.inputs import RunInputs
 from opcap.losses import read_extract
-from opcap.sample import Cell
-from opcap.settings import Settings
 from opcap.severity import Lognormal
 from tests.support import losses, saved
 

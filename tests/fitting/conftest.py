@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from opcap.sample import LossSample
+from opcap.core.sample import LossSample
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from opcap.model import Model
+from opcap.aggregate.model import Model
 from opcap_cli.main import main
 
 

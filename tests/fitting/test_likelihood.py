@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from opcap import severity as s
-from opcap.errors import FitError, InputError
+from opcap.core.errors import FitError, InputError
 from opcap.fitting.parts import Recipe
 from opcap.fitting.preparation import observe
 from opcap.severity.registry import FAMILIES

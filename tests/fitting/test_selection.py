@@ -9,13 +9,13 @@ from pydantic import ValidationError
 
 from opcap import severity as s
 from opcap.aggregate import quantile
-from opcap.errors import FitError, InputError
+from opcap.aggregate.model import Model
+from opcap.core.errors import FitError, InputError
+from opcap.core.jsonable import to_jsonable
+from opcap.core.sample import Cell
 from opcap.fitting import FitSettings, fit_cell, fit_model, refit
 from opcap.fitting.model_fit import unmatched_pins
-from opcap.jsonable import to_jsonable
-from opcap.model import Model
-from opcap.sample import Cell
-from opcap.tail.estimators import fit_excesses
+from opcap.fitting.pareto_estimators import fit_excesses
 from tests.support import codes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -14,8 +14,8 @@ from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 
 from flows.capital import capital_run
 from opcap.aggregate import quantile, yearly_loss
-from opcap.inbox import Inbox
-from opcap.model import Model
+from opcap.aggregate.model import Model
+from opcap.home.inbox import Inbox
 from tests.support import QUICK, losses, saved, wait_for
 from warehouse.archive import Archive
 

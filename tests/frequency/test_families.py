@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from opcap.errors import FitError, ModelError
+from opcap.core.errors import FitError, ModelError
 from opcap.frequency import (
     Binomial,
     EmpiricalCounts,

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from opcap.core.jsonable import to_jsonable
+from opcap.core.sample import LossSample
 from opcap.frequency import (
     Binomial,
     FrequencySettings,
@@ -16,8 +18,6 @@ from opcap.frequency import (
 )
 from opcap.frequency.goodness import run_count_tests
 from opcap.frequency.periods import PERIODS_PER_YEAR, period_counts, period_totals
-from opcap.jsonable import to_jsonable
-from opcap.sample import LossSample
 from tests.support import codes
 
 MONDAY = dt.date(2015, 1, 5)

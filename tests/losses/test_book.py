@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 import scipy.stats
 
-from opcap.errors import InputError
-from opcap.jsonable import to_jsonable
+from opcap.core.errors import InputError
+from opcap.core.jsonable import to_jsonable
+from opcap.core.sample import Cell
 from opcap.losses import ExchangeRates, LossSettings, build_book, describe, read_prices, read_rates
 from opcap.losses.reconciling import adjusted_gap
 from opcap.losses.window import Window
-from opcap.sample import Cell
 from tests.support import codes
 
 

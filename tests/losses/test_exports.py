@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.losses import build_book, read_extract
 from tests.support import codes
 

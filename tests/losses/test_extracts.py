@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 import xlwt
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
+from opcap.extracts.extract import POSTING_COLUMNS
 from opcap.losses import Extract, LossSettings, build_book, merge_increments, read_extract
-from opcap.losses.extract import POSTING_COLUMNS
 from tests.support import codes
 
 

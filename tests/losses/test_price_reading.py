@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.losses import LossSettings, PriceIndex, read_prices
 
 YEARS = range(2019, 2023)

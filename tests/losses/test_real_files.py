@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.losses import LossSettings, build_book, read_extract, read_prices, read_rates
 
 LOSSES = {

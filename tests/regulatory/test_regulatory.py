@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.losses import LossSettings, build_book, read_extract
 from opcap.regulatory import RegulatoryInputs, RegulatorySettings, basel2, read_inputs, regulatory_capital
 from opcap.regulatory.basel3 import indicator_component, loss_multiplier

@@ -5,8 +5,8 @@ import io
 import pytest
 from PIL import Image
 
-from opcap.document import RESULTS
-from opcap.formatting import money
+from opcap.assessment.document import RESULTS
+from opcap.core.formatting import money
 from opcap.report import main_plots, render_run, render_tail
 
 #: The width of an A4 page inside its margins, in CSS pixels.

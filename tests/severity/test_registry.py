@@ -1,6 +1,6 @@
 import pytest
 
-from opcap.errors import ModelError
+from opcap.core.errors import ModelError
 from opcap.severity import severity_from_dict
 
 LOGNORMAL = {"family": "lognormal", "mu": 0, "sigma": 1}

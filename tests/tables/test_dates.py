@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables.choices import read_dates
 from opcap.tables.dates import date_column, spelling_of
 from opcap.tables.grid import Column, Grid

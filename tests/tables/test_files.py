@@ -13,7 +13,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables import bulk, limits
 from opcap.tables.files import read_grids
 from opcap.tables.source import unwrapped

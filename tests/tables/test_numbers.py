@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opcap.errors import InputError
+from opcap.core.errors import InputError
 from opcap.tables.choices import read_amounts
 from opcap.tables.grid import Column, Grid
 from opcap.tables.numbers import number_column

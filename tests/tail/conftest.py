@@ -4,7 +4,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from opcap.sample import LossSample
+from opcap.core.sample import LossSample
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from opcap.errors import FitError, InputError
-from opcap.tail.estimators import ESTIMATORS, fit_excesses
+from opcap.core.errors import FitError, InputError
+from opcap.fitting.pareto_estimators import ESTIMATORS, fit_excesses
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from opcap.errors import FitError
+from opcap.core.errors import FitError
 from opcap.tail.hill import fit_hill, regress_spacings
 
 pytestmark = pytest.mark.filterwarnings("error")

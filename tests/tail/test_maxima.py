@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from opcap.errors import FitError
+from opcap.core.errors import FitError
 from opcap.tail.maxima import fit_maxima, study_maxima
 from opcap.tail.maxima_laws import LAWS, Parameters
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from opcap.tail.estimators import Excesses, fit_excesses
+from opcap.fitting.pareto_estimators import Excesses, fit_excesses
 from opcap.tail.likelihood import fit_p_value
 from opcap.tail.peaks import Peaks, fit_peaks
 from opcap.tail.process import point_process

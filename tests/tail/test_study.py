@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from opcap.aggregate import yearly_loss
-from opcap.errors import InputError
-from opcap.jsonable import to_jsonable
-from opcap.model import Model
-from opcap.parallel import in_threads
+from opcap.aggregate.model import Model
+from opcap.core.errors import InputError
+from opcap.core.jsonable import to_jsonable
+from opcap.core.parallel import in_threads
 from opcap.tail import TailSettings, study_tail
 from opcap.tail.methods import g_and_h_capital
 from tests.support import codes

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from opcap.fitting.pareto_estimators import fit_excesses
 from opcap.tail.diagnostics import diagnose
-from opcap.tail.estimators import fit_excesses
 from opcap.tail.peaks import Peaks
 from opcap.tail.threshold import choose_threshold, threshold_plots
 

@@ -3,7 +3,7 @@ import errno
 import pytest
 from prefect import flow
 
-from opcap.errors import GateStopped, InputError
+from opcap.core.errors import GateStopped, InputError
 from tasks.stage import stage
 
 

@@ -9,7 +9,7 @@ import time
 import pytest
 from distributed import Client
 
-from opcap.replay import compare_replay
+from opcap.assessment.replay import compare_replay
 from tests.support import QUICK, environment, free_port, losses, make_home, saved, wait_for
 from warehouse.archive import Archive
 

@@ -8,12 +8,12 @@ from scipy import stats
 
 from opcap import severity as s
 from opcap.aggregate import quantile, yearly_loss
+from opcap.aggregate.model import Model
+from opcap.core.jsonable import to_jsonable
+from opcap.core.parallel import in_threads
+from opcap.core.sample import LossSample
 from opcap.fitting import FitSettings, fit_model
 from opcap.frequency import Poisson
-from opcap.jsonable import to_jsonable
-from opcap.model import Model
-from opcap.parallel import in_threads
-from opcap.sample import LossSample
 from opcap.uncertainty import UncertaintySettings, assess_uncertainty
 from opcap.uncertainty.assessment import parameter_interval
 from opcap.uncertainty.backtest import run_backtest

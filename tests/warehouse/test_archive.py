@@ -11,10 +11,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from opcap.errors import InputError, StorageError
-from opcap.inputs import RunInputs
+from opcap.assessment.inputs import RunInputs
+from opcap.config.settings import Settings
+from opcap.core.errors import InputError, StorageError
 from opcap.losses import read_extract
-from opcap.settings import Settings
 from tests.support import losses, saved
 from warehouse import pending, schema
 from warehouse.archive import Archive

@@ -5,7 +5,7 @@ import tarfile
 
 import pytest
 
-from opcap.home import Home
+from opcap.home.folders import Home
 from tests.warehouse.make_format import FORMATS
 from warehouse.archive import Archive
 from warehouse.schema import MIGRATIONS

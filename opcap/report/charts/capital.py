@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
-from opcap.formatting import level, percent
+from opcap.core.arrays import Floats
+from opcap.core.formatting import level, percent
 from opcap.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Json, Layer, Mark, money_axis
 
 #: A range wider than this factor is drawn on a log scale.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.severity.family import Family, Parameter, Values
 from opcap.severity.numerics import beta_below, inverse_softplus, softplus
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opcap.arrays import Floats
+from opcap.core.arrays import Floats
 from opcap.severity.family import Family, Parameter, Values
 
 

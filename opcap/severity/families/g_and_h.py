@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from opcap.arrays import Floats
-from opcap.errors import ModelError
+from opcap.core.arrays import Floats
+from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
 from opcap.severity.family import checked_number
 from opcap.severity.numerics import LOG_ROOT_TWO_PI, floats, solve_increasing

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opcap.arrays import Floats
-from opcap.errors import ModelError
+from opcap.core.arrays import Floats
+from opcap.core.errors import ModelError
 from opcap.severity.family import Family, Parameter, Values
 
 

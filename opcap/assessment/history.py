@@ -1,0 +1,77 @@
+"""How a run relates to those before it: the last figures, and the accepted history of extracts."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from opcap.core.arrays import MONTH
+from opcap.core.notes import Note
+from opcap.core.sample import DAYS_PER_YEAR
+from opcap.core.wording import counted
+from opcap.extracts.extract import Extract
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The few figures of a completed run that the gates compare the next with."""
+
+    run_id: str
+    yearly_events: float
+    yearly_total: float
+    capital_at_risk: float
+
+    @classmethod
+    def of(cls, document: Mapping[str, Any]) -> Self:
+        window = document["data"]["window"]
+        days = (dt.date.fromisoformat(window["end"]) - dt.date.fromisoformat(window["start"])).days + 1
+        years = days / DAYS_PER_YEAR
+        return cls(
+            document["run_id"],
+            window["events"] / years,
+            window["adjusted_total"] / years,
+            document["entity"]["capital_at_risk"],
+        )
+
+
+@dataclass(frozen=True)
+class Succession:
+    """A new extract beside the accepted history."""
+
+    rows: int
+    history_rows: int
+    #: From the history's last month to the new extract's.
+    months_ahead: int
+    #: The months in between that would hold no loss, as "2024-03".
+    empty_months: tuple[str, ...]
+    losses_expected_in_gap: float
+
+    @classmethod
+    def of(cls, history: Extract, arrived: Extract) -> Self:
+        known, new = (each.postings["date"].to_numpy().astype("datetime64[M]") for each in (history, arrived))
+        last, newest = known.max(), new.max() if len(new) else known.max()
+        empty = np.setdiff1d(np.arange(last + MONTH, newest), new)
+        # Extracts dated by quarter or year have no losses in most months, so like is compared with like.
+        calendar_months = known.astype(np.int64) % 12
+        years = ((last - known.min()).astype(np.int64) + 1) / 12
+        usual = np.bincount(calendar_months, minlength=12) / years
+        if years < 1:
+            usual = np.full(12, usual.mean())
+        expected = usual[empty.astype(np.int64) % 12]
+        months_ahead = int((newest - last).astype(np.int64))
+        return cls(
+            len(new), len(known), months_ahead, tuple(empty[expected > 0].astype(str)), float(expected.sum())
+        )
+
+
+def staleness(as_of: dt.date, today: dt.date) -> list[Note]:
+    """A note if a whole calendar month has passed since the history ends."""
+    months = (today.year - as_of.year) * 12 + today.month - as_of.month - 1
+    text = (
+        f"The data is stale: the accepted history ends on {as_of}, and no extract has arrived for the "
+        f"{counted(months, 'month')} since. The figures are as of that date; the time since is left out, "
+        "not counted as free of losses. Drop a newer extract in the inbox."
+    )
+    return [Note("stale_data", text, "major")] if months > 0 else []

@@ -1,0 +1,33 @@
+"""Every setting, in one validated model."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from opcap.capital.settings import CapitalSettings, MeasureSettings
+from opcap.config.operating import GateLimits, ServiceSettings
+from opcap.fitting.settings import FitSettings
+from opcap.losses.settings import LossSettings
+from opcap.regulatory.settings import RegulatorySettings
+from opcap.tail.settings import TailSettings
+from opcap.uncertainty.settings import UncertaintySettings
+
+
+class Settings(MeasureSettings, FitSettings, LossSettings):
+    """The content of `opcap.toml`. It serves wherever one of the groups it inherits is asked for."""
+
+    seed: int = Field(0, ge=0, lt=2**63)
+    """Seeds every simulation and bootstrap: one seed gives one answer."""
+    extracts: Literal["snapshots", "increments"] = "snapshots"
+    """Whether each inbox extract is the whole history, or is merged into it by event id."""
+    workers: int | None = Field(None, ge=1)
+    """The number of processes for fits and simulations; by default one per core."""
+    dask: str | None = Field(None, pattern=r"^(local|[a-z]+://.+|.+:\d+)$")
+    """Run fits, bootstraps and simulations on Dask: "local", or a scheduler's address."""
+
+    capital: CapitalSettings = CapitalSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
+    tail: TailSettings = TailSettings()
+    regulatory: RegulatorySettings = RegulatorySettings()
+    gates: GateLimits = GateLimits()
+    service: ServiceSettings = ServiceSettings()

@@ -1,0 +1,1 @@
+"""What every other package builds on: errors, notes, samples, seeded parallel work and safe writes."""

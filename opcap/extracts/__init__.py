@@ -1,0 +1,1 @@
+"""Reading loss extracts: which column holds what, and which rows are losses."""

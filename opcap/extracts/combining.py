@@ -1,0 +1,196 @@
+"""The rows of several files as one extract: one sign, one spelling of each label, no row twice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from opcap.core.notes import Note
+from opcap.core.wording import counted
+from opcap.extracts.extract import (
+    POSTING_TYPES,
+    SET_ASIDE_TYPES,
+    Extract,
+    ExtractQuality,
+    ExtractSource,
+    with_types,
+)
+from opcap.extracts.fields import MONEY_FIELDS
+from opcap.extracts.postings import SortedRows
+from opcap.extracts.reasons import UNREADABLE, Reason
+from opcap.extracts.settings import ExtractSettings
+from opcap.extracts.signs import loss_sign
+from opcap.extracts.taxonomy import Kind, basel_names, label_counts, relabelled, standard_labels
+from opcap.tables.countries import country_key
+from opcap.tables.currencies import SHARED_SIGNS
+
+_ASIDE_TYPES = SET_ASIDE_TYPES | {"event_id": "str", "currency": "str", "money": "float64"}
+
+
+@dataclass(frozen=True)
+class FileRows:
+    source: ExtractSource
+    rows: SortedRows
+    notes: list[Note]
+    missing_fields: tuple[str, ...]
+    remedy: str
+
+
+def combine(files: list[FileRows], settings: ExtractSettings) -> Extract:
+    notes = [note for file in files for note in file.notes]
+    frames = [with_types(_named(file.rows.postings, file.source.name), POSTING_TYPES) for file in files]
+    signs = [
+        loss_sign(file.source.name, frame, [other for other in frames if other is not frame], settings, notes)
+        for file, frame in zip(files, frames, strict=True)
+    ]
+    for frame, sign in zip(frames, signs, strict=True):
+        if sign * settings.amount_unit != 1:
+            frame[list(MONEY_FIELDS)] *= sign * settings.amount_unit
+    postings = harmonised(stacked(frames), settings)
+    postings["currency"] = _resolve_signs(postings["currency"], settings.currency, notes)
+
+    aside = [with_types(_named(file.rows.set_aside, file.source.name), _ASIDE_TYPES) for file in files]
+    if len(files) > 1:
+        is_repeat = _in_earlier_file(postings, [file.source for file in files])
+        aside.append(rows_set_aside(postings[is_repeat], Reason.DUPLICATE))
+        postings = postings[~is_repeat]
+        _note_shared_ids(postings, notes)
+    set_aside = in_file_order(pd.concat(aside), [file.source.name for file in files])
+    cleared = set_aside["event_id"].dropna().drop_duplicates()
+    return Extract(
+        with_types(postings, POSTING_TYPES),
+        with_types(set_aside, SET_ASIDE_TYPES),
+        tuple(file.source for file in files),
+        _quality(files, postings, set_aside, settings.amount_unit),
+        tuple(notes),
+        tuple(cleared[~is_among(cleared, postings["event_id"])]) if len(cleared) else (),
+    )
+
+
+def is_among(ids: pd.Series, others: pd.Series) -> np.ndarray:
+    """Like `isin`, but quick for millions of texts; a missing id is never among others."""
+    codes = pd.factorize(pd.concat([ids, others], ignore_index=True))[0]
+    return np.isin(codes[: len(ids)], codes[len(ids) :]) & (codes[: len(ids)] >= 0)
+
+
+def stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Postings one under another, with their labels still categories."""
+    if len(frames) == 1:
+        return frames[0]
+    labels = [name for name, kind in POSTING_TYPES.items() if kind == "category"]
+    whole = pd.concat([frame.drop(columns=labels) for frame in frames], ignore_index=True)
+    return whole.assign(
+        **{name: pd.api.types.union_categoricals([one[name] for one in frames]) for name in labels}
+    )
+
+
+def harmonised(postings: pd.DataFrame, settings: ExtractSettings) -> pd.DataFrame:
+    """One spelling for each business line, event type and country."""
+    countries = postings["country"]
+    spelling: dict[str, str] = {}
+    for label in label_counts(countries).sort_index().sort_values(ascending=False, kind="stable").index:
+        spelling.setdefault(country_key(label), label)
+    return postings.assign(
+        business_line=standard_labels(postings["business_line"], "business_line", settings.business_lines),
+        event_type=standard_labels(postings["event_type"], "event_type", settings.event_types),
+        country=relabelled(countries, [spelling[country_key(label)] for label in countries.cat.categories]),
+    )
+
+
+def rows_set_aside(postings: pd.DataFrame, reason: Reason) -> pd.DataFrame:
+    detail = postings["date"].dt.strftime("%Y-%m-%d") + ", " + postings["amount"].astype("str")
+    detail = (postings["event_id"] + ", ").fillna("") + detail.astype("str")
+    detail += (" " + postings["currency"].astype("str")).fillna("")
+    return with_types(postings[["file", "row"]].assign(reason=str(reason), detail=detail), SET_ASIDE_TYPES)
+
+
+def in_file_order(set_aside: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    order = np.lexsort((set_aside["row"], pd.Index(names).get_indexer(set_aside["file"])))
+    return set_aside.iloc[order].reset_index(drop=True)
+
+
+def non_basel(postings: pd.DataFrame, kind: Kind) -> tuple[str, ...]:
+    counts = label_counts(postings[kind])
+    return tuple(sorted(set(counts.index[counts > 0]) - set(basel_names(kind))))
+
+
+def _named(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    return frame.assign(file=pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [name]))
+
+
+def _resolve_signs(currency: pd.Series, reporting: str | None, notes: list[Note]) -> pd.Series:
+    """A bare "$" is the reporting currency if that uses the sign. Alone, it leaves the currency unnamed."""
+    labels = list(currency.cat.categories)
+    names: list[str | None] = list(labels)
+    for position, label in enumerate(labels):
+        if label in SHARED_SIGNS and reporting in SHARED_SIGNS[label]:
+            names[position] = reporting
+        elif label in SHARED_SIGNS and len(labels) == 1 and not reporting:
+            names[position] = None
+        elif label in SHARED_SIGNS:
+            named = [code for code in SHARED_SIGNS[label] if code in labels]
+            names[position] = named[0] if len(named) == 1 else SHARED_SIGNS[label][0]
+            text = (
+                f'Amounts marked "{label}" were taken to be in {names[position]}. If not, add a currency '
+                "column."
+            )
+            notes.append(Note("currency_sign_assumed", text))
+    return relabelled(currency, names)
+
+
+def _in_earlier_file(postings: pd.DataFrame, sources: list[ExtractSource]) -> np.ndarray:
+    """Rows with an id that an earlier file has too, alike in every field; and all of a file given twice."""
+    contents = [(source.sha256, source.sheet) for source in sources]
+    copies = [source.name for at, source in enumerate(sources) if contents[at] in contents[:at]]
+    is_repeat = postings["file"].isin(copies).to_numpy(copy=True)
+    rows = np.flatnonzero(postings["event_id"].notna() & postings["event_id"].duplicated(keep=False))
+    fields = ["event_id", "date", "amount", "business_line", "event_type", "currency"]
+    shared = postings.iloc[rows]
+    turn = shared.groupby(["file", *fields], dropna=False).cumcount()
+    is_repeat[rows] |= shared[fields].assign(turn=turn).duplicated().to_numpy()
+    return is_repeat
+
+
+def _note_shared_ids(postings: pd.DataFrame, notes: list[Note]) -> None:
+    ids = postings[["event_id", "file"]].dropna().drop_duplicates()["event_id"]
+    if len(shared := ids[ids.duplicated()].unique()):
+        text = (
+            f'{counted(len(shared), "event id")}, such as "{shared[0]}", had different rows in different '
+            "files, which were summed as postings of one event. If each file numbers its own rows, give "
+            '--column "event_id="; if a file restates another, give only the later one.'
+        )
+        notes.append(
+            Note("ids_in_several_files", text, "major" if len(shared) > 0.1 * len(ids) else "warning")
+        )
+
+
+def _quality(
+    files: list[FileRows], postings: pd.DataFrame, set_aside: pd.DataFrame, unit: float
+) -> ExtractQuality:
+    rows = sum(file.source.rows for file in files)
+    unreadable = set_aside[set_aside["reason"].isin([str(reason) for reason in UNREADABLE])]
+    return ExtractQuality(
+        rows=rows,
+        unreadable_rows=len(unreadable),
+        unreadable_row_share=len(unreadable) / rows if rows else 0.0,
+        unreadable_money_share=_money_share(unreadable, postings, unit) if len(unreadable) else 0.0,
+        unreadable_examples=_examples(unreadable) if len(unreadable) else (),
+        missing_fields=tuple(dict.fromkeys(field for file in files for field in file.missing_fields)),
+        missing_fields_remedy=" ".join(file.remedy for file in files if file.remedy),
+        dates_out_of_order=sum(file.rows.dates_out_of_order for file in files),
+        non_basel_business_lines=non_basel(postings, "business_line"),
+        non_basel_event_types=non_basel(postings, "event_type"),
+    )
+
+
+def _money_share(unreadable: pd.DataFrame, postings: pd.DataFrame, unit: float) -> float:
+    """By currency. Unreadable money in a currency that no posting has is weighed against all the money."""
+    read = postings["amount"].abs().groupby(postings["currency"], dropna=False).sum()
+    lost = unreadable.groupby("currency", dropna=False)["money"].sum() * unit
+    shares = (money / (money + read.get(currency, read.sum())) for currency, money in lost.items() if money)
+    return float(max(shares, default=0.0))
+
+
+def _examples(unreadable: pd.DataFrame) -> tuple[str, ...]:
+    largest = unreadable.sort_values("money", ascending=False, kind="stable").head(5)
+    return tuple(f"{row.file} row {row.row}: {row.reason} ({row.detail})" for row in largest.itertuples())

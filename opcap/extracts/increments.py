@@ -1,0 +1,83 @@
+"""Adding a month's new and revised events to the extract so far."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.core.wording import counted
+from opcap.extracts.combining import harmonised, in_file_order, is_among, non_basel, rows_set_aside, stacked
+from opcap.extracts.extract import POSTING_TYPES, SET_ASIDE_TYPES, Extract, unused_name, with_types
+from opcap.extracts.reasons import Reason
+from opcap.extracts.settings import ExtractSettings
+from opcap.extracts.taxonomy import relabelled
+
+
+def merge_increments(earlier: Extract, later: Extract) -> Extract:
+    """Each id in `later` replaces all earlier postings of that id, also with nothing.
+
+    The gate has already judged `earlier`, so the shares of unreadable rows and money are those of `later`.
+    """
+    if (without_id := later.postings["event_id"].isna()).any():
+        first = later.postings[without_id].iloc[0]
+        raise InputError(
+            f"{first['file']}, row {first['row']}: an increment is merged by event id, and "
+            f"{counted(int(without_id.sum()), 'row')} of this one had none. Add the ids, or give a full "
+            "extract."
+        )
+    if _is_ledger(later) and not _is_ledger(earlier) and (later.postings["amount"] > 0).sum() < 25:
+        raise InputError(
+            f"{later.sources[0].name} has a few negative amounts and the history has positive ones, so it is "
+            "unclear whether they are losses or reversals. Give --loss-sign positive or --loss-sign negative."
+        )
+    later = _renamed(later, {source.name for source in earlier.sources})
+    ids = pd.concat([later.postings["event_id"], pd.Series(later.cleared_ids, dtype="str")])
+    is_replaced = is_among(earlier.postings["event_id"], ids)
+    replaced = earlier.postings[is_replaced]
+    postings = harmonised(stacked([earlier.postings[~is_replaced], later.postings]), ExtractSettings())
+    sources = earlier.sources + later.sources
+    set_aside = pd.concat([earlier.set_aside, rows_set_aside(replaced, Reason.REPLACED), later.set_aside])
+    text = (
+        f"{', '.join(source.name for source in later.sources)} revised or withdrew "
+        f"{counted(replaced['event_id'].nunique(), 'earlier event')}."
+    )
+    quality = replace(
+        later.quality,
+        rows=earlier.quality.rows + later.quality.rows,
+        unreadable_rows=earlier.quality.unreadable_rows + later.quality.unreadable_rows,
+        dates_out_of_order=earlier.quality.dates_out_of_order + later.quality.dates_out_of_order,
+        non_basel_business_lines=non_basel(postings, "business_line"),
+        non_basel_event_types=non_basel(postings, "event_type"),
+    )
+    # Warnings about earlier files were given when they arrived; only those that shape the result stand.
+    standing = [note for note in earlier.notes if note.level == "major" or note.code == "signs_reversed"]
+    cleared = pd.Series([*earlier.cleared_ids, *later.cleared_ids], dtype="str").drop_duplicates()
+    return Extract(
+        with_types(postings, POSTING_TYPES),
+        with_types(in_file_order(set_aside, [source.name for source in sources]), SET_ASIDE_TYPES),
+        sources,
+        quality,
+        (*dict.fromkeys((*standing, *later.notes)), Note("increment_merged", text, "info")),
+        tuple(cleared[~is_among(cleared, later.postings["event_id"])]),
+    )
+
+
+def _is_ledger(extract: Extract) -> bool:
+    return any(note.code == "signs_reversed" for note in extract.notes)
+
+
+def _renamed(extract: Extract, taken: set[str]) -> Extract:
+    names = {}
+    for source in extract.sources:
+        names[source.name] = unused_name(source.name, taken)
+        taken = taken | {names[source.name]}
+    files = extract.postings["file"]
+    return replace(
+        extract,
+        postings=extract.postings.assign(
+            file=relabelled(files, [names[name] for name in files.cat.categories])
+        ),
+        set_aside=extract.set_aside.assign(file=extract.set_aside["file"].map(names).astype("str")),
+        sources=tuple(replace(source, name=names[source.name]) for source in extract.sources),
+    )

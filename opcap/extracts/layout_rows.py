@@ -1,0 +1,76 @@
+"""Rows that are a report's layout and not events: repeated headers, headings and footnotes."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from opcap.extracts.columns import header_list
+from opcap.extracts.totals import ONLY_A_TOTAL
+from opcap.tables.grid import Column, Mask, Positions
+from opcap.tables.table import Table
+
+
+def filled_cells(table: Table, rows: Positions) -> np.ndarray:
+    return sum((~column[rows].equals("") for column in table.columns), np.zeros(len(rows), int))
+
+
+def are_headers(table: Table, key_positions: list[int], rows: Positions) -> Mask:
+    """The header again, or a title line that a page break repeats with it."""
+    is_header = np.zeros(len(rows), bool)
+    for above in table.grid.top_rows(table.header_rows)[-10:]:
+        if positions := [at for at in key_positions if above[at]]:
+            is_header |= np.all([table.columns[at][rows].equals(above[at]) for at in positions], axis=0)
+    return is_header
+
+
+def are_column_codes(table: Table, rows: Positions) -> Mask:
+    """The row of 0010, 0020, … with which a supervisor's template follows its header."""
+    cells = [cell for column in table.columns for cell in column[:1].cells() if cell]
+    is_coded = len(cells) > 2 and all(re.fullmatch(r"c?0\d\d\d?", cell) for cell in cells)
+    return (rows == 0) & is_coded
+
+
+def are_notes(table: Table, rows: Positions, amounts: Column, is_event: Mask) -> Mask:
+    """Of rows with neither a date nor an amount, those that are prose or units, not a garbled event."""
+    filled, first = filled_cells(table, rows), _first_cells(table, rows)
+    events = np.flatnonzero(is_event)
+    is_marked = first.matches(f"^(?:{header_list('rows')['note']})|{ONLY_A_TOTAL}")
+    is_outside = (rows < events[0]) | (rows > events[-1]) if len(events) else np.zeros(len(rows), bool)
+    usual = np.median(filled_cells(table, events[:100])) if len(events) else 0
+    is_wordy = ~amounts[rows].matches(r"\d") & is_outside & ((filled < usual) | (rows == 0))
+    return is_marked | (((filled == 1) | is_wordy) & ~are_unsplit(table, rows))
+
+
+def are_unsplit(table: Table, rows: Positions) -> Mask:
+    """Events written with another separator, which therefore sit whole in one cell."""
+    return _first_cells(table, rows).matches(r"\d[-/.]\d.*[;|\t,][^ ]*\d|\d[;|\t].*\d[-/.]\d")
+
+
+def are_split_amounts(table: Table, position: int) -> Mask:
+    """An unquoted 1,234.56 that spilt into a spare column, so that its line is not overlong."""
+    grid, spare = table.grid, position + 1
+    if grid.separator != "," or not table.header_rows or spare == len(table.columns):
+        return np.zeros(len(table), bool)
+    if table.headers[spare] == f"column {spare + 1}" and spare == len(table.columns) - 1:
+        has_spare_cell = np.ones(len(table), bool)
+    elif grid.widths is not None:
+        has_spare_cell = grid.widths[table.header_rows :] > np.median(grid.widths[table.header_rows :])
+    else:
+        return np.zeros(len(table), bool)
+    rows = np.flatnonzero(has_spare_cell & ~table.columns[spare].equals(""))
+    is_split = np.zeros(len(table), bool)
+    is_split[rows] = table.columns[position][rows].matches(r"^\D*\d+$")
+    is_split[rows] &= table.columns[spare][rows].matches(r"^(?:\d{3}(?:\.\d+)?|\d\d?)$")
+    # A column without a name, or one that rows may leave off, can also hold figures of its own.
+    has_own_figures = table.columns[spare][rows[~is_split[rows]]].matches(r"^[\d.]+$").any()
+    return is_split & ~has_own_figures
+
+
+def _first_cells(table: Table, rows: Positions) -> Column:
+    """The leftmost cell of each row that is not blank."""
+    text = table.columns[-1][rows].text
+    for column in reversed(table.columns[:-1]):
+        cells = column[rows].text
+        text = pc.if_else(pc.equal(cells, ""), text, cells)
+    return Column(text)

@@ -1,0 +1,141 @@
+"""Reading one or more loss files into an extract."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS, match_columns, meaning_of, unread_qualifiers
+from opcap.extracts.combining import FileRows, combine
+from opcap.extracts.extract import Extract, ExtractSource, unused_name
+from opcap.extracts.layout_rows import filled_cells
+from opcap.extracts.postings import SortedRows, sort_rows
+from opcap.extracts.reasons import Reason
+from opcap.extracts.settings import FIELDS, ExtractSettings
+from opcap.tables.files import read_grids
+from opcap.tables.grid import Grid
+from opcap.tables.source import SourceFile
+from opcap.tables.table import Table, find_table
+from opcap.tables.words import fold, quoted
+
+
+def read_extract(
+    paths: Iterable[Path | str] | Path | str, settings: ExtractSettings | None = None
+) -> Extract:
+    """Read loss files. No table, or an ambiguous one, is an InputError; poor quality is for the gate."""
+    settings = settings or ExtractSettings()
+    paths = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
+    if not paths:
+        raise InputError("No loss file was given. Name at least one.")
+    files: list[FileRows] = []
+    for path in paths:
+        files += _read_file(path, settings, {file.source.name for file in files})
+        if files[-1].source.rows > 1_000_000:
+            pa.default_memory_pool().release_unused()
+    return combine(files, settings)
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    table: Table
+    found: dict[str, int]
+    notes: list[Note]
+
+    @property
+    def missing(self) -> tuple[str, ...]:
+        needs = {"date": DATE_FIELDS, "amount": LOSS_FIELDS}
+        return tuple(field for field in needs if not self.found.keys() & set(needs[field]))
+
+    def is_summary_of(self, other: "_Sheet") -> bool:
+        """Far shorter, and with fewer recognised headers. Each note marks a column that was only inferred."""
+        has_fewer = len(self.found) - len(self.notes) < len(other.found) - len(other.notes)
+        return has_fewer and 4 * len(self.table) <= len(other.table)
+
+
+def _read_file(path: Path, settings: ExtractSettings, taken: set[str]) -> list[FileRows]:
+    file, grids = read_grids(path, sheet=settings.sheet, encoding=settings.encoding)
+    sheets = _choose_sheets(grids, settings)
+    names = [f"{file.name} [{sheet.table.grid.sheet}]" if len(sheets) > 1 else file.name for sheet in sheets]
+    return [
+        _read_sheet(replace(file, name=unused_name(name, taken)), sheet, settings)
+        for name, sheet in zip(names, sheets, strict=True)
+    ]
+
+
+def _read_sheet(file: SourceFile, sheet: _Sheet, settings: ExtractSettings) -> FileRows:
+    table, notes, remedy = sheet.table, [*sheet.table.grid.notes, *sheet.notes], ""
+    if not len(table) or all(column.equals("").all() for column in table.columns):
+        raise InputError(f"{table.grid.name} has no rows under its first line. Export it again.")
+    if sheet.missing:
+        rows, remedy = _all_set_aside(table), _remedy(table, sheet.missing)
+    else:
+        rows = sort_rows(table, sheet.found, settings, notes)
+        notes += unread_qualifiers(
+            table, sheet.found, has_negatives=bool((rows.postings["amount"] < 0).any())
+        )
+    columns = {field: table.headers[sheet.found[field]] for field in FIELDS if field in sheet.found}
+    count = len(rows.postings) + len(rows.set_aside)
+    source = ExtractSource(file.name, file.sha256, file.size, table.grid.sheet, count, columns)
+    return FileRows(source, rows, notes, sheet.missing, remedy)
+
+
+def _choose_sheets(grids: list[Grid], settings: ExtractSettings) -> list[_Sheet]:
+    """The one sheet with a date and an amount, beside which covers, lookups and small summaries may stand."""
+    names = [grid.sheet for grid in grids if grid.sheet is not None]
+    wanted = None if settings.sheet == "*" else settings.sheet
+    if wanted and names and (len(names) > 1 or not (wanted.isdecimal() or fold(wanted) == fold(names[0]))):
+        raise InputError(f'{grids[0].file} has no sheet "{wanted}". Its sheets are {quoted(names)}.')
+    sheets, errors = [], []
+    for grid in grids:
+        table = find_table(grid, partial(meaning_of, stated=settings.columns))
+        notes: list[Note] = []
+        try:
+            sheets.append(_Sheet(table, match_columns(table, settings.columns, notes), notes))
+        except InputError as error:
+            errors.append((table.recognised, len(table), error))
+    usable = sorted((sheet for sheet in sheets if not sheet.missing), key=lambda sheet: -len(sheet.table))
+    if errors:
+        recognised, rows, refusal = max(errors, key=lambda failure: failure[:2])
+        if not usable or (recognised > 1 and (rows > len(usable[0].table) or settings.sheet == "*")):
+            raise refusal
+    if not usable:
+        return [max(sheets, key=lambda sheet: (sheet.table.recognised, len(sheet.table)))]
+    if settings.sheet == "*":
+        # A summary beside the sheets of events has fewer fields than they do.
+        return [
+            sheet for sheet in sheets if sheet.found.keys() >= usable[0].found.keys() and len(sheet.table)
+        ] or usable
+    best, others = usable[0], [sheet for sheet in usable[1:] if len(sheet.table)]
+    if not others:
+        return [best]
+    candidates = quoted(sheet.table.grid.sheet for sheet in (best, *others))
+    if not all(other.is_summary_of(best) for other in others):
+        raise InputError(
+            f"{grids[0].file} has losses on several sheets: {candidates}. Choose one with --sheet, or "
+            'read them all with --sheet "*".'
+        )
+    text = (
+        f"{grids[0].file}: of the sheets {candidates}, the first and longest was read. To change, give "
+        "--sheet."
+    )
+    return [replace(best, notes=[*best.notes, Note("sheet_chosen", text)])]
+
+
+def _remedy(table: Table, missing: tuple[str, ...]) -> str:
+    options = " ".join(f'--column "{field}=HEADER"' for field in missing)
+    return (
+        f"{table.grid.name} has no {' and no '.join(missing)} column that could be recognised. Its columns "
+        f"are {quoted(table.headers, 60)}. Give {options}."
+    )
+
+
+def _all_set_aside(table: Table) -> SortedRows:
+    rows = np.flatnonzero(filled_cells(table, np.arange(len(table)))) + table.first_row
+    set_aside = pd.DataFrame({"row": rows, "reason": str(Reason.NO_COLUMN), "detail": ""})
+    return SortedRows(pd.DataFrame(), set_aside, 0)

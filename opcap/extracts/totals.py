@@ -1,0 +1,137 @@
+"""Rows that add up other rows, or carry a ledger's balance, and so are never events."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from opcap.core.arrays import Floats
+from opcap.core.notes import Note
+from opcap.extracts.columns import header_list, unread_positions
+from opcap.tables.bulk import may_have_words
+from opcap.tables.grid import Column, Mask, Positions
+from opcap.tables.table import Table
+from opcap.tables.words import quoted
+
+_TOTAL = header_list("rows")["total"]
+ONLY_A_TOTAL = rf"^\W*{_TOTAL}(?: general| geral)?\W*$"
+_MENTIONS = rf"^\W*{_TOTAL}\b|\b{_TOTAL}\W*$"
+_BALANCE = header_list("rows")["balance"]
+_ONLY_A_BALANCE = rf"^\W*(?:{_BALANCE})(?: (?:at|as at|as of|on|al|zum))?[\W\d]*$"
+
+
+def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date: Mask) -> Mask:
+    """A total says so where an id, a date or a label should be, or looks odd and is the sum of other rows."""
+    has_money = ~np.isnan(amounts)
+    if not has_money.any():
+        return has_money
+    is_total, is_hinted = _marked_totals(table, found)
+    is_balance, is_described = _described(table, found)
+    is_total |= is_balance
+    undated, last = np.flatnonzero(has_money & ~has_date), np.flatnonzero(has_money)[-1:]
+    undated = undated[~_have_ids(table, found, undated)]
+    for column in table.columns:
+        is_total[undated] |= column[undated].matches(
+            rf"{_MENTIONS}|^(?:{header_list('rows')['statistic']})\b"
+        )
+        is_hinted[last] |= column[last].matches(_MENTIONS)
+    is_odd = np.zeros(len(table), bool)
+    is_odd[undated] = True
+    if has_money.sum() > 10:
+        is_odd[last] |= ~_have_ids(table, found, last)
+
+    # A description may mention a total, and a group's total may stand above its rows. But losses add up by
+    # chance too, so these count only in a file where most such rows add up.
+    is_called = (is_hinted | is_described) & has_money & ~is_total
+    if is_called.any():
+        widely = _with_sums(amounts, is_total, is_called, is_odd, may_lead=True)
+        if widely[is_called].mean() >= 0.5:
+            return widely
+    return _with_sums(amounts, is_total, is_hinted, is_odd, may_lead=False)
+
+
+def _with_sums(amounts: Floats, is_marked: Mask, is_hinted: Mask, is_odd: Mask, *, may_lead: bool) -> Mask:
+    """The marked rows, and the hinted or odd ones that are the sum of other rows."""
+    is_total, has_money = is_marked.copy(), ~np.isnan(amounts)
+    rows = np.flatnonzero((is_marked | is_hinted | is_odd) & has_money)
+    if not len(rows):
+        return is_total
+    running = np.cumsum(np.where(has_money & ~is_total, amounts, 0.0))
+    ends = np.append(np.flatnonzero((is_marked | is_hinted) & has_money), len(amounts))
+    in_totals, at_last_total, last_total = 0.0, 0.0, -1
+    for row, end in zip(rows.tolist(), ends[np.searchsorted(ends, rows, "right")].tolist(), strict=True):
+        own = 0.0 if is_total[row] else amounts[row]
+        above, others = running[row] - own - in_totals, running[-1] - own - in_totals
+        # Rounded rows need not add up to the cent, but an unmarked row is a total only if they do.
+        tolerance = 0.011 + (1e-3 if is_hinted[row] else 1e-9) * abs(own)
+        sums = [above, above - at_last_total, others] if is_hinted[row] or row - last_total > 2 else [others]
+        if may_lead and is_hinted[row] and end - row > 2:
+            sums.append(running[end - 1] - running[row])
+        if is_total[row] or (own and len(running) > 2 and any(abs(own - one) <= tolerance for one in sums)):
+            is_total[row], in_totals, at_last_total, last_total = True, in_totals + own, above, row
+    return is_total
+
+
+def _marked_totals(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
+    """Rows whose id or label is a word for a total, and rows where those or the first cell mention one."""
+    is_total, is_hinted = np.zeros(len(table), bool), np.zeros(len(table), bool)
+    keys = {found[field] for field in ("event_id", "business_line", "event_type") if field in found}
+    for position in keys | {0}:
+        column, is_id = table.columns[position], position == found.get("event_id")
+        if position in keys and not is_id:
+            labels, which = column.distinct
+            rows: Positions = np.flatnonzero(Column.of(labels).matches(_MENTIONS).take(which))
+        else:
+            rows = _worded(column)
+        is_hinted[rows] = True
+        if position in keys:
+            words = f"{ONLY_A_TOTAL}|^{_TOTAL} |{_ONLY_A_BALANCE}" if is_id else ONLY_A_TOTAL
+            is_total[rows] |= column[rows].matches(words)
+    return is_total, is_hinted
+
+
+def _described(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
+    """Of rows without an id: a ledger's balances, and those that mention a total in a column not read."""
+    is_balance, is_described = np.zeros(len(table), bool), np.zeros(len(table), bool)
+    ids = found.get("event_id")
+    rows = np.arange(len(table)) if ids is None else np.flatnonzero(table.columns[ids].is_missing())
+    for position in unread_positions(table, found):
+        cells = table.columns[position] if ids is None else table.columns[position][rows]
+        worded = _worded(cells)
+        words, places = cells[worded], rows[worded]
+        is_status = words.matches(header_list("rows")["balance_or_status"])
+        is_status &= is_status.sum() > 2
+        is_balance[places] |= words.matches(_ONLY_A_BALANCE) & ~is_status
+        # Where many rows say so, it is a kind of loss or of settlement.
+        is_described[places] |= len(worded) < len(table) / 3
+    return is_balance, is_described
+
+
+def _worded(column: Column) -> Positions:
+    if not may_have_words(column.text):
+        return np.zeros(0, int)
+    return np.flatnonzero(column.matches(f"{_MENTIONS}|{_ONLY_A_BALANCE}", needs=f"{_TOTAL}|{_BALANCE}"))
+
+
+def doubtful_totals(table: Table, found: Mapping[str, int], amounts: Floats) -> list[Note]:
+    """Warn if the largest loss is called a balance, or has no id and is called a total."""
+    row = int(np.nan_to_num(np.abs(amounts)).argmax())
+    words = _ONLY_A_BALANCE
+    if not _have_ids(table, found, np.array([row]))[0]:
+        words += f"|{_MENTIONS}"
+    for position in unread_positions(table, found):
+        cell = table.columns[position][row : row + 1]
+        if cell.matches(words)[0] and table.columns[position].matches(words).mean() < 1 / 3:
+            text = (
+                f"{table.grid.name}, row {row + table.first_row}: the largest amount is described as "
+                f"{quoted(cell.cells())}, but nothing else marks it as a total, so it counts as a loss. If "
+                "it is none, remove the row."
+            )
+            return [Note("total_counted_as_loss", text, "major")]
+    return []
+
+
+def _have_ids(table: Table, found: Mapping[str, int], rows: Positions) -> Mask:
+    if "event_id" not in found:
+        return np.zeros(len(rows), bool)
+    ids = table.columns[found["event_id"]][rows]
+    return ids.matches(r"\d") & ~ids.matches(_MENTIONS)

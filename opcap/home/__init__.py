@@ -1,0 +1,1 @@
+"""The home folder: where things live in it, and its inbox."""

@@ -1,0 +1,158 @@
+"""The inbox: files wait until they are whole, queue as tickets, and end as accepted, rejected or duplicates.
+
+All state is in folders and every step is a rename, so it survives a restart at any moment.
+"""
+
+import contextlib
+import datetime as dt
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from opcap.core.files import file_digest, write_text
+from opcap.home.folders import Home
+
+_UNFINISHED = re.compile(
+    r"^[.~#].*|.*~$|^(thumbs\.db|desktop\.ini)$"
+    r"|.*\.(tmp|temp|part|partial|filepart|crdownload|download|lock|lck|swp|swx|bak|uploading)$",
+    re.IGNORECASE,
+)
+_TICKET = re.compile(r"\d{8}T\d{12}-[0-9a-f]{16}")
+#: A file's size and the time of its last change.
+Stamp = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """A queued extract. Its name is the time of arrival and the start of the content's hash."""
+
+    folder: Path
+
+    @property
+    def name(self) -> str:
+        return self.folder.name
+
+    @property
+    def digest(self) -> str:
+        return self.name.partition("-")[2]
+
+    @property
+    def file(self) -> Path:
+        return _waiting_files(self.folder)[0]
+
+
+@dataclass(frozen=True)
+class Inbox:
+    home: Home
+
+    def look(self) -> dict[Path, Stamp]:
+        stamps = {}
+        for path in _waiting_files(self.home.inbox):
+            with contextlib.suppress(FileNotFoundError):
+                status = path.stat()
+                stamps[path] = status.st_size, status.st_mtime_ns
+        return stamps
+
+    def admit(self, earlier: Mapping[Path, Stamp], circumstances: str) -> list[str]:
+        """Queue the files unchanged since the `earlier` look, oldest first, and say what became of each.
+
+        Content that was rejected before is tried again only under other `circumstances`.
+        """
+        now = self.look()
+        settled = sorted(
+            (path for path in now if now[path] == earlier.get(path)), key=lambda p: (now[p][1], p)
+        )
+        being_written = _open_for_writing() if settled else set()
+        return [
+            self._admit(path, circumstances) for path in settled if str(path.resolve()) not in being_written
+        ]
+
+    def queue(self) -> list[Ticket]:
+        """Oldest first."""
+        folders = sorted((self.home.inbox / "queued").glob("*"))
+        return [
+            Ticket(folder) for folder in folders if _TICKET.fullmatch(folder.name) and _waiting_files(folder)
+        ]
+
+    def ticket(self, name: str) -> Ticket | None:
+        return next((ticket for ticket in self.queue() if ticket.name == name), None)
+
+    def count_attempt(self, ticket: Ticket) -> int:
+        """Record that a run starts on this ticket, and return how many have."""
+        counter = ticket.folder / ".attempts"
+        attempts = int(counter.read_text()) + 1 if counter.exists() else 1
+        write_text(counter, str(attempts))
+        return attempts
+
+    def accept(self, ticket: Ticket, run_id: str) -> None:
+        self._remember(ticket, f"was accepted by run {run_id}", None)
+        self._close(ticket, "accepted", f"Accepted by run {run_id}.")
+
+    def reject(self, ticket: Ticket, reason: str, circumstances: str | None) -> None:
+        """Without `circumstances` the fault was not the file's, and the same content may be tried again."""
+        if circumstances:
+            self._remember(ticket, "was rejected, and nothing that it depends on has changed", circumstances)
+        self._close(ticket, "rejected", reason)
+
+    def _admit(self, path: Path, circumstances: str) -> str:
+        try:
+            digest, problem = file_digest(path)[:16], None
+        except OSError as error:
+            digest, problem = (
+                "0" * 16,
+                f"It cannot be read: {error.strerror}. Correct that and drop it again.",
+            )
+        duplicate = self._seen(digest, circumstances)
+        name = f"{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S%f}-{digest}"
+        outcome = "rejected" if problem else "duplicates" if duplicate else "queued"
+        folder = self.home.inbox / outcome / name
+        folder.mkdir(parents=True)
+        path.rename(folder / path.name)
+        if reason := problem or (duplicate and f"No run was started: the same content {duplicate}."):
+            write_text(_reason_file(folder / path.name), f"{reason}\n")
+            return f"{path.name} was moved to {folder}. {reason}"
+        return f"{path.name} is queued for a run."
+
+    def _seen(self, digest: str, circumstances: str) -> str | None:
+        if any(ticket.digest == digest for ticket in self.queue()):
+            return "is queued already"
+        with contextlib.suppress(FileNotFoundError):
+            memory = json.loads((self.home.state / "seen" / digest).read_text())
+            if memory["circumstances"] in (None, circumstances):
+                return memory["outcome"]
+        return None
+
+    def _remember(self, ticket: Ticket, outcome: str, circumstances: str | None) -> None:
+        memory = {"outcome": outcome, "circumstances": circumstances}
+        write_text(self.home.state / "seen" / ticket.digest, json.dumps(memory))
+
+    def _close(self, ticket: Ticket, outcome: str, reason: str) -> None:
+        name, target = ticket.file.name, self.home.inbox / outcome / ticket.name
+        target.parent.mkdir(exist_ok=True)
+        ticket.folder.rename(target)
+        (target / ".attempts").unlink(missing_ok=True)
+        write_text(_reason_file(target / name), f"{reason}\n")
+
+
+def _waiting_files(folder: Path) -> list[Path]:
+    return sorted(
+        path for path in folder.glob("*") if path.is_file() and not _UNFINISHED.fullmatch(path.name)
+    )
+
+
+def _reason_file(path: Path) -> Path:
+    return path.with_name("reason.txt" if path.name != "reason.txt" else "reason-2.txt")
+
+
+def _open_for_writing() -> set[str]:
+    """The files that local programs have open to write, as far as the system shows them."""
+    return {
+        file.path
+        for process in psutil.process_iter(["open_files"])
+        for file in process.info["open_files"] or ()
+        if getattr(file, "mode", "w") != "r"
+    }

@@ -1,0 +1,1 @@
+"""Reading price indices and exchange rates."""
