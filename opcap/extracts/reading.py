@@ -1,9 +1,11 @@
 """Reading one or more loss files into an extract."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import pyarrow as pa
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.section import group_of
 from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS, match_columns, meaning_of, unread_qualifiers
 from opcap.extracts.combining import FileRows, combine
 from opcap.extracts.extract import Extract, ExtractSource, unused_name
@@ -19,23 +22,40 @@ from opcap.extracts.postings import SortedRows, sort_rows
 from opcap.extracts.reasons import Reason
 from opcap.extracts.settings import FIELDS, ExtractSettings
 from opcap.tables.files import read_grids
+from opcap.tables.frames import read_frame
 from opcap.tables.grid import Grid
 from opcap.tables.source import SourceFile
 from opcap.tables.table import Table, find_table
 from opcap.tables.words import fold, quoted
 
+#: A loss file, or its rows in memory.
+Losses: TypeAlias = Path | str | pd.DataFrame
 
-def read_extract(
-    paths: Iterable[Path | str] | Path | str, settings: ExtractSettings | None = None
-) -> Extract:
-    """Read loss files. No table, or an ambiguous one, is an InputError; poor quality is for the gate."""
-    settings = settings or ExtractSettings()
-    paths = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
-    if not paths:
+
+def read_extract(paths: Iterable[Losses] | Losses, settings: ExtractSettings | None = None) -> Extract:
+    """Read loss files or DataFrames into postings, accounting for every row.
+
+    Poor quality is not an error here: it is described in the result's `quality`, for the gate to judge.
+
+    Args:
+        paths: A file or a DataFrame, or several. A DataFrame's columns are recognised as a file's are, and
+            its rows are numbered as they would be in a saved file, from 2. It is never changed.
+        settings: Which column holds what, and how cells are read, where the data do not settle it.
+
+    Returns:
+        The postings, the rows set aside with their reasons, and notes of what was assumed.
+
+    Raises:
+        InputError: A file holds no table, or can be read in two ways that give different figures.
+    """
+    settings = group_of(settings, ExtractSettings)
+    is_several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes | Mapping | pd.DataFrame)
+    given = list(paths) if is_several else [paths]  # type: ignore[arg-type]
+    if not given:
         raise InputError("No loss file was given. Name at least one.")
     files: list[FileRows] = []
-    for path in paths:
-        files += _read_file(path, settings, {file.source.name for file in files})
+    for losses in given:
+        files += _read_file(losses, settings, {file.source.name for file in files})
         if files[-1].source.rows > 1_000_000:
             pa.default_memory_pool().release_unused()
     return combine(files, settings)
@@ -58,8 +78,14 @@ class _Sheet:
         return has_fewer and 4 * len(self.table) <= len(other.table)
 
 
-def _read_file(path: Path, settings: ExtractSettings, taken: set[str]) -> list[FileRows]:
-    file, grids = read_grids(path, sheet=settings.sheet, encoding=settings.encoding)
+def _read_file(losses: Losses, settings: ExtractSettings, taken: set[str]) -> list[FileRows]:
+    if isinstance(losses, pd.DataFrame):
+        file, grid = read_frame(losses)
+        grids = [grid]
+    elif isinstance(losses, str | os.PathLike):
+        file, grids = read_grids(losses, sheet=settings.sheet, encoding=settings.encoding)
+    else:
+        raise InputError(f"Give the losses as a file's path or a DataFrame, not as {type(losses).__name__}.")
     sheets = _choose_sheets(grids, settings)
     names = [f"{file.name} [{sheet.table.grid.sheet}]" if len(sheets) > 1 else file.name for sheet in sheets]
     return [

@@ -31,7 +31,7 @@ def read_parquet(name: str, data: bytes) -> Grid:
         size = 0
         for batch in file.iter_batches(4096, use_threads=False):
             # Repeated values are stored once, so the declared size says little about the unpacked one.
-            cells = [_as_text(values) for values in batch.columns]
+            cells = [arrow_column(values) for values in batch.columns]
             size += sum(column.text.nbytes for column in cells)
             limits.check_unpacked(name, size, limits.UNPACKED_BYTES)
             check_cell_lengths(name, cells, first_row=sum(map(len, parts[0])))
@@ -44,7 +44,8 @@ def read_parquet(name: str, data: bytes) -> Grid:
     return Grid(name, tuple(Column.stacked(part) for part in parts), first_row=0)
 
 
-def _as_text(values: pa.Array) -> Column:
+def arrow_column(values: pa.Array) -> Column:
+    """A column from typed Arrow values."""
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
     kind = values.type
@@ -113,7 +114,7 @@ def _regular_lines(name: str, data: bytes) -> tuple[Column, ...] | None:
     if len(table) != lines:
         return None
     return tuple(
-        Column.stacked([Column.of([key]), *map(_as_text, table[key].chunks)]) for key in schema.names
+        Column.stacked([Column.of([key]), *map(arrow_column, table[key].chunks)]) for key in schema.names
     )
 
 

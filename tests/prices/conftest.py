@@ -1,0 +1,1 @@
+from tests.reading import book_of, extract_of, write  # noqa: F401
