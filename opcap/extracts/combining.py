@@ -7,6 +7,7 @@ import pandas as pd
 
 from opcap.core.notes import Note
 from opcap.core.wording import counted
+from opcap.extracts.classifying import ClassifiedRows
 from opcap.extracts.extract import (
     POSTING_TYPES,
     SET_ASIDE_TYPES,
@@ -15,9 +16,8 @@ from opcap.extracts.extract import (
     ExtractSource,
     with_types,
 )
-from opcap.extracts.fields import MONEY_FIELDS
-from opcap.extracts.postings import SortedRows
 from opcap.extracts.reasons import UNREADABLE, Reason
+from opcap.extracts.row_values import MONEY_FIELDS
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.signs import loss_sign
 from opcap.extracts.taxonomy import Kind, basel_names, label_counts, relabelled, standard_labels
@@ -30,7 +30,7 @@ _ASIDE_TYPES = SET_ASIDE_TYPES | {"event_id": "str", "currency": "str", "money":
 @dataclass(frozen=True)
 class FileRows:
     source: ExtractSource
-    rows: SortedRows
+    rows: ClassifiedRows
     notes: list[Note]
     missing_fields: tuple[str, ...]
     remedy: str

@@ -7,8 +7,10 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import TypeAdapter
 
+from opcap.core.errors import InputError
 from opcap.core.jsonable import NOT_IN_JSON, to_jsonable
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
 from opcap.extracts.taxonomy import label_counts, relabelled
 
 POSTING_TYPES = {
@@ -32,6 +34,8 @@ SET_ASIDE_TYPES = {"file": "str", "row": "int64", "reason": "str", "detail": "st
 
 @dataclass(frozen=True)
 class ExtractSource:
+    """One file or sheet of an extract, and how it was read."""
+
     name: str
     sha256: str
     size: int
@@ -65,7 +69,10 @@ class ExtractQuality:
 
 @dataclass(frozen=True, eq=False)
 class Extract:
-    """Every row read is in `postings` or in `set_aside`."""
+    """The rows of one or more loss files. Every row read is in `postings` or in `set_aside`.
+
+    A posting is one amount booked on one date. Postings that share an event id make up one event.
+    """
 
     #: `date` and `amount` (gross loss less direct recoveries) are never missing.
     postings: pd.DataFrame = field(metadata=NOT_IN_JSON)
@@ -75,6 +82,13 @@ class Extract:
     notes: tuple[Note, ...] = ()
     #: Ids whose every row was set aside as no loss. In an increment, they withdraw the earlier event.
     cleared_ids: tuple[str, ...] = ()
+
+    __repr__ = short_repr
+
+    def __post_init__(self) -> None:
+        for name in ("date", "amount"):
+            if name not in self.postings or self.postings[name].hasnans:
+                raise InputError(f"Every posting of an Extract needs its {name}. Make one with read_extract.")
 
     @property
     def countries(self) -> tuple[str, ...]:

@@ -15,9 +15,20 @@ from opcap.extracts.taxonomy import relabelled
 
 
 def merge_increments(earlier: Extract, later: Extract) -> Extract:
-    """Each id in `later` replaces all earlier postings of that id, also with nothing.
+    """Add new and revised events to an extract.
 
-    The gate has already judged `earlier`, so the shares of unreadable rows and money are those of `later`.
+    Each id in `later` replaces all earlier postings of that id. An id whose rows hold no loss withdraws the
+    event. The gate has already judged `earlier`, so the shares of unreadable rows are those of `later`.
+
+    Args:
+        earlier: The extract so far.
+        later: The new and revised events, each with all of its postings.
+
+    Returns:
+        One extract, in which the replaced postings are set aside.
+
+    Raises:
+        InputError: A row of `later` has no event id, or the sign of its losses is unclear.
     """
     if (without_id := later.postings["event_id"].isna()).any():
         first = later.postings[without_id].iloc[0]

@@ -14,11 +14,11 @@ import pyarrow as pa
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.section import group_of
+from opcap.extracts.classifying import ClassifiedRows, classify_rows
 from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS, match_columns, meaning_of, unread_qualifiers
 from opcap.extracts.combining import FileRows, combine
 from opcap.extracts.extract import Extract, ExtractSource, unused_name
-from opcap.extracts.layout_rows import filled_cells
-from opcap.extracts.postings import SortedRows, sort_rows
+from opcap.extracts.note_rows import filled_cells
 from opcap.extracts.reasons import Reason
 from opcap.extracts.settings import FIELDS, ExtractSettings
 from opcap.tables.files import read_grids
@@ -83,7 +83,7 @@ def _read_file(losses: Losses, settings: ExtractSettings, taken: set[str]) -> li
         file, grid = read_frame(losses)
         grids = [grid]
     elif isinstance(losses, str | os.PathLike):
-        file, grids = read_grids(losses, sheet=settings.sheet, encoding=settings.encoding)
+        file, grids = read_grids(Path(losses), sheet=settings.sheet, encoding=settings.encoding)
     else:
         raise InputError(f"Give the losses as a file's path or a DataFrame, not as {type(losses).__name__}.")
     sheets = _choose_sheets(grids, settings)
@@ -101,7 +101,7 @@ def _read_sheet(file: SourceFile, sheet: _Sheet, settings: ExtractSettings) -> F
     if sheet.missing:
         rows, remedy = _all_set_aside(table), _remedy(table, sheet.missing)
     else:
-        rows = sort_rows(table, sheet.found, settings, notes)
+        rows = classify_rows(table, sheet.found, settings, notes)
         notes += unread_qualifiers(
             table, sheet.found, has_negatives=bool((rows.postings["amount"] < 0).any())
         )
@@ -161,7 +161,7 @@ def _remedy(table: Table, missing: tuple[str, ...]) -> str:
     )
 
 
-def _all_set_aside(table: Table) -> SortedRows:
+def _all_set_aside(table: Table) -> ClassifiedRows:
     rows = np.flatnonzero(filled_cells(table, np.arange(len(table)))) + table.first_row
     set_aside = pd.DataFrame({"row": rows, "reason": str(Reason.NO_COLUMN), "detail": ""})
-    return SortedRows(pd.DataFrame(), set_aside, 0)
+    return ClassifiedRows(pd.DataFrame(), set_aside, 0)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample, Period
 
 EVENT_COLUMNS = (
@@ -97,6 +98,8 @@ class BookQuality:
 
 @dataclass(frozen=True, eq=False)
 class Book:
+    """Loss events in one currency and one month's prices, and the window that is modelled."""
+
     #: One row per event with a positive net loss, in or out of the window, in date order. `booked_amount` is
     #: in the event's own currency. `price_factor` and `amount` are missing where the index does not reach.
     events: pd.DataFrame = field(metadata=NOT_IN_JSON)
@@ -114,6 +117,8 @@ class Book:
     quality: BookQuality
     #: What the adjustment assumed, with the notes of the price index and the rates, but not the extract's.
     notes: tuple[Note, ...]
+
+    __repr__ = short_repr
 
     def sample(self) -> LossSample:
         """The entity's modelled losses."""

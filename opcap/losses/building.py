@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.arrays import Floats
+from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.sample import DAYS_PER_YEAR
+from opcap.core.section import group_of
 from opcap.core.wording import counted
 from opcap.extracts.combining import in_file_order, rows_set_aside
 from opcap.extracts.extract import Extract
@@ -33,8 +35,27 @@ def build_book(
     rates: ExchangeRates | None = None,
     settings: LossSettings | None = None,
 ) -> Book:
-    """What is missing or does not reconcile is returned in `quality` for the gate to judge, not raised."""
-    settings, postings = settings or LossSettings(), extract.postings
+    """Sum postings into events, convert and price-adjust them, and choose the window to model.
+
+    A missing price or rate is not an error here: it is described in `quality`, for the gate to judge.
+
+    Args:
+        extract: The postings, from `read_extract`.
+        prices: A price index. Without one, amounts stay in the money of their day.
+        rates: Exchange rates, needed when the postings are in several currencies.
+        settings: The window, the collection threshold and the reporting currency.
+
+    Returns:
+        The events, whose `sample()` is what a model is fitted to.
+
+    Raises:
+        InputError: The window starts after the last event.
+    """
+    if not isinstance(extract, Extract):
+        raise InputError(
+            f"A book is built from an Extract, not a {type(extract).__name__}. Use read_extract."
+        )
+    settings, postings = group_of(settings, LossSettings), extract.postings
     notes = [note for table in (prices, rates) if table for note in table.notes]
     grouping = group_postings(postings)
     currency = reporting_currency(postings["currency"], settings.currency, notes)

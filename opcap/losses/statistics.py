@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.arrays import Floats
+from opcap.core.reprs import short_repr
 from opcap.losses.book import Book
 from opcap.losses.window import Window
 
@@ -53,7 +54,10 @@ class MonthlyLosses:
 
 @dataclass(frozen=True)
 class BookStatistics:
-    """An event in several cells counts in each with its part, so totals add up and counts may not."""
+    """Descriptive statistics of a book's losses, overall and by group.
+
+    An event in several cells counts in each with its part, so totals add up and counts may not.
+    """
 
     overall: GroupStatistics | None
     by_business_line: tuple[GroupStatistics, ...]
@@ -63,9 +67,18 @@ class BookStatistics:
     largest_events: tuple[LargeEvent, ...]
     monthly: MonthlyLosses
 
+    __repr__ = short_repr
+
 
 def describe(book: Book) -> BookStatistics:
-    """Of all events in the window, those below the collection threshold too, unweighted."""
+    """Tabulate the price-adjusted events of the window, unweighted and including those below the threshold.
+
+    Args:
+        book: The events, from `build_book`.
+
+    Returns:
+        Counts, totals and moments by line, type, cell and year, with the largest events and monthly totals.
+    """
     is_shown = (book.events["is_in_window"] & book.events["amount"].notna()).to_numpy()
     amounts, dates = book.events["amount"].to_numpy()[is_shown], book.events["date"].to_numpy()[is_shown]
     parts = book.parts.loc[is_shown[book.parts["event"]], ["event", "business_line", "event_type", "amount"]]

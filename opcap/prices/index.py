@@ -6,7 +6,9 @@ from typing import Literal
 import numpy as np
 
 from opcap.core.arrays import Dates, Floats
+from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
 from opcap.tables.record import Recorded
 from opcap.tables.source import SourceFile
 
@@ -14,6 +16,18 @@ from opcap.tables.source import SourceFile
 LONGEST_GAP = 2
 MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
 Spacing = Literal["month", "quarter", "half-year", "year"]
+
+
+def check_series(subject: str, dates: tuple[str, ...], values: tuple[float, ...]) -> None:
+    """Refuse a series built by hand that look-ups by date would misread."""
+    try:
+        days, figures = np.array(dates, "datetime64[D]"), np.array(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{subject} must be numbers on ISO dates: {error}") from error
+    if not len(days) or len(days) != len(figures) or not (np.diff(days).astype(np.int64) > 0).all():
+        raise InputError(f"{subject} need one date each, in rising order.")
+    if not (np.isfinite(figures) & (figures > 0)).all():
+        raise InputError(f"{subject} must be positive numbers.")
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,15 @@ class PriceSeries:
     #: The first month of each period, as "2020-04", rising.
     months: tuple[str, ...]
     values: tuple[float, ...]
+
+    __repr__ = short_repr
+
+    def __post_init__(self) -> None:
+        if self.spacing not in MONTHS_IN:
+            raise InputError(
+                f'The spacing of the price index "{self.name}" must be one of {list(MONTHS_IN)}.'
+            )
+        check_series(f'The values of the price index "{self.name}"', self.months, self.values)
 
     @property
     def starts(self) -> Dates:
@@ -55,11 +78,13 @@ class PriceSeries:
 
 @dataclass(frozen=True)
 class PriceIndex(Recorded):
-    """One series for all events, or one per country."""
+    """A price index: one series for all events, or one per country."""
 
     source: SourceFile
     series: tuple[PriceSeries, ...]
     notes: tuple[Note, ...] = ()
+
+    __repr__ = short_repr
 
     def series_for(self, country: str | None) -> PriceSeries | None:
         return next((series for series in self.series if series.country in (None, country)), None)

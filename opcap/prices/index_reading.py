@@ -9,9 +9,10 @@ import numpy as np
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.section import group_of
 from opcap.prices.index import PriceIndex, PriceSeries, Spacing
 from opcap.prices.index_checks import looks_like_rates
-from opcap.prices.layouts import Candidate, find_series
+from opcap.prices.index_layouts import Candidate, find_series
 from opcap.prices.periods import series_pattern
 from opcap.prices.settings import PriceSettings
 from opcap.tables.countries import country_key, is_country
@@ -25,8 +26,20 @@ _SPACINGS: dict[int, Spacing] = {1: "month", 3: "quarter", 6: "half-year", 12: "
 def read_prices(
     path: Path | str, settings: PriceSettings | None = None, countries: Iterable[str] = ()
 ) -> PriceIndex:
-    """One index for all events, or one for each of the extract's `countries` if the file has several."""
-    settings, countries = settings or PriceSettings(), tuple(countries)
+    """Read a price index as a statistical agency exports it.
+
+    Args:
+        path: The file.
+        settings: `cpi_series` picks one series where the file has several.
+        countries: The extract's countries. If the file has a series for each, each gets its own.
+
+    Returns:
+        One series for all events, or one for each country.
+
+    Raises:
+        InputError: The file holds no index, only inflation rates, or several series that differ.
+    """
+    settings, countries = group_of(settings, PriceSettings), tuple(countries)
     source, grids = read_grids(path, encoding=settings.encoding)
     grids = [grid for grid in grids if grid.sheet and grid.sheet == settings.sheet] or grids
     notes: list[Note] = []

@@ -10,6 +10,7 @@ import pandas as pd
 from opcap.core.arrays import Dates
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.section import group_of
 from opcap.prices.periods import series_pattern
 from opcap.prices.rates import ExchangeRates, RateSeries
 from opcap.prices.settings import PriceSettings
@@ -29,8 +30,20 @@ _DECISIVE = 0.9
 def read_rates(
     path: Path | str, settings: PriceSettings | None = None, currencies: Iterable[str] = ()
 ) -> ExchangeRates:
-    """The rates of the extract's `currencies` and the reporting one; of all, if none is named."""
-    settings = settings or PriceSettings()
+    """Read exchange rates as a central bank publishes them.
+
+    Args:
+        path: The file.
+        settings: The reporting currency; and `fx_base` and `fx_quote` where the file does not say.
+        currencies: The extract's currencies. Only their rates are kept, or all if none is named.
+
+    Returns:
+        The rates against one base currency, with a note that shows which way round they were read.
+
+    Raises:
+        InputError: The file holds no rates, has two for one day, or does not say what they are rates of.
+    """
+    settings = group_of(settings, PriceSettings)
     source, grids = read_grids(path, encoding=settings.encoding)
     table = max(
         (find_table(grid, _meaning) for grid in grids), key=lambda table: (table.recognised, len(table))

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from opcap.core.arrays import Dates, Floats
+from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
+from opcap.prices.index import check_series
 from opcap.tables.record import Recorded
 from opcap.tables.source import SourceFile
 
@@ -18,13 +21,26 @@ class RateSeries:
     dates: tuple[str, ...]
     rates: tuple[float, ...]
 
+    __repr__ = short_repr
+
+    def __post_init__(self) -> None:
+        check_series(f"The exchange rates of {self.currency}", self.dates, self.rates)
+
 
 @dataclass(frozen=True)
 class ExchangeRates(Recorded):
+    """The rates of several currencies against one `base`, through which any pair is crossed."""
+
     source: SourceFile
     base: str
     series: tuple[RateSeries, ...]
     notes: tuple[Note, ...] = ()
+
+    __repr__ = short_repr
+
+    def __post_init__(self) -> None:
+        if len({series.currency for series in self.series}) < len(self.series):
+            raise InputError("The exchange rates have two series for one currency. Keep one.")
 
     def per_base(self, currency: str, dates: Dates) -> tuple[Floats, Floats]:
         """The last rate on or before each date, and how many days old it is; NaN where there is none."""

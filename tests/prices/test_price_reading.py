@@ -12,6 +12,8 @@ import pytest
 
 from opcap.core.errors import InputError
 from opcap.losses import LossSettings, PriceIndex, read_prices
+from opcap.prices.index import PriceSeries
+from opcap.prices.rates import RateSeries
 
 YEARS = range(2019, 2023)
 INDEX = {
@@ -313,3 +315,14 @@ def test_a_file_without_periods_is_refused(write):
 def test_the_archived_record_restores_the_index_exactly(write):
     prices = read_prices(write(LAYOUTS["ONS"]))
     assert PriceIndex.from_record(json.loads(json.dumps(prices.to_record(), allow_nan=False))) == prices
+
+
+@pytest.mark.parametrize(
+    ("dates", "values"),
+    [(("2020-02", "2020-01"), (1, 2)), (("2020-01",), (1, 2)), (("2020-01",), (0,)), (("soon",), (1,))],
+)
+def test_a_series_built_by_hand_is_checked(dates, values):
+    with pytest.raises(InputError, match="price index"):
+        PriceSeries("own", None, "month", dates, values)
+    with pytest.raises(InputError, match="rates of USD"):
+        RateSeries("USD", dates, values)

@@ -1,4 +1,4 @@
-"""Sorting the rows of one table into postings and rows set aside."""
+"""Deciding which rows of one table are postings, and why each of the others is set aside."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -12,9 +12,11 @@ from opcap.core.arrays import Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.extracts import layout_rows
+from opcap.extracts import note_rows
 from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS, first_position
-from opcap.extracts.fields import (
+from opcap.extracts.later_tables import are_in_summary, other_headers
+from opcap.extracts.reasons import NO_LOSS, UNREADABLE, Reason
+from opcap.extracts.row_values import (
     MONEY_FIELDS,
     RowDates,
     RowMoney,
@@ -23,8 +25,6 @@ from opcap.extracts.fields import (
     row_money,
     row_weights,
 )
-from opcap.extracts.later_tables import are_in_summary, other_headers
-from opcap.extracts.reasons import NO_LOSS, UNREADABLE, Reason
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.totals import are_totals, doubtful_totals
 from opcap.tables.bulk import may_repeat, occurs
@@ -39,7 +39,7 @@ _NO_ID = r"\?+|#N/A|tbd|tbc|unknown|pending|sin id"
 
 
 @dataclass(frozen=True)
-class SortedRows:
+class ClassifiedRows:
     #: With the file's own signs and labels.
     postings: pd.DataFrame
     #: Beside row, reason and detail: the id, the currency and the size of the amount, for the accounts.
@@ -64,9 +64,9 @@ class _Verdicts:
         return np.isin(self.codes[rows], [_REASONS.index(reason) for reason in reasons])
 
 
-def sort_rows(
+def classify_rows(
     table: Table, found: Mapping[str, int], settings: ExtractSettings, notes: list[Note]
-) -> SortedRows:
+) -> ClassifiedRows:
     # Arrow releases the interpreter, so a second core can take the columns of text.
     with ThreadPoolExecutor(1) as pool:
         texts = pool.submit(_ids_and_labels, table, found)
@@ -111,7 +111,7 @@ def sort_rows(
         }
     )
     postings = rows if is_accepted.all() else rows[is_accepted]
-    return SortedRows(postings, set_aside, int((dates.is_out_of_order & is_accepted).sum()))
+    return ClassifiedRows(postings, set_aside, int((dates.is_out_of_order & is_accepted).sum()))
 
 
 def _judge(
@@ -122,23 +122,23 @@ def _judge(
     has_amount = ~np.isnan(money.amount) & ~money.is_unreadable
     has_neither = ~has_date & ~has_amount
     suspects = np.flatnonzero(has_neither)
-    verdicts.codes[suspects[layout_rows.filled_cells(table, suspects) == 0]] = _EMPTY
+    verdicts.codes[suspects[note_rows.filled_cells(table, suspects) == 0]] = _EMPTY
 
     keys = [found[field] for field in (*DATE_FIELDS, *LOSS_FIELDS) if field in found]
     position = first_position(found, LOSS_FIELDS)
     amounts, is_event = table.columns[position], has_date & has_amount
-    verdicts.examine(Reason.HEADER, has_neither, lambda rows: layout_rows.are_headers(table, keys, rows))
-    verdicts.examine(Reason.NOTE, ~has_date, lambda rows: layout_rows.are_column_codes(table, rows))
+    verdicts.examine(Reason.HEADER, has_neither, lambda rows: note_rows.are_headers(table, keys, rows))
+    verdicts.examine(Reason.NOTE, ~has_date, lambda rows: note_rows.are_column_codes(table, rows))
     verdicts.give(Reason.TOTAL, are_totals(table, found, money.amount, has_date))
     if headers := other_headers(table, found, has_neither):
         verdicts.give(Reason.HEADER, np.array(list(headers)))
         left = np.where(verdicts.codes == _ACCEPTED, money.amount, np.nan)
         verdicts.give(Reason.TOTAL, are_in_summary(table, found, headers, left, has_date))
     verdicts.examine(
-        Reason.NOTE, has_neither, lambda rows: layout_rows.are_notes(table, rows, amounts, is_event)
+        Reason.NOTE, has_neither, lambda rows: note_rows.are_notes(table, rows, amounts, is_event)
     )
-    verdicts.examine(Reason.MALFORMED, has_neither, lambda rows: layout_rows.are_unsplit(table, rows))
-    verdicts.give(Reason.MALFORMED, table.is_overlong() | layout_rows.are_split_amounts(table, position))
+    verdicts.examine(Reason.MALFORMED, has_neither, lambda rows: note_rows.are_unsplit(table, rows))
+    verdicts.give(Reason.MALFORMED, table.is_overlong() | note_rows.are_split_amounts(table, position))
     verdicts.give(Reason.BAD_AMOUNT, money.is_unreadable)
 
     # A posting of insurance alone still belongs to its event.
