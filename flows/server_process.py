@@ -8,8 +8,13 @@ import socket
 import sys
 import tempfile
 from pathlib import Path
+from typing import cast
 
 import uvicorn
+from starlette.applications import Starlette
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Mount
 
 from flows.children import end_with_parent
 
@@ -33,7 +38,14 @@ def main(host: str, port: str, kind: str) -> None:
         from prefect.server.api.server import create_app
 
         app = create_app(ephemeral=kind == "temporary", final=True)
+        # Prefect logs a traceback for a client that was stopped or killed in the middle of a request.
+        api = next(route.app for route in app.routes if isinstance(route, Mount) and route.name == "api")
+        cast(Starlette, api).add_exception_handler(ClientDisconnect, _nobody_to_answer)
         _Server(uvicorn.Config(app, host, int(port), log_level="warning", timeout_graceful_shutdown=3)).run()
+
+
+def _nobody_to_answer(request: Request, error: Exception) -> Response:
+    return Response(status_code=400)
 
 
 def _use_scratch_database(path: Path) -> None:

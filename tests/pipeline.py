@@ -17,12 +17,17 @@ os.environ.update(
 
 
 @pytest.fixture(scope="session")
-def api_url(tmp_path_factory):
+def server_log(tmp_path_factory):
+    return tmp_path_factory.mktemp("server") / "prefect" / "temporary-server.log"
+
+
+@pytest.fixture(scope="session")
+def api_url(server_log):
     from flows.environment import use_home
     from flows.server import start_server
     from opcap.home.folders import Home
 
-    home, before = Home(tmp_path_factory.mktemp("server")), dict(os.environ)
+    home, before = Home(server_log.parents[1]), dict(os.environ)
     use_home(home)
     with start_server(home, "127.0.0.1", 0, temporary=True) as server:
         os.environ.clear()
@@ -36,7 +41,7 @@ def api_url(tmp_path_factory):
             yield server.api_url
             APILogWorker.drain_all()
             EventsWorker.drain_all()
-        assert "Traceback" not in server.log.read_text()
+        assert "Traceback" not in server_log.read_text()
 
 
 @pytest.fixture(scope="session")

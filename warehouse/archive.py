@@ -1,6 +1,5 @@
-"""The archive of a home: the warehouse, together with the runs still waiting to get in."""
+"""The archive of a home: the warehouse, together with the runs and decisions still waiting to get in."""
 
-import datetime as dt
 import json
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -17,22 +16,11 @@ from opcap.core.files import storage_error
 from opcap.home.folders import Home
 from warehouse import schema
 from warehouse.connection import Busy, Connection, connect, copy_file, sql
-from warehouse.pending import pending_runs
-from warehouse.writing import insert_run
+from warehouse.ledger import Decision, Ledger, RunSummary
+from warehouse.pending import is_anything_pending, pending_decisions, pending_runs, read_decision
+from warehouse.writing import insert_decision, insert_run
 
-
-@dataclass(frozen=True)
-class RunSummary:
-    run_id: str
-    status: str
-    as_of: dt.date | None
-    capital_at_risk: float | None
-    currency: str | None
-    origin: str
-    started_at: dt.datetime
-    is_history: bool
-    ticket: str | None
-    message: str | None
+__all__ = ["Archive", "RunSummary"]
 
 
 @dataclass(frozen=True)
@@ -42,23 +30,41 @@ class Archive:
     home: Home
 
     def flush(self, wait: float) -> None:
-        """Move the pending runs into the warehouse. Raises `Busy` if it stays open elsewhere."""
-        if waiting := pending_runs(self.home):
+        """Move what is pending into the warehouse. Raises `Busy` if it stays open elsewhere."""
+        waiting, decisions = pending_runs(self.home), pending_decisions(self.home)
+        if waiting or decisions:
             schema.prepare(self.home.warehouse, wait)
             with connect(self.home.warehouse, read_only=False, wait=wait) as connection:
                 for run in waiting:
                     insert_run(connection, run)
+                for file in decisions:
+                    insert_decision(connection, read_decision(file))
                 connection.execute("CHECKPOINT")
             for run in waiting:
                 run.discard()
+            for file in decisions:
+                file.unlink()
 
     def is_pending(self, run_id: str) -> bool:
         return any(run.folder.name.endswith(f"-run-{run_id}") for run in pending_runs(self.home))
 
     def runs(self) -> list[RunSummary]:
         """Newest first."""
+        return self.ledger().runs
+
+    def ledger(self) -> Ledger:
         with self._reading() as connection:
-            return _runs(connection)
+            return _ledger(connection)
+
+    def find(self, run: str) -> RunSummary:
+        with self._reading() as connection:
+            return self._find(connection, run)
+
+    def increment_record(self, run_id: str) -> dict[str, Any] | None:
+        """`Extract.to_record` of the increment that a run merged, if it kept one."""
+        with self._reading() as connection:
+            rows = connection.execute(sql("increment"), {"run_id": run_id}).fetchall()
+        return json.loads(rows[0][0]) if rows else None
 
     def document(self, run: str) -> dict[str, Any]:
         with self._reading() as connection:
@@ -92,12 +98,13 @@ class Archive:
         )
 
     def _find(self, connection: Connection, run: str) -> RunSummary:
-        runs = _runs(connection)
+        runs = _ledger(connection).runs
         if not runs:
             raise InputError(
                 f"There are no runs in {self.home.root} yet. Try `opcap run FILE`, or another --home."
             )
         matches = runs[:1] if run == "latest" else [each for each in runs if each.run_id.startswith(run)]
+        matches = [each for each in matches if each.run_id == run] or matches
         if len(matches) != 1:
             problem = f"{len(matches)} runs start with" if matches else "No run starts with"
             raise InputError(f"{problem} {run!r} in {self.home.root}. `opcap runs` lists them.")
@@ -108,7 +115,7 @@ class Archive:
         """The warehouse itself if it is free, current and complete; otherwise a scratch copy made so."""
         path = self.home.warehouse
         with ExitStack() as stack:
-            if path.exists() and not pending_runs(self.home):
+            if path.exists() and not is_anything_pending(self.home):
                 try:
                     connection = stack.enter_context(connect(path, read_only=True, wait=1))
                     is_usable = schema.is_current(connection, path)
@@ -121,30 +128,39 @@ class Archive:
             scratch = Path(folder, path.name)
             while not self._copied_whole(scratch):
                 pass
-            with connect(scratch, read_only=True) as connection:
+            with connect(scratch, read_only=True, copy_of=path) as connection:
                 yield connection
 
     def _copied_whole(self, scratch: Path) -> bool:
-        """False if a pending run moved into the warehouse meanwhile, so that the copy may lack it."""
+        """False if something pending moved into the warehouse meanwhile, so that the copy may lack it."""
+        # Decisions are listed first, so that the runs which they name are never missed.
+        decisions = pending_decisions(self.home)
         path, waiting = self.home.warehouse, pending_runs(self.home)
         try:
             copy_file(path, scratch)
             if not scratch.exists():
                 schema.prepare(scratch, 0)
-            with connect(scratch, read_only=False) as connection:
+            with connect(scratch, read_only=False, copy_of=path) as connection:
                 if not schema.is_current(connection, path):
                     schema.migrate(connection, path)
                 for run in waiting:
                     insert_run(connection, run)
+                for file in decisions:
+                    insert_decision(connection, read_decision(file))
         except OSError as error:
-            if all(run.folder.exists() for run in waiting):
+            if all(each.exists() for each in (*decisions, *(run.folder for run in waiting))):
                 raise storage_error(scratch, error) from error
             return False
         return True
 
 
-def _runs(connection: Connection) -> list[RunSummary]:
-    return [RunSummary(*row) for row in connection.execute(sql("runs")).fetchall()]
+def _ledger(connection: Connection) -> Ledger:
+    rows = connection.execute(sql("runs")).fetchall()
+    return Ledger(
+        [RunSummary(*row[:-1]) for row in rows],
+        {row[0] for row in rows if json.loads(row[-1])["extracts"] == "increments"},
+        [Decision(*row) for row in connection.execute(sql("decisions")).fetchall()],
+    )
 
 
 def _texts(connection: Connection, run_id: str) -> tuple[str, str]:

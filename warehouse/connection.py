@@ -1,5 +1,6 @@
 """Opening the warehouse file. DuckDB lets one writer or many readers in, so every visit is brief."""
 
+import re
 import shutil
 import time
 from collections.abc import Iterator
@@ -19,6 +20,16 @@ _CONFIG = {
     "autoload_known_extensions": "false",
     "memory_limit": "2GB",
 }
+_FILE_FAULTS = (
+    duckdb.IOException,
+    duckdb.FatalException,
+    duckdb.InternalException,
+    duckdb.TransactionException,
+    duckdb.SerializationException,
+    UnicodeDecodeError,
+)
+#: A bad block comes as one of several errors, depending on what was reading it.
+_DAMAGE = re.compile(r"corrupt|checksum|Could not read (enough|all) bytes", re.IGNORECASE)
 
 
 class Busy(StorageError):
@@ -30,23 +41,38 @@ def sql(name: str) -> str:
 
 
 @contextmanager
-def connect(path: Path, *, read_only: bool, wait: float = 0) -> Iterator[Connection]:
-    """Raises `Busy` if the file stays locked for `wait` seconds, and `StorageError` for other file faults."""
+def connect(
+    path: Path, *, read_only: bool, wait: float = 0, copy_of: Path | None = None
+) -> Iterator[Connection]:
+    """Open a warehouse, or a scratch copy of one, whose faults are then told as those of the original.
+
+    Raises:
+        Busy: The file stayed locked for `wait` seconds.
+        StorageError: The file is damaged, or cannot be read or written.
+    """
     try:
         with _opened(path, read_only, time.monotonic() + wait) as connection:
             yield connection
-    except (
-        duckdb.IOException,
-        duckdb.FatalException,
-        duckdb.TransactionException,
-        duckdb.SerializationException,
-    ) as error:
-        reason = str(error).splitlines()[0]
-        is_full = any(words in reason for words in ("No space left", "File too large", "quota"))
-        remedy = (
-            "Free some disk space" if is_full else "Check the file and its permissions, or restore a backup"
-        )
-        raise StorageError(f"The warehouse {path} cannot be used: {reason}. {remedy}.") from error
+    except (duckdb.Error, OSError, UnicodeDecodeError) as error:
+        reason = str(error).partition("\n")[0].rstrip(".")
+        if not isinstance(error, _FILE_FAULTS) and not _DAMAGE.search(reason):
+            raise
+        if any(words in reason for words in ("No space left", "File too large", "quota")):
+            remedy = "Free some disk space"
+        elif any(words in reason for words in ("Permission denied", "Read-only file system")):
+            remedy = "Check the file and its permissions"
+        else:
+            remedy = "If the file is damaged, bring back a backup with `opcap restore FILE --replace`"
+        raise StorageError(f"The warehouse {copy_of or path} cannot be used: {reason}. {remedy}.") from error
+
+
+def verify(path: Path, copy_of: Path) -> None:
+    """Fold the log into a copy of the warehouse, and read every value, so that each block is checked."""
+    with connect(path, read_only=False, copy_of=copy_of) as connection:
+        connection.execute("CHECKPOINT")
+        for (name,) in connection.execute(sql("table_names")).fetchall():
+            quoted = name.replace('"', '""')
+            connection.execute(f'SELECT bit_xor(hash(COLUMNS(*))) FROM "{quoted}"').fetchall()
 
 
 def _opened(path: Path, read_only: bool, deadline: float) -> Connection:

@@ -1,4 +1,4 @@
-"""Runs on their way into the warehouse.
+"""Runs and decisions on their way into the warehouse.
 
 A finished run is first written whole to a folder of its own, so that a locked warehouse, a full disk or a
 kill during the transaction loses nothing. A run that has begun leaves a marker, which outlives a kill.
@@ -15,13 +15,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import TypeAdapter
 
 from opcap.assessment.inputs import RunInputs
 from opcap.core.errors import InputError
 from opcap.core.files import replacing, write_text
+from opcap.extracts.extract import Extract
 from opcap.home.folders import Home
+from warehouse.ledger import Decision
 
 FORMAT = 1
+_DECISION = TypeAdapter(Decision)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class PendingRun:
     folder: Path
 
     def record(self) -> dict[str, Any]:
-        """The run's `document` and `inputs`."""
+        """The run's `document`, its `inputs`, and the `increment` that it merged."""
         record = json.loads((self.folder / "record.json").read_text(encoding="utf-8"))
         if record["format"] > FORMAT:
             raise InputError(f"{self.folder} holds a run of a newer opcap. Upgrade opcap to archive it.")
@@ -50,6 +54,23 @@ def pending_runs(home: Home) -> list[PendingRun]:
     return [PendingRun(folder) for folder in sorted(home.pending.glob("[0-9]*-run-*"))]
 
 
+def pending_decisions(home: Home) -> list[Path]:
+    """Oldest first."""
+    return sorted(home.pending.glob("decision-*.json"))
+
+
+def is_anything_pending(home: Home) -> bool:
+    return bool(pending_runs(home) or pending_decisions(home))
+
+
+def stage_decision(home: Home, decision: Decision) -> None:
+    write_text(home.pending / f"decision-{decision.decision_id}.json", _DECISION.dump_json(decision).decode())
+
+
+def read_decision(path: Path) -> Decision:
+    return _DECISION.validate_json(path.read_bytes())
+
+
 def mark_started(home: Home, document: Mapping[str, Any]) -> None:
     """`document` is what will be archived if the run never ends."""
     write_text(_marker(home, document["run_id"]), json.dumps(document))
@@ -68,12 +89,21 @@ def stage(
     document: Mapping[str, Any],
     inputs: RunInputs | None = None,
     set_aside: pd.DataFrame | None = None,
+    increment: Extract | None = None,
 ) -> None:
-    """Keep a run on disk. Staging a run id a second time changes nothing."""
+    """Keep a run on disk. Staging a run id a second time changes nothing.
+
+    `increment` is the new extract as it was before it was merged into the history.
+    """
     run_id, waiting = document["run_id"], pending_runs(home)
     if not any(run.folder.name.endswith(f"-run-{run_id}") for run in waiting):
         number = int(waiting[-1].folder.name.partition("-")[0]) + 1 if waiting else 1
-        record = {"format": FORMAT, "document": document, "inputs": inputs and inputs.to_record()}
+        record: dict[str, Any] = {
+            "format": FORMAT,
+            "document": document,
+            "inputs": inputs and inputs.to_record(),
+        }
+        record["increment"] = increment and increment.to_record()
         postings = inputs.extract.postings if inputs else None
         with replacing(home.pending / f"{number:06}-run-{run_id}") as folder:
             folder.mkdir()

@@ -1,10 +1,12 @@
-"""One run into the warehouse, in one transaction."""
+"""One run or one decision into the warehouse, in one transaction."""
 
 import json
+from dataclasses import asdict
 
 import pyarrow as pa
 
 from warehouse.connection import Connection, sql
+from warehouse.ledger import Decision
 from warehouse.pending import PendingRun
 from warehouse.rows import table_rows
 
@@ -21,6 +23,8 @@ def insert_run(connection: Connection, run: PendingRun) -> None:
     tables["runs"][0]["sequence"] = sequence
     inputs = record["inputs"] and json.dumps(record["inputs"])
     tables["run_documents"] = [{**key, "document": json.dumps(document), "inputs": inputs}]
+    if increment := record.get("increment"):
+        tables["run_increments"] = [{**key, "record": json.dumps(increment)}]
 
     connection.begin()
     for name, rows in tables.items():
@@ -38,6 +42,12 @@ def insert_run(connection: Connection, run: PendingRun) -> None:
         connection.execute(sql("insert_postings"), key)
         connection.execute(sql("insert_ranges"), key)
     connection.commit()
+
+
+def insert_decision(connection: Connection, decision: Decision) -> None:
+    """A decision that is there already stays as it is."""
+    lists = {"checks": list(decision.checks), "affected_runs": list(decision.affected_runs)}
+    connection.execute(sql("insert_decision"), asdict(decision) | lists)
 
 
 def _append(connection: Connection, table: str, rows: pa.Table) -> None:

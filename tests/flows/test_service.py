@@ -141,11 +141,12 @@ def test_each_file_gets_one_run_across_a_restart_and_a_bad_one_blocks_nothing(se
 
 def test_it_listens_and_connects_on_loopback_only(served):
     _, process, _ = served
-    sockets = [
-        each
-        for child in psutil.Process(process.pid).children(recursive=True)
-        for each in child.net_connections()
-    ]
+    sockets = []
+    for child in psutil.Process(process.pid).children(recursive=True):
+        # The process of a run that has just finished may end between the listing and the look.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            sockets += child.net_connections()
+    assert any(each.status == psutil.CONN_LISTEN for each in sockets)
     assert {address.ip for each in sockets for address in (each.laddr, each.raddr) if address} == {
         "127.0.0.1"
     }

@@ -7,11 +7,12 @@ import threading
 import time
 
 import pytest
-from distributed import Client
 
 from opcap.assessment.replay import compare_replay
 from tests.support import QUICK, environment, free_port, losses, make_home, saved, wait_for
 from warehouse.archive import Archive
+
+NO_DASK = "needs the dask extra"
 
 
 def assert_same_figures(run, used_home, folder, setting):
@@ -26,10 +27,15 @@ def assert_same_figures(run, used_home, folder, setting):
 
 @pytest.mark.parametrize("setting", ["", 'dask = "local"'])
 def test_a_pool_and_a_local_cluster(run, used_home, tmp_path, setting):
+    if setting:
+        pytest.importorskip("prefect_dask", reason=NO_DASK)
     assert_same_figures(run, used_home, tmp_path, setting)
 
 
 def test_a_scheduler_with_two_workers_of_which_one_is_killed_at_work(run, used_home, tmp_path):
+    pytest.importorskip("prefect_dask", reason=NO_DASK)
+    from distributed import Client
+
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     with contextlib.ExitStack() as stack:

@@ -47,7 +47,8 @@ def analyst(home, read_only):
 
 def test_one_run_fills_every_table_and_view(used_home):
     names = [name for (name,) in query(used_home, "SELECT table_name FROM information_schema.tables")]
-    assert [name for name in names if not query(used_home, f"FROM {name} LIMIT 1")] == ["set_aside_rows"]
+    empty = {name for name in names if not query(used_home, f"FROM {name} LIMIT 1")}
+    assert empty == {"set_aside_rows", "run_increments", "decisions", "official_figures"}
     [(capital,)] = query(used_home, "SELECT capital_at_risk FROM capital_over_time")
     assert query(used_home, "SELECT sum(capital_at_risk), sum(share) FROM allocation_by_cell")[
         0

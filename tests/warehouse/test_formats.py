@@ -8,15 +8,14 @@ import pytest
 from opcap.home.folders import Home
 from tests.warehouse.make_format import FORMATS
 from warehouse.archive import Archive
-from warehouse.schema import MIGRATIONS
 
 #: Their values depend on the home's path, or on whether a run is still pending.
 NOT_STORED = ("report", "set_aside_file", "warnings")
 
 
-@pytest.fixture(params=range(1, len(MIGRATIONS) + 1), ids="format {}".format)
+@pytest.fixture(params=sorted(FORMATS.glob("format-*.tar.xz")), ids=lambda path: path.name.partition(".")[0])
 def old_home(request, tmp_path, monkeypatch):
-    with tarfile.open(FORMATS / f"format-{request.param}.tar.xz") as packed:
+    with tarfile.open(request.param) as packed:
         packed.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
     return Home(tmp_path)

@@ -1,0 +1,63 @@
+"""The losses of the accepted history, as if no withdrawn extract had ever come."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from opcap.extracts.extract import Extract
+from opcap.extracts.increments import merge_increments
+from warehouse.archive import Archive
+from warehouse.ledger import Ledger
+
+
+def history_extract(archive: Archive, ledger: Ledger) -> Extract | None:
+    """None if no extract has been accepted, or all have been withdrawn."""
+    history = ledger.history()
+    return _merged(archive, ledger, history) if history else None
+
+
+def _merged(archive: Archive, ledger: Ledger, history: Sequence[str]) -> Extract:
+    """A run holds the history as it stood then. If part of that is withdrawn, the rest is merged anew."""
+    *earlier, newest = history
+    if ledger.extracts_of(newest) == list(history):
+        return archive.completed(newest).inputs.extract
+    increment = _increment(archive, ledger, newest)
+    return merge_increments(_merged(archive, ledger, earlier), increment) if earlier else increment
+
+
+def _increment(archive: Archive, ledger: Ledger, run_id: str) -> Extract:
+    """The extract that a run accepted, picked out of the merged one that it archived."""
+    merged = archive.completed(run_id).inputs.extract
+    record = archive.increment_record(run_id) or _inferred(archive, ledger, run_id, merged).to_record()
+    # The merge puts the new files last, and renames one whose name the history has already.
+    own = [source["name"] for source in record["sources"]]
+    names = dict(zip((source.name for source in merged.sources[-len(own) :]), own, strict=True))
+
+    def own_rows(rows: pd.DataFrame) -> pd.DataFrame:
+        kept = rows[rows["file"].isin(list(names))]
+        return kept.assign(file=kept["file"].astype("str").map(names).astype("str"))
+
+    return Extract.from_record(record, own_rows(merged.postings), own_rows(merged.set_aside))
+
+
+def _inferred(archive: Archive, ledger: Ledger, run_id: str, merged: Extract) -> Extract:
+    """For a run of format 1, which kept no record of its increment: what the merge added."""
+    earlier = _merged(archive, ledger, ledger.extracts_of(run_id)[:-1])
+    counts = {
+        name: getattr(merged.quality, name) - getattr(earlier.quality, name)
+        for name in ("rows", "unreadable_rows", "dates_out_of_order")
+    }
+    cleared_before = set(earlier.cleared_ids)
+    return replace(
+        merged,
+        sources=merged.sources[len(earlier.sources) :],
+        quality=replace(merged.quality, **counts),
+        notes=tuple(
+            note
+            for note in merged.notes
+            if note.code == "signs_reversed"
+            or (note not in earlier.notes and note.code != "increment_merged")
+        ),
+        cleared_ids=tuple(each for each in merged.cleared_ids if each not in cleared_before),
+    )

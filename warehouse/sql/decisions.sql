@@ -1,0 +1,1 @@
+SELECT * EXCLUDE (sequence) FROM decisions ORDER BY sequence;

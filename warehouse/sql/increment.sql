@@ -1,0 +1,1 @@
+SELECT record FROM run_increments WHERE run_id = $run_id;
