@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install lock
+.PHONY: demo test test-fast lint install lock
 
 demo: install
 	$(BIN)/opcap demo
@@ -9,6 +9,10 @@ demo: install
 # In file order the slow service tests start early, and no worker is left waiting for them at the end.
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+# For use while working: without the servers, the browser and the long statistical tests.
+test-fast: install
+	$(BIN)/pytest -n 2 -m "not slow"
 
 lint: install
 	$(BIN)/ruff check .

@@ -84,17 +84,17 @@ def _timed(reader: Callable[[], object]) -> tuple[float, float]:
 
 def _gate(rows: int, folder: Path) -> None:
     """What `opcap check` does, timed without its imports."""
-    from expectations import adjusted, extract
-    from expectations.gate import run_gate
-    from opcap.assessment.gates import has_passed
+    from expectations.suites import run_gate
+    from opcap.assessment.gates import adjusted, extract
+    from opcap.assessment.gates.checks import has_passed
     from opcap.assessment.inputs import RunInputs
     from opcap.config.settings import Settings
 
     start, settings = time.perf_counter(), Settings(cpi=folder / "prices.csv")
     read = read_extract(folder / f"{rows}.csv", settings)
-    results = run_gate("extract", extract.checks(read, settings))
-    book = RunInputs.read(read, settings).book(settings)
-    results += run_gate("adjusted", adjusted.checks(read, book, settings.gates))
+    results = run_gate(extract.gate(read, settings))
+    book = RunInputs(read).with_files(settings).book(settings)
+    results += run_gate(adjusted.gate(read, book, settings.gates))
     if not has_passed(results) or book.summary.events != rows:
         raise SystemExit("The generated book did not pass its gates whole.")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -1,4 +1,4 @@
-"""The four gates, each a Great Expectations suite, and the code that runs one."""
+"""Running the gates, and a team's own suites, in Great Expectations."""
 
 import os
 

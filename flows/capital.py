@@ -3,30 +3,32 @@
 import contextlib
 import re
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
 from prefect.states import Completed
 
-from flows.assessment import assess
-from flows.intake import from_files, from_history
+from flows.intake import on_files, on_history
 from flows.locks import holding, run_lock
 from flows.notifying import notify
 from flows.states import failure, name_run
 from opcap.assessment.circumstances import circumstances
 from opcap.assessment.document import run_document
-from opcap.assessment.record import Origin, RunRecord, Status, new_run_id
+from opcap.assessment.document_types import Origin, Status
+from opcap.assessment.pipeline import follow
+from opcap.assessment.run import Run, new_run_id
 from opcap.config.loading import existing_home, load_settings, validated
 from opcap.core.errors import GateStopped, InputError, OpcapError
 from opcap.core.files import write_text
-from opcap.core.formatting import money
-from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.parallel import in_sequence
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox, Ticket
+from opcap.report.summary import Headline
 from tasks import archiving
+from tasks.runner import TaskRunner, task_runner
 from tasks.stage import say
-from tasks.workers import workers_for
 from warehouse import pending
 from warehouse.archive import Archive
 
@@ -55,75 +57,83 @@ def capital_run(
     """
     try:
         place = existing_home(home)
-        stated = validated(settings, "in the run's parameters") if settings else load_settings(place)
+        stated = (
+            validated(settings, "in the run's parameters")
+            if settings is not None and (settings or run_id)
+            else load_settings(place)
+        )
         started_by = origin or ("inbox" if ticket else "run" if files else "monthly")
         with holding(run_lock(place), lambda: say("Waiting for the run before this one to finish")):
             pending.stage_interrupted(place)
-            record = RunRecord(_unused(run_id or new_run_id(), Archive(place)), started_by, stated, ticket)
+            run = Run(_unused(run_id or new_run_id(), Archive(place)), started_by, stated, ticket)
             if ticket:
-                return _run_ticket(place, record, Inbox(place).ticket(ticket))
-            return _run(place, record, [Path(file) for file in files or ()])
+                return _run_ticket(place, run, Inbox(place).ticket(ticket))
+            return _run(place, run, [Path(file) for file in files or ()])
     except OpcapError as error:
         return failure(error)
 
 
-def _run(home: Home, record: RunRecord, files: list[Path], ticket: Ticket | None = None) -> State[Any]:
-    name_run(record.title)
-    pending.mark_started(home, run_document(record, "failed", _INTERRUPTED))
-    error: OpcapError | None = None
-    mapper: Mapper = in_sequence
-    last_gate = None
+def _run(home: Home, run: Run, files: list[Path], ticket: Ticket | None = None) -> State[Any]:
+    name_run(run.title)
+    pending.mark_started(home, run_document(run, "failed", _INTERRUPTED))
     with contextlib.ExitStack() as stack:
-        try:
-            mapper = stack.enter_context(workers_for(record.settings))
-            intake = (
-                from_files(Archive(home), record, files) if files else from_history(Archive(home), record)
-            )
-            last_gate = assess(record, intake, mapper)
-        except OpcapError as deliberate:
-            error = deliberate
-        except Exception as fault:
-            error = _unexpected(home, record, fault)
+        runner = TaskRunner(in_sequence)
 
+        def steps(run: Run) -> Iterator[Run]:
+            nonlocal runner
+            runner, archive = stack.enter_context(task_runner(run.settings)), Archive(home)
+            yield from on_files(archive, run, runner, files) if files else on_history(archive, run, runner)
+
+        run, fault = follow(run, _named_on_the_way(steps(run), run.title))
+        runner.finish()
+        error = fault if isinstance(fault, OpcapError | None) else _unexpected(home, run, fault)
         status: Status = "stopped" if isinstance(error, GateStopped) else "failed" if error else "completed"
-        document = run_document(record, status, str(error) if error else None)
+        document = run_document(run, status, str(error) if error else None)
         if error:
-            name_run(f"{record.title}: {error}" if record.book else str(error))
-        archived = archiving.archive_run.after(last_gate)(home, record, document)
+            name_run(f"{run.title}: {error}" if run.book else str(error))
+        archived = archiving.archive_run.after(*runner.last)(home, run, document)
         archived.result()
         if ticket:
-            _close_ticket(home, record, ticket, error)
+            _close_ticket(home, run, ticket, error)
         if status != "failed":
-            report = archiving.write_report.after(archived)(home, record, document, mapper)
+            report = archiving.write_report.after(archived)(home, run, document, runner.mapper)
             archiving.publish.after(archived)(document).wait()
             if isinstance(cause := report.result(raise_on_failure=False), Exception):
-                cause = cause if isinstance(cause, OpcapError) else _unexpected(home, record, cause)
-                raise OpcapError(f"Run {record.run_id} {status} and is archived, but has no report. {cause}")
+                cause = cause if isinstance(cause, OpcapError) else _unexpected(home, run, cause)
+                raise OpcapError(f"Run {run.run_id} {status} and is archived, but has no report. {cause}")
     if error:
         return failure(error)
-    capital = money(document["entity"]["capital_at_risk"], document["currency"])
-    return Completed(message=f"Capital at risk {capital}. Archived as run {record.run_id}.")
+    return Completed(
+        message=f"Capital at risk {Headline.of(document).capital}. Archived as run {run.run_id}."
+    )
 
 
-def _close_ticket(home: Home, record: RunRecord, ticket: Ticket, error: OpcapError | None) -> None:
+def _named_on_the_way(steps: Iterator[Run], name: str) -> Iterator[Run]:
+    for run in steps:
+        if run.title != name:
+            name_run(name := run.title)
+        yield run
+
+
+def _close_ticket(home: Home, run: Run, ticket: Ticket, error: OpcapError | None) -> None:
     if error is None:
-        Inbox(home).accept(ticket, record.run_id)
+        Inbox(home).accept(ticket, run.run_id)
     else:
         is_the_files_fault = isinstance(error, GateStopped | InputError)
-        context = circumstances(home, record.settings) if is_the_files_fault else None
-        Inbox(home).reject(ticket, f"Run {record.run_id}: {error}", context)
+        context = circumstances(home, load_settings(home)) if is_the_files_fault else None
+        Inbox(home).reject(ticket, f"Run {run.run_id}: {error}", context)
 
 
-def _run_ticket(home: Home, record: RunRecord, ticket: Ticket | None) -> State[Any]:
+def _run_ticket(home: Home, run: Run, ticket: Ticket | None) -> State[Any]:
     """A ticket is announced again if its run dies, so this must be safe to repeat."""
     if ticket is None:
         name_run("nothing to do")
         return Completed(name="Skipped", message="This extract has been dealt with already.")
     inbox = Inbox(home)
-    for run in Archive(home).runs():
-        if run.ticket == ticket.name and run.status == "completed":
-            inbox.accept(ticket, run.run_id)
-            return _run_ticket(home, record, None)
+    for earlier in Archive(home).runs():
+        if earlier.ticket == ticket.name and earlier.status == "completed":
+            inbox.accept(ticket, earlier.run_id)
+            return _run_ticket(home, run, None)
     if inbox.count_attempt(ticket) > MOST_ATTEMPTS:
         reason = (
             f"{MOST_ATTEMPTS} runs on {ticket.file.name} ended without a result. Check the machine's memory "
@@ -131,7 +141,7 @@ def _run_ticket(home: Home, record: RunRecord, ticket: Ticket | None) -> State[A
         )
         inbox.reject(ticket, reason, None)
         raise OpcapError(reason)
-    return _run(home, record, [ticket.file], ticket)
+    return _run(home, run, [ticket.file], ticket)
 
 
 def _unused(run_id: str, archive: Archive) -> str:
@@ -146,7 +156,7 @@ def _unused(run_id: str, archive: Archive) -> str:
     return run_id
 
 
-def _unexpected(home: Home, record: RunRecord, fault: Exception) -> OpcapError:
-    trace = home.reports / f"{record.run_id}-fault.txt"
+def _unexpected(home: Home, run: Run, fault: Exception) -> OpcapError:
+    trace = home.reports / f"{run.run_id}-fault.txt"
     write_text(trace, "".join(traceback.format_exception(fault)))
     return OpcapError(f"There was an unexpected fault: {fault!r}. Please report it, with {trace}.")

@@ -4,7 +4,7 @@ from typing import Any
 
 import yaml
 
-from opcap.config.operating import ServiceSettings
+from opcap.config.service import ServiceSettings
 
 EXTRACT_ARRIVED = "opcap.extract.arrived"
 INBOX_RESOURCE = "opcap.inbox"

@@ -4,16 +4,14 @@ from typing import Any
 
 from prefect import State, flow
 
-from flows.assessment import assess
-from flows.intake import Intake
+from flows.intake import recall
 from flows.states import failure, name_run
 from opcap.assessment.document import run_document
-from opcap.assessment.record import RunRecord
-from opcap.assessment.replay import Replay, compare_replay
+from opcap.assessment.replay import Replay, compare_replay, replayed
 from opcap.config.loading import existing_home
 from opcap.core.errors import OpcapError
-from tasks import data
-from tasks.workers import workers_for
+from opcap.core.parallel import in_sequence
+from tasks.runner import TaskRunner, task_runner
 from warehouse.archive import Archive
 from warehouse.rows import table_rows
 
@@ -25,22 +23,18 @@ _TABLES = ("measures", "allocations")
 def replay_run(run: str, home: str | None = None) -> Replay | State[Any]:
     """Recompute an archived run and compare every figure with the archived one."""
     try:
-        archive = Archive(existing_home(home))
-        original = data.recall.after()(archive, run).result()
+        archive, reading = Archive(existing_home(home)), TaskRunner(in_sequence)
+        original = recall(archive, reading, run)
         before = original.document["details"]["previous_run_id"]
-        previous = data.recall.after()(archive, before).result() if before else None
+        previous = recall(archive, reading, before) if before else None
         # Where the work runs changes no figure, and the cluster of that day may be gone.
-        settings = original.settings.model_copy(update={"dask": None, "workers": None})
-        record = RunRecord(original.run_id, original.document["origin"], settings)
-        with workers_for(settings) as mapper:
-            assess(record, Intake(original.inputs, previous, None), mapper)
+        with task_runner(original.settings.model_copy(update={"dask": None, "workers": None})) as runner:
+            again = run_document(replayed(original, previous, runner), "completed")
     except OpcapError as error:
         return failure(error)
     name_run(f"replay of {original.run_id}")
-
-    replayed = run_document(record, "completed")
     stored = {
         name: table.astype(object).where(table.notna(), None).to_dict("records")
         for name, table in zip(_TABLES, archive.tables(original.run_id, _TABLES), strict=True)
     }
-    return compare_replay(original.document, replayed, stored, table_rows(replayed))
+    return compare_replay(original.document, again, stored, table_rows(again))

@@ -18,7 +18,7 @@ from flows.children import NEWS, end_with_parent
 from flows.deployments import declarations
 from flows.locks import holding, is_held, run_lock
 from flows.watcher import declare_crashed, tend, unfinished_runs
-from opcap.config.operating import ServiceSettings
+from opcap.config.service import ServiceSettings
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox, Stamp
 from warehouse.archive import Archive

@@ -7,6 +7,8 @@ from opcap.core.retiring import retire_modules
 
 if TYPE_CHECKING:
     from opcap.aggregate.model import Model
+    from opcap.assessment.assessing import assess
+    from opcap.assessment.result import Assessment
     from opcap.config.settings import Settings
     from opcap.core.errors import FitError, InputError, ModelError, OpcapError
     from opcap.core.notes import Note
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Assessment",
     "Cell",
     "FitError",
     "InputError",
@@ -24,9 +27,12 @@ __all__ = [
     "Note",
     "OpcapError",
     "Settings",
+    "assess",
 ]
 
 _MODULES = {
+    "Assessment": "assessment.result",
+    "assess": "assessment.assessing",
     "Cell": "core.sample",
     "LossSample": "core.sample",
     "Model": "aggregate.model",
@@ -59,3 +65,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'opcap' has no attribute {name!r}")
     return getattr(importlib.import_module(f"opcap.{_MODULES.get(name, 'core.errors')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

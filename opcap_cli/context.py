@@ -16,7 +16,6 @@ from opcap_cli.text import printable
 
 if TYPE_CHECKING:
     from opcap.config.settings import Settings
-    from opcap.losses.book import Book
 
 
 @dataclass
@@ -54,12 +53,6 @@ class Context:
                 raise InputError(f"{path} {problem}.")
         return [path.absolute() for path in self.args.files]
 
-    def book(self) -> "Book":
-        """The FILE arguments, read and adjusted. Raises `GateStopped` where a run would stop."""
-        from opcap_cli.gated import gated_book
-
-        return gated_book(self)
-
     def progress(self, message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)
 
@@ -68,7 +61,10 @@ class Context:
         from opcap.core.jsonable import to_jsonable
 
         if self.args.json:
-            print(json.dumps(to_jsonable(document), allow_nan=False), flush=True)
+            answer = to_jsonable(document)
+            if isinstance(answer, dict):
+                answer.setdefault("notes", [])
+            print(json.dumps(answer, allow_nan=False), flush=True)
         else:
             print(printable("\n".join(lines)), flush=True)
 

@@ -7,12 +7,12 @@ import sys
 from collections.abc import Sequence
 
 from opcap.core.errors import FitError, GateStopped, InputError, OpcapError
-from opcap_cli.parser import build_parser
+from opcap_cli.parser import parse
 from opcap_cli.text import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(argv)
+    args = parse(argv)
     # A threaded BLAS sums in an order that depends on the cores, and the work is already spread over them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
@@ -21,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     from opcap_cli.context import Context
 
     try:
-        return importlib.import_module(f"opcap_cli.commands.{args.command}").main(Context(args))
+        return importlib.import_module(f"opcap_cli.commands.{args.command.replace('-', '_')}").main(
+            Context(args)
+        )
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

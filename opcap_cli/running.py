@@ -74,12 +74,14 @@ def call(server: Server, flow: "Flow[..., Any]", **parameters: Any) -> "State[An
 def run_capital(context: Context, server: Server, **parameters: Any) -> int:
     """Run the capital flow and print the run as it was archived."""
     from flows.capital import capital_run
-    from opcap.assessment.record import new_run_id
+    from opcap.assessment.run import new_run_id
     from opcap_cli.summary import show_run
     from warehouse.archive import Archive
 
     archive, run_id = Archive(context.home), new_run_id()
-    settings = parameters.pop("settings", context.settings).model_dump(mode="json", by_alias=True)
+    settings = parameters.pop("settings", context.settings).model_dump(
+        mode="json", by_alias=True, exclude_unset=True
+    )
     state = call(
         server, capital_run, home=str(context.home.root), settings=settings, run_id=run_id, **parameters
     )
@@ -88,7 +90,7 @@ def run_capital(context: Context, server: Server, **parameters: Any) -> int:
     document = archive.document(run_id)
     show_run(context, document)
     if document["status"] == "stopped" and context.args.json:
-        context.progress(document["message"])
+        context.progress(document["message"] or "")
     return 3 if document["status"] == "stopped" else 0
 
 

@@ -1,30 +1,17 @@
 """Amounts, tables and lists for a person at a terminal."""
 
-import math
 import re
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_NUMERIC = re.compile(r"[<>+−±-]?\s?[\d.,]+(e[+-]?\d+)?%?|-|infinite|")
+_NUMERIC = re.compile(r"[<>+−±-]?\s?[\d.,]+(e[+-]?\d+)?%?|[-–]|infinite|")
 
 
 def printable(text: str) -> str:
     """Without control characters, so that a label cannot steer the terminal."""
     return _CONTROL.sub(" ", text)
-
-
-def amount(value: float | None, digits: int = 4, missing: str = "infinite") -> str:
-    """Rounded to significant digits, with thousands separators."""
-    if value is None or not math.isfinite(value):
-        return missing
-    if value == 0:
-        return "0"
-    decimals = digits - 1 - math.floor(math.log10(abs(value)))
-    if not -12 < decimals < 12:
-        return f"{value:.{digits - 1}e}"
-    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 
 def table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> list[str]:

@@ -4,8 +4,8 @@ import logging
 
 import pandas as pd
 
-from opcap.assessment.document import Document
-from opcap.assessment.record import RunRecord
+from opcap.assessment.document_types import Document
+from opcap.assessment.run import Run
 from opcap.core.errors import StorageError
 from opcap.core.files import write_text
 from opcap.core.parallel import Mapper
@@ -20,12 +20,12 @@ from warehouse.connection import Busy
 
 
 @stage("Archive")
-def archive_run(home: Home, record: RunRecord, document: Document) -> None:
-    inputs = record.inputs if document["status"] == "completed" else None
-    pending.stage(home, document, inputs, _set_aside(record))
+def archive_run(home: Home, run: Run, document: Document) -> None:
+    inputs = run.inputs if document["status"] == "completed" else None
+    pending.stage(home, document, inputs, _set_aside(run))
     kept = f"The run is kept in {home.pending}, and the next run or `opcap serve` will archive it."
     try:
-        Archive(home).flush(record.settings.service.lock_wait_seconds)
+        Archive(home).flush(run.settings.service.lock_wait_seconds)
     except Busy as error:
         say(f"{error} {kept}", logging.WARNING, aloud=True)
     except StorageError as error:
@@ -33,11 +33,11 @@ def archive_run(home: Home, record: RunRecord, document: Document) -> None:
 
 
 @stage("Write the report")
-def write_report(home: Home, record: RunRecord, document: Document, mapper: Mapper) -> None:
-    if (rows := _set_aside(record)) is not None and len(rows):
-        write_csv(rows.drop(columns="stage"), home.set_aside(record.run_id))
-    write_text(home.report(record.run_id), render_run(document, mapper=mapper))
-    say(f"Report: {home.report(record.run_id)}")
+def write_report(home: Home, run: Run, document: Document, mapper: Mapper) -> None:
+    if (rows := _set_aside(run)) is not None and len(rows):
+        write_csv(rows.drop(columns="stage"), home.set_aside(run.run_id))
+    write_text(home.report(run.run_id), render_run(document, mapper=mapper))
+    say(f"Report: {home.report(run.run_id)}")
 
 
 @stage("Publish artifacts")
@@ -45,12 +45,12 @@ def publish(document: Document) -> None:
     artifacts.publish_results(document)
 
 
-def _set_aside(record: RunRecord) -> pd.DataFrame | None:
+def _set_aside(run: Run) -> pd.DataFrame | None:
     """Every row set aside, with the stage that did it."""
-    if record.inputs is None:
+    if run.inputs is None:
         return None
-    early = record.inputs.extract.set_aside
-    late = record.book.set_aside if record.book else early
+    early = run.inputs.extract.set_aside
+    late = run.book.set_aside if run.book else early
     key = ["file", "row"]
     is_late = ~pd.MultiIndex.from_frame(late[key]).isin(pd.MultiIndex.from_frame(early[key]))
     return pd.concat([early.assign(stage="ingest"), late[is_late].assign(stage="adjust")], ignore_index=True)

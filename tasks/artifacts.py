@@ -8,16 +8,18 @@ from typing import Any
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
-from opcap.assessment.gates import CheckResult
-from opcap.core.formatting import count, money, number, p_value, percent
+from opcap.assessment.gates.checks import CheckResult
+from opcap.core.formatting import count, number, p_value, percent
 from opcap.report import main_plots
-from opcap.report.summary import measure_rows, model_text
+from opcap.report.summary import Headline, measure_rows, model_text
 from tasks import markdown
 from tasks.stage import say
 
 
 def publish_gate(name: str, results: Sequence[CheckResult]) -> None:
-    ordered = sorted(results, key=lambda result: ("stopped", "warned", "passed").index(result.outcome))
+    ordered = sorted(
+        results, key=lambda result: ("stopped", "overridden", "warned", "passed").index(result.outcome)
+    )
     table = markdown.table(
         ("Outcome", "Check", "Finding"), ((r.outcome, r.title, r.message or "") for r in ordered)
     )
@@ -47,7 +49,7 @@ def publish_results(document: Mapping[str, Any]) -> None:
 
 
 def _capital(document: Mapping[str, Any]) -> str:
-    capital = money(document["entity"]["capital_at_risk"], document["currency"])
+    capital = Headline.of(document).capital
     parts = [
         f"## Capital at risk: {markdown.text(capital)}",
         markdown.text(f"As of {document['as_of']}, run {document['run_id']}"),

@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -7,25 +8,55 @@ from hypothesis import settings
 pytest_plugins = ["tests.pipeline", "tests.browser"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+REFERENCE = Path(__file__).parent / "reference"
+#: `make test-fast` leaves out the tests that use one of these, and those marked slow.
+SLOW_FIXTURES = {"api_url", "browser"}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: starts a server or a browser, or takes seconds")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker("slow")
+
+
+def _failing_in_ci(report):
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"No test may skip in CI. {report.longrepr[-1]}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failing_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failing_in_ci((yield))
+
+
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of real data and reference numbers beside the checkout."""
+    """The folder of real files from outside the project, beside the checkout."""
     if not SHARED.is_dir():
-        pytest.skip("needs the data and reference numbers in ../shared, which is absent")
+        pytest.skip("needs the public data files in ../shared, which is absent")
     return SHARED
 
 
 @pytest.fixture(scope="session")
-def reference_fits(shared):
-    return json.loads((shared / "reference" / "fits.json").read_text(encoding="utf-8"))
+def reference_fits():
+    return json.loads((REFERENCE / "fits.json").read_text(encoding="utf-8"))
 
 
 @pytest.fixture(scope="session")
-def reference_cases(shared):
-    cases = json.loads((shared / "reference" / "aggregate.json").read_text(encoding="utf-8"))["cases"]
+def reference_cases():
+    cases = json.loads((REFERENCE / "aggregate.json").read_text(encoding="utf-8"))["cases"]
     return {case["name"]: case for case in cases}

@@ -70,5 +70,5 @@ def test_small_formats():
 
 
 def test_formatting_needs_no_matplotlib():
-    code = "import sys, opcap.formatting; sys.exit('matplotlib' in sys.modules)"
+    code = "import sys, opcap.report.summary; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

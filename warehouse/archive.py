@@ -10,7 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from opcap.assessment.inputs import FinishedRun, RunInputs
+from opcap.assessment.document_types import Document
+from opcap.assessment.finished import FinishedRun
+from opcap.assessment.inputs import RunInputs
 from opcap.core.errors import InputError
 from opcap.core.files import storage_error
 from opcap.home.folders import Home
@@ -66,7 +68,7 @@ class Archive:
             rows = connection.execute(sql("increment"), {"run_id": run_id}).fetchall()
         return json.loads(rows[0][0]) if rows else None
 
-    def document(self, run: str) -> dict[str, Any]:
+    def document(self, run: str) -> Document:
         with self._reading() as connection:
             return json.loads(_texts(connection, self._find(connection, run).run_id)[0])
 

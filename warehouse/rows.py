@@ -4,25 +4,13 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from opcap.report.figures import named_figures
+from opcap.report.sections import result_keys
+
 Row = dict[str, Any]
 
 _MEASURES = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")
 _SCORES = ("log_likelihood", "ks_p", "ad_p", "aic", "bic")
-_SECTIONS = ("capital", "allocation", "tail", "uncertainty", "movement", "regulatory")
-#: The keys that tell the entries of a list apart. A list with none of them is plot data.
-_LABELS = (
-    "name",
-    "estimator",
-    "method",
-    "engine",
-    "rating",
-    "dependence",
-    "cause",
-    "period",
-    "business_line",
-    "event_type",
-    "level",
-)
 
 
 def table_rows(document: Mapping[str, Any]) -> dict[str, list[Row]]:
@@ -59,8 +47,8 @@ def table_rows(document: Mapping[str, Any]) -> dict[str, list[Row]]:
         ],
         "figures": [
             {"section": section, "name": name, "value": float(value)}
-            for section in _SECTIONS
-            for name, value in _figures(details[section], "")
+            for section in result_keys(document)
+            for name, value in named_figures(details.get(section))
         ],
     }
     return {name: [{"run_id": document["run_id"], **row} for row in rows] for name, rows in tables.items()}
@@ -88,21 +76,3 @@ def _candidates(fit: Mapping[str, Any], *, is_completed: bool) -> Iterator[Row]:
                 "capital_at_risk": candidate.get("capital") if is_completed else None,
                 "reason": candidate["reason"],
             }
-
-
-def _figures(value: Any, name: str) -> Iterator[tuple[str, float]]:
-    if isinstance(value, dict):
-        for key, item in value.items():
-            if key not in (*_LABELS, "seconds"):
-                yield from _figures(item, f"{name}.{key}" if name else key)
-    elif isinstance(value, list):
-        for item in value:
-            labels = (
-                [str(item[key]) for key in _LABELS if item.get(key) is not None]
-                if isinstance(item, dict)
-                else []
-            )
-            if labels:
-                yield from _figures(item, f"{name}[{' / '.join(labels)}]")
-    elif isinstance(value, int | float) and not isinstance(value, bool):
-        yield name, value

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opcap.aggregate.model import Model
-from opcap.aggregate.results import Quantile, percent
+from opcap.aggregate.results import Quantile
 from opcap.aggregate.simulation import in_blocks, order_statistics, sample_rank, sorted_from
 from opcap.aggregate.years import YearSampler
+from opcap.core import formatting
 from opcap.core.arrays import Floats
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, generator
@@ -65,8 +66,8 @@ def simulate_conditioned(
         quantiles.append(sharper or plain)
         if not sharper:
             text = (
-                f"Conditioning on the largest loss gains nothing at {percent(plain.level)} for this model, "
-                "so the plain simulated figure is given."
+                f"Conditioning on the largest loss gains nothing at {formatting.level(plain.level)} for "
+                "this model, so the plain simulated figure is given."
             )
             notes.append(Note("no_variance_reduction", text, "info"))
     return quantiles, totals, notes

@@ -14,9 +14,10 @@ from opcap.aggregate.grid import largest_loss
 from opcap.aggregate.model import Model
 from opcap.aggregate.panjer import PANJER
 from opcap.aggregate.refinement import Method, chance_of_no_loss, expected_loss, solve
-from opcap.aggregate.results import Engine, Quantile, Sampling, YearlyLoss, percent
+from opcap.aggregate.results import Engine, Quantile, Sampling, YearlyLoss
 from opcap.aggregate.simulation import order_statistics, simulate, too_few_years
 from opcap.aggregate.single_loss import single_loss
+from opcap.core import formatting
 from opcap.core.arrays import Floats
 from opcap.core.errors import InputError, ModelError
 from opcap.core.notes import Note
@@ -40,10 +41,24 @@ def yearly_loss(
     seed: int = 0,
     mapper: Mapper = in_threads,
 ) -> YearlyLoss:
-    """Quantiles of the total loss of a year, each with its error and expected shortfall.
+    """Compute quantiles of the total loss of a year, each with its error and expected shortfall.
 
-    FFT and Panjer choose their own grid and refine it to the relative `tolerance`; a note says where that
-    could not be met. Simulation gives the same figures for one `seed` however `mapper` spreads the work.
+    Args:
+        model: The frequency and the severity.
+        levels: The levels of the quantiles, such as 0.999.
+        engine: "fft", "panjer", "monte-carlo" or "single-loss".
+        tolerance: The relative error to which FFT and Panjer refine their own grid.
+        simulations: The number of simulated years.
+        sampling: How years are simulated: "fast", "variance-reduced" or "every-loss".
+        seed: Seeds the simulation.
+        mapper: Spreads the simulation over threads or processes. It changes no figure.
+
+    Returns:
+        The quantiles and the expected loss. A note says where the tolerance could not be met.
+
+    Raises:
+        InputError: A level, the tolerance or a choice cannot be used.
+        ModelError: The model's yearly loss is too extreme to compute.
     """
     started = time.perf_counter()
     asked = _checked(model, levels, tolerance)
@@ -69,7 +84,20 @@ def yearly_loss(
 
 
 def quantile(model: Model, level: float, tolerance: float = TOLERANCE) -> float:
-    """One quantile by FFT and nothing else, for loops over many models."""
+    """Compute one quantile of the yearly loss by FFT and nothing else, for loops over many models.
+
+    Args:
+        model: The frequency and the severity.
+        level: The level, such as 0.999.
+        tolerance: The relative error to aim for.
+
+    Returns:
+        The amount that a year's losses stay at or below with probability `level`.
+
+    Raises:
+        InputError: The level or the tolerance cannot be used.
+        ModelError: The model's yearly loss is too extreme to compute.
+    """
     levels = _checked(model, [level], tolerance)
     return float(solve(model, levels, FFT, tolerance, with_shortfall=False).values[0])
 
@@ -110,8 +138,9 @@ def _on_grid(
     notes = [
         Note(
             "tolerance_not_met",
-            f"{method.name} could not reach the tolerance of {tolerance:g} at {percent(each.level)} on its "
-            f"finest grid: the figure {each.value:.7g} may be off by {each.error:.2g}.",
+            f"{method.name} could not reach the tolerance of {tolerance:g} at "
+            f"{formatting.level(each.level)} on its finest grid: the figure {each.value:.7g} may be off by "
+            f"{each.error:.2g}.",
         )
         for each in quantiles
         if each.error > tolerance * each.value
@@ -140,8 +169,8 @@ def _approximated(model: Model, exact: list[Quantile]) -> tuple[list[Quantile], 
     notes = [
         Note(
             "single_loss_rough",
-            f"At {percent(true.level)} the single-loss approximation gives {rough.value:,.6g} and FFT "
-            f"{true.value:,.6g}. It holds only when one loss makes up nearly all of a bad year.",
+            f"At {formatting.level(true.level)} the single-loss approximation gives {rough.value:,.6g} and "
+            f"FFT {true.value:,.6g}. It holds only when one loss makes up nearly all of a bad year.",
         )
         for rough, true in zip(quantiles, exact, strict=True)
         if rough.error > _ROUGH * true.value

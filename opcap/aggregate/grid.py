@@ -9,7 +9,7 @@ from scipy import special
 
 from opcap.aggregate.model import Model
 from opcap.aggregate.quadrature import SurvivalTable
-from opcap.aggregate.results import percent
+from opcap.core import formatting
 from opcap.core.errors import ModelError
 
 #: Each solution is repeated with steps this many times as long, to judge its error.
@@ -43,7 +43,7 @@ def largest_loss(model: Model, level: float) -> float:
     loss = float(model.severity.isf(min(chance, 0.5 * float(model.severity.sf(0.0)))))
     if not loss < _LARGEST:
         raise ModelError(
-            f"The tail of the severity is so heavy that the {percent(level)} yearly loss is above "
+            f"The tail of the severity is so heavy that the {formatting.level(level)} yearly loss is above "
             f'{_LARGEST:g}. Check its parameters, or cap it with "upper" (the maximum_loss setting).'
         )
     return max(loss, _SMALLEST)

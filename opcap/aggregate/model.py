@@ -13,8 +13,26 @@ from opcap.severity.registry import severity_from_dict
 
 @dataclass(frozen=True)
 class Model:
+    """The number of losses in a year and the size of each, which are independent."""
+
     frequency: Frequency
     severity: Severity
+
+    def __post_init__(self) -> None:
+        for part, kind in (("frequency", Frequency), ("severity", Severity)):
+            if not isinstance(given := getattr(self, part), kind):
+                raise ModelError(
+                    f"The model's {part} must be a {kind.__name__}, not a {type(given).__name__}. "
+                    "Give the frequency first, or use Model.from_dict for JSON."
+                )
+
+    def __repr__(self) -> str:
+        severity = repr(self.severity)
+        severity = severity if len(severity) <= 100 else f"<{self.severity.to_dict()['family']}>"
+        return (
+            f"Model(frequency=<{self.frequency.family}, {self.frequency.yearly_mean:.4g} a year>, "
+            f"severity={severity})"
+        )
 
     @classmethod
     def from_dict(cls, stated: Mapping[str, Any]) -> Self:

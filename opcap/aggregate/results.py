@@ -6,6 +6,7 @@ from typing import Literal
 from opcap.core.arrays import Floats
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
 
 Engine = Literal["fft", "panjer", "monte-carlo", "single-loss"]
 Sampling = Literal["fast", "variance-reduced", "every-loss"]
@@ -42,11 +43,8 @@ class YearlyLoss:
     #: The simulated years, in the order drawn.
     totals: Floats | None = field(default=None, metadata=NOT_IN_JSON, repr=False)
 
+    __repr__ = short_repr
+
     def at(self, level: float) -> Quantile:
         """The quantile at one of the levels that were asked for."""
         return {each.level: each for each in self.quantiles}[level]
-
-
-def percent(level: float) -> str:
-    """A level as people write it, such as 99.9%."""
-    return f"{100 * level:.10g}%"

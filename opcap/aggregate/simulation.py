@@ -10,8 +10,9 @@ from scipy import special
 
 from opcap.aggregate.model import Model
 from opcap.aggregate.refinement import expected_loss
-from opcap.aggregate.results import Quantile, percent
+from opcap.aggregate.results import Quantile
 from opcap.aggregate.years import YearSampler
+from opcap.core import formatting
 from opcap.core.arrays import Floats
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, cores, generator
@@ -92,8 +93,9 @@ def too_few_years(levels: Floats, years: int) -> list[Note]:
     if (1 - level) * years >= _FEWEST_BEYOND * (1 - 1e-9):
         return []
     text = (
-        f"Of {years:,} simulated years, fewer than {_FEWEST_BEYOND} lie beyond the {percent(level)} level, "
-        f"so that figure is rough. Simulate at least {round(100 / (1 - level)):,} years."
+        f"Of {years:,} simulated years, fewer than {_FEWEST_BEYOND} lie beyond the "
+        f"{formatting.level(level)} level, so that figure is rough. Simulate at least "
+        f"{round(100 / (1 - level)):,} years."
     )
     return [Note("too_few_simulations", text)]
 

@@ -1,66 +1,89 @@
 """The run document: one JSON value that is archived, printed by `opcap show` and drawn as the report."""
 
 import platform
+from functools import cache
 from importlib import metadata
 from typing import Any
 
 from opcap import __version__
-from opcap.assessment.findings import all_notes, data_document, warnings_of
-from opcap.assessment.record import RunRecord, Status
+from opcap.assessment.document_types import FORMAT, Document, Status
+from opcap.assessment.notes import all_notes, data_document, warnings_of
+from opcap.assessment.run import Run
+from opcap.assessment.studies import STUDIES
 from opcap.core.jsonable import to_jsonable
+from opcap.report.sections import result_keys
 
-Document = dict[str, Any]
-#: The results that follow from the capital, and so exist only in a completed run.
-RESULTS = ("capital", "allocation", "tail", "uncertainty", "movement", "regulatory")
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "duckdb", "prefect", "great_expectations")
 
 
-def run_document(record: RunRecord, status: Status, message: str | None = None) -> Document:
+def run_document(run: Run, status: Status, message: str | None = None) -> Document:
     """A run that did not complete keeps its data, models and gate results, and no capital."""
-    results = {name: getattr(record, name) if status == "completed" else None for name in RESULTS}
-    inputs, allocation = record.inputs, results["allocation"]
-    notes = all_notes(
-        record.gates, record, inputs.extract if inputs else None, record.book, record.fit, *results.values()
-    )
+    results = {"capital": run.capital, "allocation": run.allocation}
+    results |= {study.key: run.studies.get(study.key) for study in STUDIES}
+    if status != "completed":
+        results = dict.fromkeys(results)
+    inputs, fit = run.inputs, run.entity.fit if run.entity else None
+    notes = all_notes(run.gates, run, inputs.extract if inputs else None, run.book, fit, *results.values())
     document = {
-        "run_id": record.run_id,
+        "run_id": run.run_id,
         "status": status,
         "message": message,
-        "origin": record.origin,
-        "started_at": record.started_at,
-        "as_of": record.book and record.book.summary.window.end,
-        "currency": record.book and record.book.currency,
-        "data": inputs and data_document(inputs, record.book, record.gates),
+        "origin": run.origin,
+        "started_at": run.started_at,
+        "as_of": run.book and run.book.summary.window.end,
+        "currency": run.book and run.book.currency,
+        "data": inputs and data_document(inputs, run.book, run.gates),
         "warnings": warnings_of(notes),
-        "report": None if status == "failed" else f"reports/{record.run_id}.html",
-        "entity": _entity(record) if allocation else None,
-        "cells": allocation.cells if allocation else [],
+        "report": None if status == "failed" else f"reports/{run.run_id}.html",
+        "entity": _entity(run) if status == "completed" else None,
+        "cells": run.allocation.cells if run.allocation and status == "completed" else [],
         "details": {
-            "ticket": record.ticket,
-            "previous_run_id": record.previous_run_id,
+            "format": FORMAT,
+            "studies": [
+                {"key": each.key, "title": each.title, "is_leading": each.is_leading} for each in STUDIES
+            ],
+            "ticket": run.ticket,
+            "previous_run_id": run.previous and run.previous.run_id,
+            "arrived_files": run.arrived_files,
             "notes": notes,
             "sources": [
                 {"role": role, **to_jsonable(source)} for role, source in (inputs.sources() if inputs else ())
             ],
-            "gates": record.gates,
-            "statistics": record.statistics,
-            "fit": record.fit,
-            "cell_fits": [{**cell._asdict(), "fit": fit} for cell, fit in record.cell_fits.items()],
+            "gates": run.gates,
+            "statistics": run.statistics,
+            "fit": fit,
+            "cell_fits": [{**cell._asdict(), "fit": own} for cell, own in run.cell_fits.items()],
             **results,
-            "settings": record.settings,
-            "seed": record.settings.seed,
-            "versions": versions(),
+            "settings": run.settings,
+            "seed": run.settings.seed,
+            "versions": _versions(),
         },
     }
     return to_jsonable(document)
 
 
-def _entity(record: RunRecord) -> dict[str, Any]:
-    assert record.allocation and record.fit
-    measures = to_jsonable(record.allocation.measures)
-    return {"confidence": record.settings.level, **measures, **record.fit.model.to_dict()}
+def published(document: Document) -> dict[str, Any]:
+    """The document as scripts get it: without the details that serve the report alone."""
+    details: dict[str, Any] = dict(document["details"])
+    keys = ("notes", "gates", *result_keys(document), "sources", "seed")
+    return {key: value for key, value in document.items() if key != "details"} | {
+        key: details.get(key) for key in keys
+    }
 
 
-def versions() -> dict[str, str]:
+def _entity(run: Run) -> dict[str, Any] | None:
+    if run.entity is None or run.capital is None:
+        return None
+    return {
+        "confidence": run.settings.level,
+        **to_jsonable((run.allocation or run.capital).measures),
+        **run.entity.fit.model.to_dict(),
+        "method": run.entity.method,
+        "challenger": run.entity.challenger,
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
     own = {"opcap": __version__, "python": platform.python_version()}
     return own | {package: metadata.version(package) for package in _PACKAGES}

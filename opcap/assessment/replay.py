@@ -1,10 +1,21 @@
-"""Comparing a run's figures with those of its replay."""
+"""Making an archived run again, and comparing its figures with the archived ones."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from opcap.assessment.document import RESULTS
+import pandas as pd
+
+from opcap.assessment import pipeline
+from opcap.assessment.corrections import CORRECTIONS, Correction
+from opcap.assessment.document_types import Document
+from opcap.assessment.finished import FinishedRun
+from opcap.assessment.gates.checks import Gate
+from opcap.assessment.gates.tables import extract_rows
+from opcap.assessment.run import Run
+from opcap.config.team_suites import TEAM, TeamSuites
+from opcap.report.sections import result_keys
 
 
 @dataclass(frozen=True)
@@ -20,36 +31,101 @@ class Replay:
     identical: bool
     figures: int
     differing: int
-    #: The first few.
+    #: The first few; those that no correction explains come first.
     differences: tuple[Difference, ...]
     changed_versions: tuple[str, ...]
+    #: Why figures differ that an earlier release got wrong, and how many differ for no such reason.
+    corrections: tuple[str, ...]
+    unexplained: int
+    notes: tuple[str, ...]
 
 
-def compare_replay(
-    archived: Mapping[str, Any], replayed: Mapping[str, Any], archived_tables: Any, replayed_tables: Any
-) -> Replay:
+class _EveryCode:
+    def __contains__(self, code: object) -> bool:
+        return True
+
+
+def replayed(original: FinishedRun, previous: FinishedRun | None, runner: pipeline.Runner) -> Run:
+    """The run again, from what the archive holds. It completed then, so no limit stops it now."""
+    run = Run(
+        original.run_id,
+        original.document["origin"],
+        original.settings,
+        previous=previous,
+        overridden=_EveryCode(),
+        format=original.format,
+        inputs=original.inputs,
+    )
+    run, error = pipeline.follow(run, _steps(run, original, runner))
+    if error:
+        raise error
+    return run
+
+
+def _steps(run: Run, original: FinishedRun, runner: pipeline.Runner) -> Iterator[Run]:
+    """The files are not read again, so of the extract gate only the team's suite is left to run."""
+    inputs = original.inputs
+
+    def arrived_rows() -> pd.DataFrame:
+        rows = extract_rows(inputs.extract)
+        return rows[rows["file"].isin(original.document["details"]["arrived_files"])]
+
+    if inputs.get(TeamSuites):
+        run = yield from pipeline.judged(run, runner, Gate("extract", [], arrived_rows))
+    yield from pipeline.to_capital(run, runner, inputs)
+
+
+def compare_replay(archived: Document, again: Document, archived_tables: Any, replayed_tables: Any) -> Replay:
     """Two run documents, and the warehouse rows that go with each. Only running times may differ."""
     before, after = (
         dict(_numbers(_computed(document, tables), ""))
-        for document, tables in ((archived, archived_tables), (replayed, replayed_tables))
+        for document, tables in ((archived, archived_tables), (again, replayed_tables))
     )
+    corrected: dict[Difference, Correction | None] = {}
+    precise: dict[str, None] = {}
     # Figures that a later release adds are no difference; one that is gone is.
-    differences = [
-        Difference(name, value, after.get(name)) for name, value in before.items() if after.get(name) != value
-    ]
-    old, new = archived["details"]["versions"], replayed["details"]["versions"]
-    changed = tuple(
-        f"{name} {old[name]} is now {new.get(name)}" for name in old if old[name] != new.get(name)
-    )
+    for each in (
+        Difference(name, old, after.get(name)) for name, old in before.items() if after.get(name) != old
+    ):
+        reasons = [correction for correction in CORRECTIONS if correction.covers(archived, each.figure)]
+        if close := [reason for reason in reasons if _is_within(each, reason.precision)]:
+            precise[close[0].text] = None
+        else:
+            corrected[each] = next((reason for reason in reasons if reason.precision is None), None)
+    old, new = archived["details"]["versions"], again["details"]["versions"]
     return Replay(
-        archived["run_id"], not differences, len(before), len(differences), tuple(differences[:20]), changed
+        run_id=archived["run_id"],
+        identical=not corrected,
+        figures=len(before),
+        differing=len(corrected),
+        differences=tuple(sorted(corrected, key=lambda each: corrected[each] is not None)[:20]),
+        changed_versions=tuple(
+            f"{name} {old[name]} is now {new.get(name)}" for name in old if old[name] != new.get(name)
+        ),
+        corrections=tuple(dict.fromkeys(reason.text for reason in corrected.values() if reason)),
+        unexplained=sum(reason is None for reason in corrected.values()),
+        notes=tuple(precise),
     )
+
+
+def _is_within(difference: Difference, precision: float | None) -> bool:
+    if precision is None or difference.archived is None or difference.replayed is None:
+        return False
+    return math.isclose(difference.archived, difference.replayed, rel_tol=precision)
 
 
 def _computed(document: Mapping[str, Any], tables: Mapping[str, list[Any]]) -> dict[str, Any]:
+    details = document["details"]
     stored = {"warehouse": tables, "warehouse_rows": {name: len(rows) for name, rows in tables.items()}}
-    details = {name: document["details"].get(name) for name in (*RESULTS, "statistics", "fit", "cell_fits")}
-    return {name: document[name] for name in ("entity", "cells", "data")} | details | stored
+    results = {name: details.get(name) for name in (*result_keys(document), "statistics", "fit", "cell_fits")}
+    team = {
+        each["code"]: int(each["outcome"] == "passed")
+        for each in details["gates"]
+        if each["code"].startswith(TEAM)
+    }
+    return (
+        {name: document[name] for name in ("entity", "cells", "data")} | results | stored | {"passed": team}
+    )
 
 
 def _numbers(value: Any, name: str) -> Iterator[tuple[str, float | None]]:

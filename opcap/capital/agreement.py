@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from opcap.aggregate.results import Engine, Quantile, YearlyLoss, percent
+from opcap.aggregate.results import Engine, Quantile, YearlyLoss
+from opcap.core import formatting
 from opcap.core.arrays import Floats
+from opcap.core.reprs import short_repr
 
 #: The chance that engines which are both right are said to disagree, over all levels together.
 FALSE_ALARM_RATE = 1e-5
@@ -35,6 +37,8 @@ class Agreement:
     checks: tuple[EngineCheck, ...]
     text: str
 
+    __repr__ = short_repr
+
 
 def check_agreement(fft: YearlyLoss, panjer: YearlyLoss, simulated: YearlyLoss) -> Agreement:
     """If FFT is right, the simulated years beyond its quantile are binomial, whatever the model."""
@@ -50,7 +54,7 @@ def check_agreement(fft: YearlyLoss, panjer: YearlyLoss, simulated: YearlyLoss) 
         is_likely = p_values[-1] >= FALSE_ALARM_RATE
         checks.append(EngineCheck("monte-carlo", exact.level, difference, is_likely, p_values[-1]))
     failed = [
-        f"{check.engine} is {check.difference:+.2%} from FFT at {percent(check.level)}"
+        f"{check.engine} is {check.difference:+.2%} from FFT at {formatting.level(check.level)}"
         for check in checks
         if not check.passed
     ]

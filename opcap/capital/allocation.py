@@ -22,7 +22,9 @@ from opcap.core.arrays import Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_threads
+from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample
+from opcap.core.section import Section, argument_or_setting, group_of
 
 _DEFAULT_METHOD = {"top-down": "top-down", "sum": "stand-alone", "diversified": "euler"}
 #: The empirical measures only set shares, and resolving their jumps to four digits takes ten times as long.
@@ -36,6 +38,8 @@ class CellModels:
     sample: LossSample
     fitted: Model
     empirical: Model
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,8 @@ class Allocation:
     ranking: tuple[Priority, ...]
     notes: tuple[Note, ...]
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class _StandAlone:
@@ -70,13 +76,27 @@ class _StandAlone:
 def allocate(
     entity: EntityCapital,
     cells: Mapping[Cell, CellModels],
-    settings: CapitalSettings | None = None,
+    settings: Section | None = None,
     *,
-    seed: int = 0,
+    seed: int | None = None,
     mapper: Mapper = in_threads,
 ) -> Allocation:
-    """Every view of the cells' capital, and the one of record that `settings` picks."""
-    settings = settings or CapitalSettings()
+    """Share the capital among the cells, top-down and bottom-up.
+
+    Args:
+        entity: The entity's measures, whose levels are used throughout.
+        cells: Each cell's losses and models.
+        settings: The whole `Settings`, or only its `capital` group, which picks the figure of record.
+        seed: Seeds the random draws; by default the `seed` setting, or 0.
+        mapper: Spreads the work over threads or processes. It changes no figure.
+
+    Returns:
+        The measures of record with each cell's part, and the other views of the cells beside them.
+
+    Raises:
+        InputError: There are no cells.
+    """
+    seed, settings = argument_or_setting(seed, settings, "seed", 0), group_of(settings, CapitalSettings)
     if not cells:
         raise InputError("There is no cell to share the capital among; give at least one.")
     names = sorted(cells)

@@ -13,6 +13,7 @@ from opcap.capital.measures import Measures
 from opcap.capital.settings import CapitalSettings, Dependence
 from opcap.core.arrays import Floats
 from opcap.core.parallel import Mapper
+from opcap.core.reprs import short_repr
 
 #: Beyond this many years the noise is below the error of the quantile tables.
 MOST_YEARS = 4_000_000
@@ -31,6 +32,8 @@ class Diversified:
     #: The sum of the stand-alone capitals less this one; very heavy tails can make it negative.
     benefit: float
     benefit_share: float
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)

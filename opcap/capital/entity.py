@@ -17,6 +17,8 @@ from opcap.core.arrays import Floats
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_threads
+from opcap.core.reprs import short_repr
+from opcap.core.section import argument_or_setting, group_of
 
 #: Panjer takes time with the square of its grid, so as a mere check it gets a looser tolerance.
 _CHECK_TOLERANCE = 1e-3
@@ -39,6 +41,8 @@ class LossCurve:
     levels: tuple[float, ...]
     amounts: tuple[float, ...]
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True, eq=False)
 class EntityCapital:
@@ -60,29 +64,45 @@ class EntityCapital:
     #: The simulated years.
     totals: Floats = field(metadata=NOT_IN_JSON, repr=False)
 
+    __repr__ = short_repr
+
 
 def measure_entity(
     model: Model,
     empirical: Model,
     settings: MeasureSettings | None = None,
     *,
-    seed: int = 0,
+    seed: int | None = None,
     mapper: Mapper = in_threads,
 ) -> EntityCapital:
-    """The measures of `model` by the engine of record, checked by the others and against `empirical`."""
-    settings = settings or MeasureSettings()
+    """Take the capital and the other measures of a model, and check them.
+
+    Args:
+        model: The fitted frequency and severity.
+        empirical: The observed losses and counts as a model, such as `ModelFit.empirical`. The fitted
+            measures should not be below its.
+        settings: The whole `Settings`, or only those of the measures.
+        seed: Seeds the random draws; by default the `seed` setting, or 0.
+        mapper: Spreads the work over threads or processes. It changes no figure.
+
+    Returns:
+        The measures by the engine of record, with those of every engine and whether they agree.
+
+    Raises:
+        ModelError: The model's yearly loss is too extreme to compute.
+    """
+    seed, settings = argument_or_setting(seed, settings, "seed", 0), group_of(settings, MeasureSettings)
     level, appetite_level = settings.level, settings.appetite_level
     levels = sorted({level, appetite_level, *RATING_LEVELS.values()})
 
     def run(engine: Engine, at: list[float], tolerance: float = TOLERANCE) -> YearlyLoss:
-        years, sampling = settings.simulations, settings.sampling
         return yearly_loss(
             model,
             at,
             engine=engine,
             tolerance=tolerance,
-            simulations=years,
-            sampling=sampling,
+            simulations=settings.simulations,
+            sampling=settings.sampling,
             seed=seed,
             mapper=mapper,
         )

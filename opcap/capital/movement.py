@@ -17,6 +17,7 @@ from opcap.capital.changes import Cause, CellChange, Changes, EventChange
 from opcap.core.errors import FitError, ModelError
 from opcap.core.formatting import money
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample
 from opcap.fitting.refitting import refit
 from opcap.fitting.settings import FitSettings
@@ -49,6 +50,8 @@ class Snapshot:
     #: The capital of record, in all and by cell. By default it is the model's, by FFT.
     capital: float | None = None
     cell_capital: Mapping[Cell, float] | None = None
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -87,9 +90,19 @@ class Movement:
     cells: tuple[CellChange, ...]
     notes: tuple[Note, ...]
 
+    __repr__ = short_repr
+
 
 def explain_movement(before: Snapshot, after: Snapshot) -> Movement:
-    """Split the change in capital by cause, and list the events and cells that changed most."""
+    """Split the change in capital between two runs by cause.
+
+    Args:
+        before: The earlier run.
+        after: The later run.
+
+    Returns:
+        The causes, which add up to the change, and the events and cells that changed most.
+    """
     changes = Changes(before.book, after.book)
     first, last = _capital(before), _capital(after)
     families = describe_families(before.model), describe_families(after.model)

@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import Literal
 
 from opcap.capital.measures import Measures
+from opcap.core.reprs import short_repr
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class CellCapital:
     stand_alone: Measures
     empirical: Measures
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class RollUp:
@@ -44,6 +47,8 @@ class RollUp:
     top_down_capital: float
     euler_capital: float
     stand_alone_capital: float
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,8 @@ def load_settings(
     stated = _read(path) if config or path.exists() else {}
     from_file = _anchored(validated(stated, f"in {path}"), path.absolute().parent)
     merged = from_file.model_dump(by_alias=True, exclude_unset=True)
+    if (suites := home.root / "expectations").is_dir():
+        merged.setdefault("expectations", suites)
     for key, value in (overrides or {}).items():
         *tables, name = key.split(".")
         target = merged
@@ -36,6 +38,22 @@ def load_settings(
                 raise InputError(f"The setting {table} is not a table, so {key} cannot be set.")
         target[name] = value
     return _anchored(validated(merged, "on the command line"), Path.cwd())
+
+
+def overridden(
+    settings: Settings | None, overrides: Mapping[str, Any], where: str = "given to assess"
+) -> Settings:
+    """The settings with these top-level ones changed. A dictionary changes only what it names of a group."""
+    if not isinstance(settings, Settings | None):
+        raise InputError(f"The settings must be an opcap.Settings, not a {type(settings).__name__}.")
+    merged = settings.model_dump(by_alias=True, exclude_unset=True) if settings else {}
+    for name, value in overrides.items():
+        key = Settings.model_fields[name].alias or name if name in Settings.model_fields else name
+        is_partial = isinstance(value, Mapping) and isinstance(merged.get(key), dict)
+        merged[key] = {**merged[key], **value} if is_partial else value
+    if "confidence" in overrides and "rating" not in overrides:
+        merged.pop("rating", None)
+    return _anchored(validated(merged, where), Path.cwd())
 
 
 def existing_home(stated: str | None) -> Home:

@@ -5,15 +5,16 @@ from typing import Literal
 from pydantic import Field
 
 from opcap.capital.settings import CapitalSettings, MeasureSettings
-from opcap.config.operating import GateLimits, ServiceSettings
+from opcap.config.inputs import InputFiles
+from opcap.config.limits import GateLimits
+from opcap.config.service import ServiceSettings, SourceSettings
 from opcap.fitting.settings import FitSettings
 from opcap.losses.settings import LossSettings
-from opcap.regulatory.settings import RegulatorySettings
 from opcap.tail.settings import TailSettings
 from opcap.uncertainty.settings import UncertaintySettings
 
 
-class Settings(MeasureSettings, FitSettings, LossSettings):
+class Settings(InputFiles, MeasureSettings, FitSettings, LossSettings):
     """The content of `opcap.toml`. It serves wherever one of the groups it inherits is asked for."""
 
     seed: int = Field(0, ge=0, lt=2**63)
@@ -28,6 +29,6 @@ class Settings(MeasureSettings, FitSettings, LossSettings):
     capital: CapitalSettings = CapitalSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
     tail: TailSettings = TailSettings()
-    regulatory: RegulatorySettings = RegulatorySettings()
     gates: GateLimits = GateLimits()
     service: ServiceSettings = ServiceSettings()
+    source: SourceSettings = SourceSettings()

@@ -55,6 +55,11 @@ def money(
     return f"{currency}\u00a0{text}" if currency else text
 
 
+def stated(value: float) -> str:
+    """A threshold or another amount that a user may have typed: 12,500, 1.5 or 2.25 million."""
+    return money(value) if value >= 1e6 else _written(_rounded(value, 4, None).normalize())
+
+
 @dataclass(frozen=True)
 class Unit:
     """One unit for a table's amounts, such as EUR million, so that its columns compare at a glance."""
@@ -107,7 +112,9 @@ def count(value: float | None) -> str:
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:
-    return ABSENT if value is None else f"{value:z,.{decimals}f}".replace("-", "−")
+    return (
+        ABSENT if value is None or not math.isfinite(value) else f"{value:z,.{decimals}f}".replace("-", "−")
+    )
 
 
 def percent(share: float | None, decimals: int = 1, *, signed: bool = False) -> str:

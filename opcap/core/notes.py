@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from opcap.core.errors import InputError
+
 
 @dataclass(frozen=True)
 class Note:
@@ -16,3 +18,7 @@ class Note:
     code: str
     text: str
     level: Literal["info", "warning", "major"] = "warning"
+
+    def __post_init__(self) -> None:
+        if self.level not in ("info", "warning", "major"):
+            raise InputError(f'The level of a note is "info", "warning" or "major", not {self.level!r}.')

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from opcap.core.formatting import money
+from opcap.core.formatting import stated
 from opcap.core.notes import Note
 from opcap.fitting.results import Candidate
 from opcap.fitting.search import Entry, Search
@@ -23,11 +23,6 @@ def findings(
     return tuple(notes)
 
 
-def figure(amount: float) -> str:
-    """An amount for a sentence: four significant digits, or three and a word from a million up."""
-    return money(amount) if amount >= 1e6 else f"{float(f'{amount:.4g}'):,.15g}"
-
-
 def _about_the_choice(search: Search, chosen: Entry, rejection: str) -> Iterator[Note]:
     seen, settings = search.seen, search.settings
     if rejection:
@@ -37,13 +32,13 @@ def _about_the_choice(search: Search, chosen: Entry, rejection: str) -> Iterator
         why = "As pinned" if settings.is_pinned else "As no fitted severity passed the tests"
         text = (
             f"{why}, the observed losses are used as they are. No loss can then exceed the largest seen, "
-            f"{figure(seen.amounts[-1])}, so the capital is likely to be too low."
+            f"{stated(seen.amounts[-1])}, so the capital is likely to be too low."
         )
         yield Note("empirical_severity", text, "major")
     if chosen.stage == "empirical_body" and chosen.threshold and not settings.is_pinned:
         tail = chosen.parts[0]
         text = (
-            f"No wholly fitted severity is acceptable, so losses up to {figure(chosen.threshold)} are used "
+            f"No wholly fitted severity is acceptable, so losses up to {stated(chosen.threshold)} are used "
             f"as observed, and the {len(tail.seen):,} above it have a fitted {tail.recipe.name} tail."
         )
         yield Note("severity_fallback", text)
@@ -62,7 +57,7 @@ def _about_the_choice(search: Search, chosen: Entry, rejection: str) -> Iterator
     yield from (Note("tail_estimator_caveat", part.caveat) for part in chosen.parts if part.caveat)
     if seen.rounding:
         text = (
-            f"The amounts are booked in multiples of {figure(seen.rounding.unit)}, which the fits allow for."
+            f"The amounts are booked in multiples of {stated(seen.rounding.unit)}, which the fits allow for."
         )
         yield Note("rounded_amounts", text, "info")
 
@@ -84,7 +79,7 @@ def _about_the_mean(search: Search, candidates: tuple[Candidate, ...]) -> Iterat
         if each.passed and not each.has_finite_mean and _is_as_good(each, own, _CLOSE_BIC)
     ]
     if heavier and not search.settings.family:
-        capital = f", with a capital of {figure(heavier[0].capital)}" if heavier[0].capital else ""
+        capital = f", with a capital of {stated(heavier[0].capital)}" if heavier[0].capital else ""
         text = (
             f"A severity with an infinite mean ({heavier[0].name}) fits comparably or better{capital}. "
             "The chosen one is preferred for its finite mean; maximum_loss puts them on equal terms."
@@ -97,14 +92,14 @@ def _about_the_far_tail(search: Search, own: Candidate) -> Iterator[Note]:
     largest = float(seen.amounts[-1])
     if end < min(seen.upper, 3 * largest):
         text = (
-            f"The fitted tail ends at {figure(end)}, so the model allows no loss much above the largest "
-            f"seen, {figure(largest)}."
+            f"The fitted tail ends at {stated(end)}, so the model allows no loss much above the largest "
+            f"seen, {stated(largest)}."
         )
         yield Note("bounded_tail", text)
     elif largest < 0.99 * seen.upper and len(seen) * own.model.sf(largest) < 0.005:
         text = (
             f"Under the chosen severity, fewer than 1 book in 200 of this size holds a loss as large as "
-            f"{figure(largest)}, and this one does. If that loss is real, the capital may be too low."
+            f"{stated(largest)}, and this one does. If that loss is real, the capital may be too low."
         )
         yield Note("largest_loss_unexplained", text, "major")
     elif (p := own.tests[-1].goodness.upper_ad_p) is not None and p <= search.settings.significance:
@@ -126,8 +121,8 @@ def _about_the_rivals(candidates: tuple[Candidate, ...]) -> Iterator[Note]:
     ]
     if candidates[0].passed and close and max(close) > _FAR_APART * min(close):
         text = (
-            f"Severities that fit about equally well give a capital from {figure(min(close))} to "
-            f"{figure(max(close))}. These losses do not settle the choice among them."
+            f"Severities that fit about equally well give a capital from {stated(min(close))} to "
+            f"{stated(max(close))}. These losses do not settle the choice among them."
         )
         yield Note("model_choice_matters", text, "major" if max(close) > 2 * min(close) else "warning")
 

@@ -8,9 +8,10 @@ import numpy as np
 from opcap.aggregate import quantile
 from opcap.aggregate.model import Model
 from opcap.core.errors import InputError, OpcapError
+from opcap.core.formatting import stated
 from opcap.core.notes import Note
 from opcap.core.sample import Cell, LossSample
-from opcap.fitting.findings import figure
+from opcap.core.section import argument_or_setting, group_of
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
 from opcap.fitting.plots import severity_plots
@@ -31,12 +32,28 @@ def fit_model(
     sample: LossSample,
     settings: FitSettings | None = None,
     *,
-    level: float = 0.999,
-    seed: int = 0,
+    level: float | None = None,
+    seed: int | None = None,
     cell: Cell | None = None,
 ) -> ModelFit:
-    """Choose the frequency and the severity. With `cell`, that cell's pins hold in place of the entity's."""
-    settings = settings or FitSettings()
+    """Choose a frequency, and one severity by the cascade, whatever `severity.method` says.
+
+    Args:
+        sample: The losses.
+        settings: The whole `Settings`, or only those of the fit.
+        level: The level of the capital; by default that of the settings, or 0.999.
+        seed: Seeds the random draws; by default the `seed` setting, or 0.
+        cell: The cell that the losses belong to, whose pins then hold in place of the entity's.
+
+    Returns:
+        The model, with every candidate, its tests and the points of its plots.
+
+    Raises:
+        FitError: No model can be fitted to these losses, or none that the pins allow.
+        InputError: The level is not between 0 and 1, or a loss is above `maximum_loss`.
+    """
+    level, seed = _level_and_seed(settings, level, seed)
+    settings = group_of(settings, FitSettings)
     return _fit(sample, settings.for_cell(cell) if cell else settings, level, seed, is_detailed=True)
 
 
@@ -44,12 +61,24 @@ def fit_cell(
     sample: LossSample,
     settings: FitSettings | None = None,
     *,
-    level: float = 0.999,
-    seed: int = 0,
+    level: float | None = None,
+    seed: int | None = None,
     cell: Cell | None = None,
 ) -> ModelFit:
-    """As `fit_model` but without plots, and a cell that cannot be fitted keeps its observed losses."""
-    settings = (settings or FitSettings()).for_cell(cell or Cell("", ""))
+    """As `fit_model` but without plots, and a cell that cannot be fitted keeps its observed losses.
+
+    Args:
+        sample: The cell's losses.
+        settings: The whole `Settings`, or only those of the fit. The entity's pins do not hold for a cell.
+        level: The level of the capital; by default that of the settings, or 0.999.
+        seed: Seeds the random draws; by default the `seed` setting, or 0.
+        cell: The cell, by which its own pins are found.
+
+    Returns:
+        The model. A note says so if it is the observed losses and counts.
+    """
+    level, seed = _level_and_seed(settings, level, seed)
+    settings = group_of(settings, FitSettings).for_cell(cell or Cell("", ""))
     if len(sample) < FEWEST_TO_FIT:
         text = f"With fewer than {FEWEST_TO_FIT} losses the cell is not fitted"
         note = Note("too_few_to_fit", f"{text}: its observed losses and counts are used.", "info")
@@ -80,6 +109,12 @@ def unmatched_pins(settings: FitSettings, cells: Iterable[Cell]) -> tuple[Note, 
         )
         for pins in settings.cells
         if not any(map(pins.names, known))
+    )
+
+
+def _level_and_seed(settings: FitSettings | None, level: float | None, seed: int | None) -> tuple[float, int]:
+    return argument_or_setting(level, settings, "level", 0.999), argument_or_setting(
+        seed, settings, "seed", 0
     )
 
 
@@ -159,8 +194,8 @@ def _threshold_notes(sample: LossSample, seen: Observations) -> list[Note]:
     if math.isclose(seen.lower, sample.collection_threshold, rel_tol=1e-9):
         return []
     text = (
-        f"Because of rounding, the recorded losses stand for true amounts from {figure(seen.lower)} up, not "
-        f"from the collection threshold of {figure(sample.collection_threshold)}. The severity starts there."
+        f"Because of rounding, the recorded losses stand for true amounts from {stated(seen.lower)} up, not "
+        f"from the collection threshold of {stated(sample.collection_threshold)}. The severity starts there."
     )
     return [Note("threshold_moved_by_rounding", text, "info")]
 
@@ -178,7 +213,7 @@ def _ground_up_notes(
         return [Note("ground_up_impossible", text, "major")]
     text = (
         f"The severity implies that {100 * share:.3g}% of all losses reach the collection threshold, "
-        f"so ground_up multiplies the frequency by {figure(1 / share)}."
+        f"so ground_up multiplies the frequency by {stated(1 / share)}."
     )
     if share < 0.5:
         return [Note("ground_up_doubles_frequency", f"{text} Most losses in the model were never observed.")]

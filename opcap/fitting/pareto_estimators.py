@@ -240,7 +240,17 @@ def fit_excesses(
 ) -> ExcessFit:
     """Fit the generalized Pareto law to the amounts by which losses pass a threshold.
 
-    Raises `FitError`, with the reason, when the estimator has no valid answer for these data.
+    Args:
+        excesses: The losses above the threshold, less the threshold.
+        estimator: One of mle, moments, pwmu, pwmb, pickands, med, mdpd, mple and mgf.
+        weights: The relative weight of each excess; by default all are alike.
+
+    Returns:
+        The shape, the scale, and a caveat if the estimate should not be relied on.
+
+    Raises:
+        FitError: The estimator has no valid answer for these data.
+        InputError: There is no such estimator.
     """
     if estimator not in ESTIMATORS:
         raise InputError(f'There is no tail estimator "{estimator}". Choose from {", ".join(ESTIMATORS)}.')

@@ -3,6 +3,7 @@
 from opcap.aggregate.model import Model
 from opcap.core.errors import FitError
 from opcap.core.sample import LossSample
+from opcap.core.section import group_of
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
 from opcap.fitting.pareto_estimators import Estimator
@@ -18,11 +19,22 @@ from opcap.severity.truncated import truncate, untruncated
 
 
 def refit(like: Model, sample: LossSample, settings: FitSettings | None = None) -> Model:
-    """Fit the families and structure of `like` to these losses. Raises `FitError` if they have no such fit.
+    """Fit the families and structure of a model to other losses, without choosing among candidates.
 
     A splice keeps its tail probability, so that scaling the losses scales the model and nothing else.
+
+    Args:
+        like: The model whose families are kept.
+        sample: The losses.
+        settings: The whole `Settings`, or only those of the fit.
+
+    Returns:
+        The model with new parameters.
+
+    Raises:
+        FitError: The losses have no such fit.
     """
-    settings = settings or FitSettings()
+    settings = group_of(settings, FitSettings)
     seen = observe(sample, settings.maximum_loss)
     entry = refit_severity(like.severity, seen, settings.severity.tail_estimator)
     frequency = refit_frequency(like.frequency, sample)

@@ -7,6 +7,7 @@ from opcap.aggregate.model import Model
 from opcap.core.arrays import Floats
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
 from opcap.fitting.settings import Stage
 from opcap.frequency.selection import FrequencySelection
 from opcap.severity.base import Severity
@@ -38,6 +39,8 @@ class PartTests:
     events: int
     log_likelihood: float
     goodness: Goodness
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ class Candidate:
     chi_square_p: float | None = None
     tests: tuple[PartTests, ...] = ()
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class Unfitted:
@@ -104,6 +109,8 @@ class TailCurve:
     is_chosen: bool
     survival: Floats
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True, eq=False)
 class SeverityPlots:
@@ -114,6 +121,8 @@ class SeverityPlots:
     observed_survival: Floats
     amounts: Floats
     curves: tuple[TailCurve, ...]
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -129,6 +138,8 @@ class SeveritySelection:
     #: The unit to which the booked amounts are rounded, where that matters to the fit.
     rounding_unit: float | None = None
     notes: tuple[Note, ...] = ()
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -163,3 +174,5 @@ class ModelFit:
     #: None when the counts are not over-dispersed.
     count_comparison: CountComparison | None = None
     plots: SeverityPlots | None = None
+
+    __repr__ = short_repr

@@ -79,6 +79,8 @@ class Pins(Section):
 class SeveritySettings(Pins):
     """How the distribution of one loss is chosen. The three pins hold for the entity, not for its cells."""
 
+    method: Literal["blend", "cascade"] = "blend"
+    """Blend many models, or pick one by the cascade. A home that has used the cascade keeps it until set."""
     order: Literal["best", "strict"] = "best"
     """Let single families, splices and mixtures compete on BIC, or stop at the first stage with a pass."""
     prefer_finite_mean: bool = True

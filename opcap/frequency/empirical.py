@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from opcap.core.arrays import Floats
+from opcap.core.reprs import short_repr
 from opcap.frequency.base import Counts, Frequency, IndivisibleFrequency, Numbers, times
 from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.poisson import Poisson
@@ -22,6 +23,8 @@ class EmpiricalCounts(IndivisibleFrequency):
 
     family = "empirical"
     counts: tuple[int, ...]
+
+    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         super().__post_init__()

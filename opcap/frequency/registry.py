@@ -17,7 +17,17 @@ FAMILIES: dict[str, Any] = {
 
 
 def frequency_from_dict(stated: Mapping[str, Any]) -> Frequency:
-    """Read the frequency part of the model JSON."""
+    """Read the frequency part of the model JSON.
+
+    Args:
+        stated: The `family` and its parameters, and optionally `periods_per_year`.
+
+    Returns:
+        The distribution of the number of losses.
+
+    Raises:
+        ModelError: The family is unknown, or a parameter is missing, unknown or out of range.
+    """
     family = stated.get("family") if isinstance(stated, Mapping) else None
     if not isinstance(family, str) or family not in FAMILIES:
         raise ModelError(f'The frequency needs a "family" out of {", ".join(FAMILIES)}; it has {family!r}.')

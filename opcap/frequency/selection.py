@@ -8,7 +8,9 @@ import numpy as np
 from opcap.core.errors import FitError
 from opcap.core.notes import Note
 from opcap.core.parallel import generator
+from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample, Period
+from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.frequency.base import Counts, Frequency
 from opcap.frequency.empirical import EmpiricalCounts
 from opcap.frequency.findings import CountFindings, finding_notes, study_counts
@@ -41,6 +43,8 @@ class FrequencyCandidate:
     aic: float = math.inf
     bic: float = math.inf
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class CountHistogram:
@@ -50,6 +54,8 @@ class CountHistogram:
     highest: tuple[int, ...]
     observed: tuple[int, ...]
     expected: dict[str, tuple[float, ...]]
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,8 @@ class FrequencySelection:
     histogram: CountHistogram | None
     notes: tuple[Note, ...]
 
+    __repr__ = short_repr
+
     def fitted(self, family: str) -> Frequency | None:
         """The fit of one family, whether or not it passed."""
         return next((each.model for each in self.candidates if each.family == family), None)
@@ -70,14 +78,28 @@ class FrequencySelection:
 
 def select_frequency(
     sample: LossSample,
-    settings: FrequencySettings | None = None,
+    settings: Section | None = None,
     *,
     period: Period | None = None,
-    seed: int = 0,
+    seed: int | None = None,
 ) -> FrequencySelection:
-    """Fit and test every family, and take the lowest BIC among those that pass, or else the counts."""
-    settings = settings or FrequencySettings()
-    period, notes = _usable_period(sample, period)
+    """Fit and test every family of counts, and take the lowest BIC among those that pass.
+
+    Args:
+        sample: The losses.
+        settings: The whole `Settings`, or only its `frequency` group.
+        period: The period to count in; by default the `period` setting, or the week, or what the dates allow.
+        seed: Seeds the random draws; by default the `seed` setting, or 0.
+
+    Returns:
+        The chosen law with every candidate. If none passes, the observed counts are chosen and a note says
+        so.
+
+    Raises:
+        FitError: The pinned family has no fit to these counts.
+    """
+    period, notes = _usable_period(sample, argument_or_setting(period, settings, "period", None))
+    seed, settings = argument_or_setting(seed, settings, "seed", 0), group_of(settings, FrequencySettings)
     counts, per_year = period_counts(sample, period), PERIODS_PER_YEAR[period]
     yearly_counts = period_counts(sample, "year")
     if not counts.any():
@@ -102,7 +124,15 @@ def select_frequency(
 
 
 def refit_frequency(like: Frequency, sample: LossSample) -> Frequency:
-    """The same family and period on other losses; Poisson where that family has no fit to them."""
+    """Fit the family and period of a frequency to other losses, without choosing among candidates.
+
+    Args:
+        like: The frequency whose family and period are kept.
+        sample: The losses.
+
+    Returns:
+        The frequency with new parameters, or a Poisson law where that family has no fit.
+    """
     asked = min(PERIODS_PER_YEAR, key=lambda name: abs(PERIODS_PER_YEAR[name] - like.periods_per_year))
     period = coarser(asked, sample.date_resolution)
     counts, per_year = period_counts(sample, period), PERIODS_PER_YEAR[period]

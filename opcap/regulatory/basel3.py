@@ -10,6 +10,7 @@ import numpy as np
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
 from opcap.extracts.reasons import Reason
 from opcap.losses.book import Book
 from opcap.losses.settings import LossSettings
@@ -67,6 +68,8 @@ class Basel3:
     financial_component: float
     years: tuple[int, ...]
     losses: LossHistory | None
+
+    __repr__ = short_repr
 
 
 def thresholds_rate(currency: str | None, settings: RegulatorySettings) -> float:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from opcap.capital.validation import REASONABLE_SHARE_OF_ASSETS
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
+from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.losses.book import Book
 from opcap.regulatory import basel2
 from opcap.regulatory.basel3 import BUCKETS, Basel3, basel3, loss_history, thresholds_rate
@@ -43,16 +45,34 @@ class RegulatoryCapital:
     income_years: tuple[int, ...]
     notes: tuple[Note, ...]
 
+    __repr__ = short_repr
+
 
 def regulatory_capital(
     inputs: RegulatoryInputs,
-    settings: RegulatorySettings,
+    settings: Section,
     *,
     book: Book | None = None,
     line_capital: Iterable[tuple[str, float]] = (),
     total_assets: float | None = None,
 ) -> RegulatoryCapital:
-    """`book` gives Basel III its losses; `line_capital` is each cell's line and economic capital."""
+    """Work out every Basel formula that the inputs allow.
+
+    Args:
+        inputs: The figures that `read_inputs` gives.
+        settings: The whole `Settings`, or only its `regulatory` group.
+        book: The losses, for Basel III's loss component.
+        line_capital: Each cell's business line and economic capital, to compare with and for the scorecard.
+        total_assets: To give each figure as a share of them; by default the setting of that name.
+
+    Returns:
+        The figures. One whose file was not given is None.
+
+    Raises:
+        InputError: The files and the losses are in different currencies, or a scorecard has nothing to scale.
+    """
+    total_assets = argument_or_setting(total_assets, settings, "total_assets", None)
+    settings = group_of(settings, RegulatorySettings)
     notes, currency = list(inputs.notes), check_currency(inputs, settings, book)
     economic: dict[str, float] = defaultdict(float)
     for line, capital in line_capital:

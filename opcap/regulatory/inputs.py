@@ -6,6 +6,8 @@ from pathlib import Path
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
+from opcap.core.section import Section, group_of
 from opcap.extracts.taxonomy import Kind, basel_name, label_key, label_map
 from opcap.losses.settings import LossSettings
 from opcap.regulatory.basel2 import BETAS, LOAN_LINES, LineIncome
@@ -34,10 +36,26 @@ class RegulatoryInputs(Recorded):
     scorecard: tuple[Answer, ...] = ()
     notes: tuple[Note, ...] = ()
 
+    __repr__ = short_repr
 
-def read_inputs(settings: RegulatorySettings, losses: LossSettings | None = None) -> RegulatoryInputs:
-    """The files that the settings name. `losses` gives the currency, the label maps and the decimal mark."""
-    reader = _Reader(settings, losses or LossSettings())
+
+def read_inputs(settings: Section, losses: LossSettings | None = None) -> RegulatoryInputs:
+    """Read the files of income, business indicator, exposures and scores that the settings name.
+
+    Args:
+        settings: The whole `Settings`, or only its `regulatory` group.
+        losses: Gives the currency, the maps of labels and the decimal mark; by default the whole `settings`
+            do.
+
+    Returns:
+        The figures of the three years that count, in single units.
+
+    Raises:
+        InputError: A file cannot be read, lacks a column or a year, or holds a figure that cannot be right.
+    """
+    losses = losses or (settings if isinstance(settings, LossSettings) else LossSettings())
+    settings = group_of(settings, RegulatorySettings)
+    reader = _Reader(settings, losses)
     income = reader.income(settings.income) if settings.income else ()
     indicator = reader.indicator(settings.indicator) if settings.indicator else ()
     exposures = reader.exposures(settings.exposures) if settings.exposures else ()

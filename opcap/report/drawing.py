@@ -45,6 +45,13 @@ _MARGINS = (0.68, 0.48, 0.2, 0.1)
 _LOCK = threading.Lock()
 
 
+class NotebookFigure(Figure):
+    """Jupyter shows a plain figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return _png(self)
+
+
 def draw_svg(chart: Chart) -> str:
     """An element for use inside HTML, with no reference to anything outside it."""
     text = io.StringIO()
@@ -57,6 +64,14 @@ def draw_svg(chart: Chart) -> str:
     svg = re.sub(r"<style.*?</style>|(?<=<g) id=\"[^\"]*\"|font-family:[^;\"]*;? ?", "", svg, flags=re.DOTALL)
     svg = re.sub(r' (?:d|x|y)="[^"]*"', lambda found: re.sub(r"(\.\d\d)\d+", r"\1", found[0]), svg)
     return re.sub(r"\s+", " ", svg)
+
+
+def draw_figure(chart: Chart) -> Figure:
+    """A figure with its title, for a notebook or for `savefig`."""
+    with _styled(chart.title):
+        figure = _figure(chart, NotebookFigure, headroom=0.3)
+        figure.axes[0].set_title(chart.title, loc="left", fontweight="bold")
+        return figure
 
 
 def draw_png(chart: Chart) -> bytes:
@@ -99,10 +114,11 @@ def _styled(salt: str) -> Iterator[None]:
         yield
 
 
-def _figure(chart: Chart) -> Figure:
+def _figure(chart: Chart, kind: type[Figure] = Figure, headroom: float = 0.0) -> Figure:
     width, height = (8.6, 2.9) if chart.is_wide else (4.2, 2.7)
     left, bottom, right, top = _MARGINS
-    figure = Figure(figsize=(width, height))
+    height, top = height + headroom, top + headroom
+    figure = kind(figsize=(width, height))
     axes = figure.add_axes(
         (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height)
     )

@@ -11,55 +11,74 @@ from opcap.core.parallel import Mapper, in_sequence
 from opcap.core.wording import counted
 from opcap.report import wording
 from opcap.report.chart import Chart, Json
-from opcap.report.charts.capital import bad_years_chart, yearly_loss_chart
-from opcap.report.charts.history import backtest_charts, history_charts
-from opcap.report.charts.models import frequency_charts, severity_charts, tail_fit_chart
-from opcap.report.charts.tail import tail_charts
+from opcap.report.charts.capital import yearly_loss_chart
+from opcap.report.charts.models import tail_fit_chart
+from opcap.report.charts.tail import charts as tail_charts
+from opcap.report.figures import named_figures
 from opcap.report.heat import heat_map
+from opcap.report.sections import charts_of, result_keys, sections_of
+from opcap.report.summary import Headline, summary_rows
 
-#: The parts of a run document's `details`. A run that stopped early lacks some.
-_PARTS = (
-    *("statistics", "fit", "cell_fits", "capital", "allocation", "tail", "uncertainty", "movement"),
-    *("regulatory", "notes", "gates", "sources", "settings", "seed", "versions", "previous_run_id"),
-)
 _FILTERS = {
     formatting: "number money exact short count fixed percent level one_in p_value day",
     wording: "name sentence candidate_name model_parts flattened",
 }
 
 
-def render_run(document: Json, mapper: Mapper = in_sequence) -> str:
-    """The report of a run, completed or stopped, as one self-contained page."""
-    details, currency = dict.fromkeys(_PARTS) | dict(document["details"]), document["currency"]
-    charts: dict[str, list[Chart]] = {}
-    if details["statistics"]:
-        charts["history"] = history_charts(details["statistics"], currency)
-    if fit := details["fit"]:
-        charts |= {
-            "severity": severity_charts(fit, currency),
-            "frequency": frequency_charts(fit["frequency"]),
-        }
-    if capital := details["capital"]:
-        charts |= {
-            "yearly": [yearly_loss_chart(capital, currency)],
-            "bad_years": [bad_years_chart(capital, currency)],
-        }
-    if details["uncertainty"]:
-        charts["backtest"] = backtest_charts(details["uncertainty"]["backtest"], currency)
-    if details["tail"]:
-        charts |= tail_charts(details["tail"], currency)
-    return _page("run.html", currency, charts, mapper, run=document, data=document["data"], **details)
+def render_run(document: Json, mapper: Mapper = in_sequence, *, is_archived: bool = True) -> str:
+    """Write the report of a run, completed or stopped.
+
+    Args:
+        document: The run's archived document, with its `details`.
+        mapper: Spreads the drawing of the charts.
+        is_archived: Whether the report may tell its reader how to replay the run.
+
+    Returns:
+        One self-contained HTML page.
+    """
+    details = dict.fromkeys(result_keys(document)) | dict(document["details"])
+    content = {
+        "run": document,
+        "data": document["data"],
+        "sections": sections_of(document),
+        "headline": document["entity"] and Headline.of(document),
+        "is_archived": is_archived,
+    }
+    return _page("run.html", document["currency"], charts_of(document), mapper, **(details | content))
 
 
 def render_tail(study: Json, subject: str, currency: str | None = None, mapper: Mapper = in_sequence) -> str:
-    """The page of one tail study, given as JSON. `subject` says whose losses they are."""
+    """Write the page of one tail study.
+
+    Args:
+        study: A `TailStudy` in JSON, as `opcap tail --json` prints it.
+        subject: Whose losses they are, for the heading.
+        currency: The currency of the amounts, if it is known.
+        mapper: Spreads the drawing of the charts.
+
+    Returns:
+        One self-contained HTML page.
+    """
     return _page(
         "tail_page.html", currency, tail_charts(study, currency), mapper, tail=study, subject=subject
     )
 
 
+def render_summary(document: Json) -> str:
+    """A completed run's figures and warnings as a piece of HTML, for a notebook."""
+    template = _templates().get_template("notebook.html")
+    return template.render(rows=summary_rows(document), warnings=document["warnings"])
+
+
 def main_plots(document: Json) -> list[tuple[str, bytes]]:
-    """The yearly loss, the tail fit and the largest cells, as titles and PNG pictures; those a run has."""
+    """Draw the yearly loss, the tail fit and the largest cells.
+
+    Args:
+        document: The run's archived document, with its `details`.
+
+    Returns:
+        The title and the PNG picture of each of these that the run has.
+    """
     from opcap.report.drawing import draw_png, draw_ranking_png
 
     capital, fit, currency = (
@@ -113,7 +132,7 @@ def _templates() -> jinja2.Environment:
     )
     for module, names in _FILTERS.items():
         templates.filters |= {name: getattr(module, name) for name in names.split()}
-    templates.filters["counted"] = counted
+    templates.filters |= {"counted": counted, "named_figures": named_figures}
     templates.filters["format_into"] = lambda value, form: form.format(value)
     templates.globals |= {
         "half_width": formatting.half_width,

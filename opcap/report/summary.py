@@ -1,36 +1,93 @@
 """A run document's headline figures and models in a few words, for the terminal and Prefect's UI."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
-from opcap.core.formatting import level, money, percent
+from opcap.core.formatting import half_width, level, money, percent
+from opcap.core.wording import counted
+
+
+@dataclass(frozen=True)
+class Headline:
+    """A completed run's main amounts in words, to no more digits than their errors support.
+
+    The report, the terminal, the UI and a notebook all take them from here, so that they agree to the digit.
+    """
+
+    capital: str
+    #: The capital of the one model of all losses by FFT, which the interval surrounds.
+    centre: str
+    interval: str | None
+    #: These three are None where the mean loss is infinite.
+    expected_loss: str | None
+    unexpected_loss: str | None
+    expected_shortfall: str | None
+    risk_appetite: str
+
+    @classmethod
+    def of(cls, document: Mapping[str, Any]) -> Self:
+        entity, currency = document["entity"], document["currency"]
+        capital, uncertainty = entity["capital_at_risk"], document["details"].get("uncertainty") or {}
+        centre, span, error = uncertainty.get("capital", capital), None, entity["capital_error"] or 0
+        if interval := uncertainty.get("interval"):
+            low, high = interval["lower"], interval["upper"]
+            span = f"{money(low, currency, centre - low)} to {money(high, None, high - centre)}"
+            error = max(error, half_width(centre, low, high) or 0)
+
+        def written(key: str, is_as_unsure: bool) -> str:
+            """The body of the distribution is known better than its tail."""
+            own = error if is_as_unsure else error * (entity[key] or 0) / (capital or 1) / 3
+            return money(entity[key], currency, own, absent="")
+
+        return cls(
+            capital=written("capital_at_risk", True),
+            centre=money(centre, currency, error),
+            interval=span,
+            expected_loss=written("expected_loss", False) or None,
+            unexpected_loss=written("unexpected_loss", True) or None,
+            expected_shortfall=written("expected_shortfall", True) or None,
+            risk_appetite=written("risk_appetite", False),
+        )
 
 
 def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
-    entity, details = document["entity"], document["details"]
-
-    def shown(value: float | None) -> str:
-        return money(value, document["currency"], absent="none: the mean loss is infinite")
-
+    """The measures, the interval, the change and the regulatory figures, each with its title."""
+    entity, details, headline = document["entity"], document["details"], Headline.of(document)
+    no_mean = "none: the mean loss is infinite"
     rows = [
-        (f"Capital at risk ({level(entity['confidence'])})", shown(entity["capital_at_risk"])),
-        (f"Risk appetite ({level(details['settings']['appetite_level'])})", shown(entity["risk_appetite"])),
-        ("Expected loss", shown(entity["expected_loss"])),
-        ("Unexpected loss", shown(entity["unexpected_loss"])),
-        ("Expected shortfall", shown(entity["expected_shortfall"])),
+        (f"Capital at risk ({level(entity['confidence'])})", headline.capital),
+        (f"Risk appetite ({level(details['settings']['appetite_level'])})", headline.risk_appetite),
+        ("Expected loss", headline.expected_loss or no_mean),
+        ("Unexpected loss", headline.unexpected_loss or no_mean),
+        ("Expected shortfall", headline.expected_shortfall or no_mean),
     ]
-    if interval := (details["uncertainty"] or {}).get("interval"):
-        of = "" if details["allocation"]["figure"] == "top-down" else " of the top-down figure"
-        span = f"{shown(interval['lower'])} to {shown(interval['upper'])}"
-        rows.insert(1, (f"{level(interval['confidence'])} interval{of}", span))
+    if headline.interval:
+        of = "" if details["settings"]["capital"]["figure"] == "top-down" else " of the top-down figure"
+        rows.insert(
+            1, (f"{level(details['uncertainty']['interval']['confidence'])} interval{of}", headline.interval)
+        )
     if movement := details["movement"]:
         rows.append(
             (f"Change since run {details['previous_run_id']}", percent(movement["share"], signed=True))
         )
     compared = details["regulatory"]["comparison"] if details["regulatory"] else []
     return rows + [
-        (each["name"], shown(each["capital"])) for each in compared if each["name"] != "Economic capital"
+        (each["name"], money(each["capital"], document["currency"]))
+        for each in compared
+        if each["name"] != "Economic capital"
     ]
+
+
+def model_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [(part.title(), model_text(document["entity"][part])) for part in ("severity", "frequency")]
+
+
+def summary_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """What was modelled, the figures and the models."""
+    window = document["data"]["window"]
+    losses = f"{counted(window['events'], 'event')} from {window['start']} to {window['end']}"
+    return [("Losses", losses), *measure_rows(document), *model_rows(document)]
 
 
 def model_text(model: Mapping[str, Any]) -> str:

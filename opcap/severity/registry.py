@@ -67,7 +67,17 @@ def unknown_family(name: object, known: tuple[str, ...] = FAMILY_NAMES) -> str:
 
 
 def severity_from_dict(stated: Mapping[str, Any]) -> Severity:
-    """Read a severity's model JSON."""
+    """Read the severity part of the model JSON.
+
+    Args:
+        stated: The `family` and its parameters, and optionally `lower` and `upper` to truncate it.
+
+    Returns:
+        The distribution of one loss.
+
+    Raises:
+        ModelError: The family is unknown, or a parameter is missing, unknown or out of range.
+    """
     if not isinstance(stated, Mapping) or "family" not in stated:
         raise ModelError(f'A severity must be an object with a "family": one of {", ".join(FAMILY_NAMES)}.')
     name = stated["family"]

@@ -15,7 +15,19 @@ from opcap.severity.numerics import floats
 
 
 def truncate(severity: Severity, lower: float = 0.0, upper: float = np.inf) -> Severity:
-    """The severity given lower ≤ X ≤ upper; the severity itself where that excludes nothing."""
+    """Condition a severity on lower ≤ X ≤ upper.
+
+    Args:
+        severity: The distribution of one loss.
+        lower: The smallest loss to keep.
+        upper: The largest loss to keep.
+
+    Returns:
+        The conditioned distribution, or the severity itself where the range excludes nothing.
+
+    Raises:
+        ModelError: The range is empty or has no probability.
+    """
     start, end = severity.support()
     if lower <= start and upper >= end:
         return severity

@@ -7,6 +7,7 @@ from scipy.special import bdtrik, betaincinv
 
 from opcap.core.arrays import Floats
 from opcap.core.parallel import generator
+from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
 from opcap.fitting.pareto_estimators import Excesses, ExcessFit
 from opcap.severity.pareto_excess import excess_at, hazard
@@ -36,6 +37,8 @@ class Diagnostics:
     #: Of the exceedances in date order, by lag; ranks are not swayed by one huge loss.
     autocorrelation: Curve
     rank_autocorrelation: Curve
+
+    __repr__ = short_repr
 
 
 def diagnose(sample: LossSample, peaks: Peaks, fit: ExcessFit, seed: int = 0) -> Diagnostics:

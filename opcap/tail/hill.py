@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
+from opcap.core.reprs import short_repr
 from opcap.tail.results import NORMAL_BAND, Curve, Quantile, ladder
 
 SMALLEST_K = 11
@@ -45,6 +46,8 @@ class HillFit:
     #: The regression at the chosen k, and the estimated error by k; None when k was stated.
     regression: ExponentialRegression | None = None
     squared_errors: Curve | None = None
+
+    __repr__ = short_repr
 
 
 def hill_estimates(descending: Floats, counts: NDArray[np.intp]) -> Floats:

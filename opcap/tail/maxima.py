@@ -9,6 +9,7 @@ import numpy as np
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.parallel import Mapper, generator, in_sequence
+from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
 from opcap.tail.calendar import MONTHS, block_numbers, supported_blocks
 from opcap.tail.maxima_laws import LAWS, Law, Parameters
@@ -56,6 +57,8 @@ class MaximaFit:
     curve: Curve | None = None
     note: str | None = None
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class BlockMaxima:
@@ -66,6 +69,8 @@ class BlockMaxima:
     losses_in_part_blocks: int
     fits: tuple[MaximaFit, ...]
     observed: Curve
+
+    __repr__ = short_repr
 
 
 def study_maxima(

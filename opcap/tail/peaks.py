@@ -9,6 +9,7 @@ import numpy as np
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.parallel import generator
+from opcap.core.reprs import short_repr
 from opcap.fitting.pareto_estimators import (
     ESTIMATORS,
     Estimator,
@@ -42,6 +43,8 @@ class PeaksFit:
     interval_method: Literal["profile", "bootstrap"] | None = None
     quantiles: tuple[Quantile, ...] = ()
     note: str | None = None
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from opcap.core.arrays import Floats
+from opcap.core.reprs import short_repr
 
 #: The coverage of every interval and band of the study.
 COVERAGE = 0.95
@@ -31,6 +32,8 @@ class Curve:
     y: Floats
     lower: Floats = field(default_factory=lambda: np.empty(0))
     upper: Floats = field(default_factory=lambda: np.empty(0))
+
+    __repr__ = short_repr
 
 
 def ladder(first: int, last: int, rungs: int) -> np.ndarray:

@@ -12,7 +12,9 @@ from opcap.aggregate.model import Model
 from opcap.core.errors import FitError, InputError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
+from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.core.wording import counted
 from opcap.fitting.pareto_estimators import ESTIMATORS, Excesses, ExcessFit, fit_excesses
 from opcap.tail.diagnostics import Diagnostics, diagnose
@@ -56,13 +58,15 @@ class TailStudy:
     largest_single_loss: tuple[MethodCapital, ...]
     notes: tuple[Note, ...]
 
+    __repr__ = short_repr
+
 
 def study_tail(
     sample: LossSample,
-    settings: TailSettings | None = None,
+    settings: Section | None = None,
     *,
-    level: float = 0.999,
-    seed: int = 0,
+    level: float | None = None,
+    seed: int | None = None,
     model: Model | None = None,
     simulated: YearlyLoss | None = None,
     maximum_loss: float | None = None,
@@ -70,10 +74,31 @@ def study_tail(
 ) -> TailStudy:
     """Study the largest losses by peaks over a threshold, block maxima and the Hill estimator.
 
-    With the fitted `model`, the table of methods also has its capital by each engine. `simulated` holds its
-    simulated years, at `level` among others; a million are drawn when it is not given.
+    Args:
+        sample: The losses.
+        settings: The whole `Settings`, or only its `tail` group.
+        level: The level of the capital; by default that of the settings, or 0.999.
+        seed: Seeds the random draws; by default the `seed` setting, or 0.
+        model: The fitted model. With it, the table of methods also has its capital by each engine.
+        simulated: That model's simulated years, at `level` among others. They are drawn if not given.
+        maximum_loss: The most that one loss can be; by default the setting of that name.
+        mapper: Spreads the work over threads or processes. It changes no figure.
+
+    Returns:
+        The study. A part that the losses do not allow is left out, and a note says why.
+
+    Raises:
+        InputError: There are no losses.
     """
-    settings = settings or TailSettings()
+    level, seed = (
+        argument_or_setting(level, settings, "level", 0.999),
+        argument_or_setting(seed, settings, "seed", 0),
+    )
+    maximum_loss = argument_or_setting(maximum_loss, settings, "maximum_loss", None)
+    drawing = {
+        name: getattr(settings, name) for name in ("simulations", "sampling") if hasattr(settings, name)
+    }
+    settings = group_of(settings, TailSettings)
     if not len(sample):
         raise InputError("There are no losses to study. Check the window and the collection threshold.")
     resamples, levels = settings.resamples, settings.loss_levels
@@ -102,7 +127,9 @@ def study_tail(
 
     methods = []
     if model is not None:
-        simulated = simulated or yearly_loss(model, [level], engine="monte-carlo", seed=seed, mapper=mapper)
+        simulated = simulated or yearly_loss(
+            model, [level], engine="monte-carlo", seed=seed, mapper=mapper, **drawing
+        )
         methods = model_methods(model, simulated, level)
     smaller_losses = float(np.sort(sample.amounts[sample.amounts <= peaks.threshold]).sum()) / sample.years
     return TailStudy(

@@ -10,6 +10,7 @@ from scipy.special import chdtri
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
 from opcap.fitting.pareto_estimators import Excesses, fit_sample
 from opcap.tail.calendar import block_numbers, supported_blocks
@@ -47,6 +48,8 @@ class ThresholdChoice:
     is_supported: bool
     candidates: tuple[Candidate, ...]
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class ThresholdPlots:
@@ -58,6 +61,8 @@ class ThresholdPlots:
     hill: Curve
     dispersion: Curve | None
     dispersion_block: Block | None
+
+    __repr__ = short_repr
 
 
 def choose_threshold(

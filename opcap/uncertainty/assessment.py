@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 from opcap.aggregate import yearly_loss
 from opcap.core.errors import FitError
+from opcap.core.formatting import stated
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
-from opcap.fitting.findings import figure
+from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit_severity
 from opcap.fitting.results import ModelFit
@@ -48,18 +50,35 @@ class Uncertainty:
     backtest: Backtest
     notes: tuple[Note, ...]
 
+    __repr__ = short_repr
+
 
 def assess_uncertainty(
     sample: LossSample,
     fit: ModelFit,
     settings: FitSettings | None = None,
-    options: UncertaintySettings | None = None,
+    options: Section | None = None,
     *,
-    seed: int = 0,
+    seed: int | None = None,
     mapper: Mapper = in_sequence,
 ) -> Uncertainty:
-    """`fit` is the result of `fit_model` on this sample with these settings; its level is used throughout."""
-    settings, options = settings or FitSettings(), options or UncertaintySettings()
+    """Measure how sure a fit's capital is.
+
+    Args:
+        sample: The losses that were fitted.
+        fit: The result of `fit_model` on them with these settings. Its level is used throughout.
+        settings: The whole `Settings`, or only those of the fit.
+        options: The interval's and the backtest's settings; by default the `uncertainty` group of `settings`.
+        seed: Seeds the random draws; by default the `seed` setting, or 0.
+        mapper: Spreads the work over threads or processes. It changes no figure.
+
+    Returns:
+        The interval, the range over models, the weight of the largest losses and the backtest. If too many
+        refits fail there is no interval, and a note says so.
+    """
+    seed = argument_or_setting(seed, options if hasattr(options, "seed") else settings, "seed", 0)
+    options = group_of(options or getattr(settings, "uncertainty", None), UncertaintySettings)
+    settings = group_of(settings, FitSettings)
     exact = yearly_loss(fit.model, [fit.level]).at(fit.level)
     notes: list[Note] = []
     try:
@@ -121,7 +140,7 @@ def _interval_notes(interval: Interval | None, fit: ModelFit) -> Iterator[Note]:
     if interval.upper > _WIDE * interval.lower:
         text = (
             f"These losses fix the capital only loosely: its {100 * interval.confidence:g}% interval runs "
-            f"from {figure(interval.lower)} to {figure(interval.upper)}, even if the model is the right one."
+            f"from {stated(interval.lower)} to {stated(interval.upper)}, even if the model is the right one."
         )
         yield Note("wide_interval", text, "major")
 

@@ -12,6 +12,7 @@ from opcap.aggregate.model import Model
 from opcap.aggregate.refinement import chance_of_no_loss
 from opcap.core.arrays import DAY, MONTH
 from opcap.core.errors import OpcapError
+from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
 from opcap.fitting.model_fit import FEWEST_TO_FIT, fit_briefly
 from opcap.fitting.refitting import refit
@@ -55,6 +56,8 @@ class Backtest:
     p_value: float | None
     #: The outcome and its limits, in plain sentences.
     text: str
+
+    __repr__ = short_repr
 
 
 def run_backtest(

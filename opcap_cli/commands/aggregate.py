@@ -1,18 +1,19 @@
 """`opcap aggregate`: the yearly loss of one stated model."""
 
 import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from opcap.aggregate.engines import yearly_loss
 from opcap.aggregate.model import Model
-from opcap.aggregate.results import YearlyLoss, percent
+from opcap.aggregate.results import YearlyLoss
+from opcap.core import formatting
 from opcap.core.errors import InputError, ModelError
+from opcap.core.formatting import number
 from opcap.core.jsonable import to_jsonable
 from opcap_cli.context import Context
-from opcap_cli.text import amount, bullets, table
+from opcap_cli.text import bullets, table
 
 _ERROR_HEADERS = {"monte-carlo": "Error (95%)", "single-loss": "Distance from FFT"}
 
@@ -64,31 +65,24 @@ def _chosen(part: Any) -> Any:
 
 def _lines(model: Model, loss: YearlyLoss) -> Iterator[str]:
     years = f", {loss.simulations:,} years" if loss.simulations else ""
-    yield f"Yearly loss by {loss.engine}{years}, in {amount(loss.seconds, 2)} s"
+    yield f"Yearly loss by {loss.engine}{years}, in {number(loss.seconds, 2)} s"
     yield ""
     yield from table(
         None,
         [
-            ("Losses a year", amount(model.frequency.yearly_mean, 5)),
-            ("Expected loss", amount(loss.expected_loss, 6)),
+            ("Losses a year", number(model.frequency.yearly_mean, 5)),
+            ("Expected loss", number(loss.expected_loss, 6, absent="infinite")),
         ],
     )
     yield ""
     header = ["Level", "Quantile", _ERROR_HEADERS.get(loss.engine, "Error"), "Expected shortfall"]
     rows = []
     for each in loss.quantiles:
-        digits = 6 if loss.engine == "single-loss" else _supported_digits(each.value, each.error)
-        error = amount(each.error, 2, missing="unknown")
-        rows.append(
-            [percent(each.level), amount(each.value, digits), error, amount(each.expected_shortfall, digits)]
+        error = None if loss.engine == "single-loss" else each.error
+        amounts = [each.value, each.expected_shortfall, *([] if each.with_mean is None else [each.with_mean])]
+        value, *others = (
+            number(amount, 7 if error is not None else 6, error, "infinite") for amount in amounts
         )
-        if each.with_mean is not None:
-            rows[-1].append(amount(each.with_mean, digits))
+        rows.append([formatting.level(each.level), value, number(each.error, 2, absent="unknown"), *others])
     yield from table([*header, "Quantile plus mean"][: len(rows[0])], rows)
     yield from bullets("Notes", (note.text for note in loss.notes))
-
-
-def _supported_digits(value: float, error: float) -> int:
-    if not value or not error:
-        return 7
-    return min(max(math.ceil(math.log10(value / min(error, value))) + 1, 2), 7)

@@ -1,8 +1,8 @@
 """`opcap check`: would these files get through the first two gates?"""
 
 from opcap_cli.context import Context
+from opcap_cli.data_lines import data_lines
 from opcap_cli.gated import check_files
-from opcap_cli.summary import data_lines
 from opcap_cli.text import bullets, table
 
 

@@ -1,6 +1,6 @@
 """`opcap compare`: why the capital moved from one run to another."""
 
-from opcap.assessment.findings import warnings_of
+from opcap.assessment.notes import warnings_of
 from opcap.capital.movement import Movement, explain_movement
 from opcap.core.formatting import money, number, percent
 from opcap.core.jsonable import to_jsonable
@@ -57,8 +57,8 @@ def _culprits(movement: Movement) -> list[str]:
             each.event_id or f"{each.file} row {each.row}",
             each.date,
             each.cause.replace("_", " "),
-            number(each.amount_before, absent="-"),
-            number(each.amount_after, absent="-"),
+            number(each.amount_before),
+            number(each.amount_after),
         )
         for each in movement.events
     ]
@@ -66,8 +66,8 @@ def _culprits(movement: Movement) -> list[str]:
         (
             each.business_line,
             each.event_type,
-            number(each.capital_before, absent="-"),
-            number(each.capital_after, absent="-"),
+            number(each.capital_before),
+            number(each.capital_after),
         )
         for each in movement.cells
     ]

@@ -10,17 +10,15 @@ def main(context: Context) -> int:
     if events is not None and not 1 <= events <= 20_000_000:
         raise InputError(f"--events must be between 1 and 20,000,000, not {events:,}.")
     with prefect_session(context) as server:
+        from opcap.config.inputs import declared_inputs
+        from opcap.config.settings import Settings
         from opcap.losses.demo import BANK_EVENTS, write_book
         from opcap.losses.settings import LossSettings
-        from opcap.regulatory.settings import RegulatorySettings
 
         extract, prices = write_book(context.home.root / "demo", events or BANK_EVENTS, context.settings.seed)
         context.progress(f"The data is generated, not real: {extract}")
-        # The home's own columns, windows and regulatory files describe its real data, not this book.
-        for_this_book = {
-            **dict(LossSettings(cpi=prices, threshold=0)),
-            "regulatory": RegulatorySettings(),
-            "cells": (),
-        }
-        settings = context.settings.model_copy(update=for_this_book)
+        # The home's own columns, windows and input files describe its real data, not this book.
+        of_real_data = {*LossSettings.model_fields, *declared_inputs(Settings), "cells"}
+        kept = context.settings.model_dump(exclude=of_real_data, exclude_unset=True)
+        settings = Settings(**kept, cpi=prices, threshold=0)
         return run_capital(context, server, files=[str(extract)], origin="demo", settings=settings)

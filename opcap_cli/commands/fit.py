@@ -1,7 +1,9 @@
 """`opcap fit`: every severity and frequency candidate, why it lost, and the capital it implies."""
 
 from dataclasses import replace
+from functools import partial
 
+from opcap.core.formatting import ABSENT, fixed, number, p_value
 from opcap.core.jsonable import to_jsonable
 from opcap.fitting.model_fit import fit_model, unmatched_pins
 from opcap.fitting.results import Candidate, CountComparison, ModelFit
@@ -10,12 +12,13 @@ from opcap.frequency.selection import FrequencySelection
 from opcap.losses.book import Book
 from opcap.severity.base import Severity
 from opcap_cli.context import Context
+from opcap_cli.gated import gated_book
 from opcap_cli.selection import Selection, select_losses
-from opcap_cli.text import amount, bullets, table
+from opcap_cli.text import bullets, table
 
 
 def main(context: Context) -> int:
-    settings, book = context.settings, context.book()
+    settings, book = context.settings, gated_book(context)
     losses = select_losses(book, context.args.business_line, context.args.event_type)
     context.progress(f"Fitting models to {len(losses.sample):,} losses")
     fit = fit_model(losses.sample, _pinned(context, losses), level=settings.level, seed=settings.seed)
@@ -46,12 +49,12 @@ def _lines(fit: ModelFit, losses: Selection, book: Book) -> list[str]:
     return [
         f"{losses.title.capitalize()}: {fit.events:,} events from {sample.start} to {sample.end}"
         + (f", in {book.currency}" if book.currency else ""),
-        f"Collection threshold: {amount(fit.collection_threshold)} ({threshold})",
+        f"Collection threshold: {number(fit.collection_threshold, 4)} ({threshold})",
         "",
         f"Severity: {chosen.name}",
         *_parameter_lines(chosen.model),
-        f"Frequency: {fit.model.frequency.family}, {amount(fit.model.frequency.yearly_mean)} losses a year",
-        f"Capital at {100 * fit.level:.10g}%: {amount(chosen.capital, missing='too extreme to compute')}",
+        f"Frequency: {fit.model.frequency.family}, {number(fit.model.frequency.yearly_mean)} losses a year",
+        f"Capital at {100 * fit.level:.10g}%: {number(chosen.capital, absent='too extreme to compute')}",
         *_severity_lines(fit),
         *_threshold_lines(fit),
         *_frequency_lines(fit.frequency),
@@ -85,30 +88,24 @@ def _parameters(stated: dict) -> str:
     )
 
 
-def _p(value: float | None) -> str:
-    return "-" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def _score(value: float | None) -> str:
-    return "-" if value is None or value == float("inf") else f"{value:,.1f}"
-
-
 def _name(candidate: Candidate) -> str:
-    return candidate.name + (f" above {amount(candidate.threshold)}" if candidate.threshold else "")
+    return candidate.name + (f" above {number(candidate.threshold)}" if candidate.threshold else "")
 
 
 def _severity_lines(fit: ModelFit) -> list[str]:
     rows = [
         (
             _name(each),
-            *map(_score, (each.log_likelihood, each.bic)),
-            *map(_p, (each.ks_p, each.ad_p)),
-            amount(each.capital, missing="-"),
+            *map(partial(fixed, decimals=1), (each.log_likelihood, each.bic)),
+            *map(p_value, (each.ks_p, each.ad_p)),
+            number(
+                each.capital,
+            ),
             each.reason,
         )
         for each in fit.severity.candidates
     ]
-    rows += [(each.name, *"-----", f"Not fitted. {each.reason}") for each in fit.severity.unfitted]
+    rows += [(each.name, *ABSENT * 5, f"Not fitted. {each.reason}") for each in fit.severity.unfitted]
     return [
         "",
         "Severity candidates",
@@ -122,9 +119,14 @@ def _threshold_lines(fit: ModelFit) -> list[str]:
     capitals = {(trial.threshold, trial.tail): trial.capital for trial in trials if trial.tail_passed}
     rows = [
         (
-            amount(threshold),
+            number(threshold),
             f"{count:,}",
-            *(amount(capitals.get((threshold, tail)), missing="-") for tail in tails),
+            *(
+                number(
+                    capitals.get((threshold, tail)),
+                )
+                for tail in tails
+            ),
         )
         for threshold, count in dict.fromkeys((trial.threshold, trial.exceedances) for trial in trials)
         if any((threshold, tail) in capitals for tail in tails)
@@ -137,9 +139,9 @@ def _frequency_lines(frequency: FrequencySelection) -> list[str]:
     rows = [
         (
             each.family,
-            _parameters(each.model.to_dict()) if each.model else "-",
-            *map(_score, (each.log_likelihood, each.bic)),
-            *map(_p, (each.ad_p, each.chi_square_p)),
+            _parameters(each.model.to_dict()) if each.model else ABSENT,
+            *map(partial(fixed, decimals=1), (each.log_likelihood, each.bic)),
+            *map(p_value, (each.ad_p, each.chi_square_p)),
             each.reason,
         )
         for each in sorted(
@@ -160,9 +162,9 @@ def _finding_lines(frequency: FrequencySelection) -> list[str]:
     if found.variance_to_mean is not None:
         shown.append(f"variance {found.variance_to_mean:,.2f} times the mean")
     if found.autocorrelation is not None:
-        shown.append(f"autocorrelation {found.autocorrelation:.2f} (p {_p(found.autocorrelation_p)})")
+        shown.append(f"autocorrelation {found.autocorrelation:.2f} (p {p_value(found.autocorrelation_p)})")
     if found.trend_per_year is not None:
-        shown.append(f"trend {found.trend_per_year:+.1%} a year (p {_p(found.trend_p)})")
+        shown.append(f"trend {found.trend_per_year:+.1%} a year (p {p_value(found.trend_p)})")
     return ["", f"  Counts: {', '.join(shown)}."] if shown else []
 
 
@@ -176,5 +178,5 @@ def _comparison_lines(comparison: CountComparison | None) -> list[str]:
     if None in figures:
         measure, figures = "Capital", (comparison.poisson_capital, comparison.negative_binomial_capital)
     change = "" if comparison.change is None else f" ({comparison.change:+.1%})"
-    plain, dispersed = map(amount, figures)
+    plain, dispersed = map(number, figures)
     return [f"  {measure}: {plain} under Poisson, {dispersed} under negative binomial{change}."]

@@ -1,9 +1,10 @@
 """`opcap init`: the folders, a commented settings file and the templates. It overwrites nothing."""
 
 from flows.deployments import prefect_yaml
+from opcap.config.inputs import declared_inputs
+from opcap.config.settings import Settings
 from opcap.config.template import config_template
 from opcap.core.files import write_text
-from opcap.regulatory.templates import TEMPLATES
 from opcap_cli.context import Context
 
 
@@ -12,7 +13,11 @@ def main(context: Context) -> int:
     texts = {
         home.config: config_template(),
         home.root / "prefect.yaml": prefect_yaml(context.settings.service),
-        **{home.root / "templates" / name: text for name, text in TEMPLATES.items()},
+        **{
+            home.root / declared.folder / name: text
+            for declared in declared_inputs(Settings).values()
+            for name, text in declared.templates.items()
+        },
     }
     kept = [path for path in texts if path.exists()]
     written = [path for path in texts if path not in kept]

@@ -3,19 +3,17 @@
 from collections.abc import Iterator
 
 from opcap.core.errors import InputError
+from opcap.core.formatting import exact, number
 from opcap.regulatory.basel3 import Basel3
 from opcap.regulatory.capital import RegulatoryCapital, regulatory_capital
-from opcap.regulatory.inputs import read_inputs
+from opcap.regulatory.inputs import RegulatoryInputs, read_inputs
 from opcap_cli.context import Context
-from opcap_cli.text import amount, bullets, table
-
-#: These figures are exact, unlike the model's.
-_DIGITS = 7
+from opcap_cli.text import bullets, table
 
 
 def main(context: Context) -> int:
     settings = context.settings
-    inputs = read_inputs(settings.regulatory, settings)
+    inputs = read_inputs(settings)
     book, cells, total_assets = None, [], settings.total_assets
     if context.args.run:
         from warehouse.archive import Archive
@@ -26,8 +24,8 @@ def main(context: Context) -> int:
             run.document["cells"],
             total_assets or run.settings.total_assets,
         )
-        if not inputs.sources and run.inputs.regulatory:
-            inputs, settings = run.inputs.regulatory, run.settings
+        if not inputs.sources and (archived := run.inputs.get(RegulatoryInputs)):
+            inputs, settings = archived, run.settings
     if not inputs.sources:
         raise InputError(
             "There are no figures to work from. Give --income or --indicator; `opcap init` writes templates."
@@ -50,7 +48,7 @@ def _lines(result: RegulatoryCapital, warnings: list[str]) -> Iterator[str]:
     rows = [("Approach", "Capital", "Of economic", "Of assets")] + [
         (
             one.name,
-            amount(one.capital, _DIGITS),
+            exact(one.capital),
             f"{one.ratio_to_economic or 0:.0%}",
             f"{one.share_of_assets or 0:.2%}",
         )
@@ -68,10 +66,10 @@ def _lines(result: RegulatoryCapital, warnings: list[str]) -> Iterator[str]:
             [
                 (
                     line.business_line,
-                    amount(line.score, 3, "-"),
+                    number(line.score, 3),
                     f"{line.factor:.3f}",
-                    amount(line.unscaled, _DIGITS),
-                    amount(line.scaled, _DIGITS),
+                    exact(line.unscaled),
+                    exact(line.scaled),
                 )
                 for line in scorecard.lines
             ],
@@ -88,12 +86,11 @@ def _basel3_lines(third: Basel3) -> Iterator[str]:
         "Business indicator (BI)": third.bi,
         "Business indicator component (BIC)": third.bic,
         "Loss component (LC)": third.lc,
-        "Internal loss multiplier (ILM)": third.ilm,
         "Capital": third.capital,
         "Risk-weighted assets": third.risk_weighted_assets,
     }
     yield from ("", f"Basel III, on {third.years[0]} to {third.years[-1]}")
-    yield from table(None, [(name, amount(value, _DIGITS, "-")) for name, value in figures.items()])
-    yield f"  {third.ilm_reason}"
+    yield from table(None, [(name, exact(value)) for name, value in figures.items()])
+    yield f"  Internal loss multiplier (ILM): {number(third.ilm, 7)}. {third.ilm_reason}"
     if losses := third.losses:
         yield f"  {losses.events:,} events from {losses.threshold:,.0f} up, {losses.start} to {losses.end}."

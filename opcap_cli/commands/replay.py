@@ -22,5 +22,11 @@ def main(context: Context) -> int:
         ]
         rows = [(each.figure, each.archived, each.replayed) for each in replay.differences]
         lines += ["", *table(("Figure", "Archived", "Replayed"), rows)]
-    context.emit(replay, lines + bullets("Versions that have changed since", replay.changed_versions))
+    lines += bullets("Corrections since that release", replay.corrections)
+    if replay.corrections:
+        lines += ["", f"Differences that no correction explains: {replay.unexplained:,}."]
+    lines += bullets("Notes", replay.notes) + bullets(
+        "Versions that have changed since", replay.changed_versions
+    )
+    context.emit(replay, lines)
     return 0 if replay.identical else 1

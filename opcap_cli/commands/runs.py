@@ -1,7 +1,8 @@
 """`opcap runs`: the archive, newest first."""
 
+from opcap.core.formatting import number
 from opcap_cli.context import Context
-from opcap_cli.text import amount, table
+from opcap_cli.text import table
 from warehouse.archive import Archive
 
 
@@ -12,7 +13,9 @@ def main(context: Context) -> int:
             run.run_id,
             run.status,
             run.as_of or "-",
-            amount(run.capital_at_risk, missing="-"),
+            number(
+                run.capital_at_risk,
+            ),
             run.currency or "",
             run.origin,
         )

@@ -11,7 +11,7 @@ from flows.children import NEWS, child
 from flows.environment import use_home
 from flows.locks import holding, service_lock
 from flows.server import LOOPBACK, Server, address_file, start_server
-from opcap.config.operating import ServiceSettings
+from opcap.config.service import ServiceSettings
 from opcap.core.errors import InputError, ServiceError
 from opcap.core.files import write_text
 from opcap_cli.context import Context

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from opcap.aggregate import yearly_loss
 from opcap.core.errors import InputError
 from opcap.core.files import write_text
-from opcap.core.formatting import level
+from opcap.core.formatting import ABSENT, fixed, level, number
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
 from opcap.core.parallel import in_threads
@@ -17,12 +16,13 @@ from opcap.tail.maxima import BLOCK_LEVELS, RETURN_YEARS, BlockMaxima
 from opcap.tail.results import Quantile
 from opcap.tail.study import TailStudy, study_tail
 from opcap_cli.context import Context
+from opcap_cli.gated import gated_book
 from opcap_cli.selection import select_losses
-from opcap_cli.text import amount, bullets, table
+from opcap_cli.text import bullets, table
 
 
 def main(context: Context) -> int:
-    settings, book = context.settings, context.book()
+    settings, book = context.settings, gated_book(context)
     chosen = select_losses(book, context.args.business_line, context.args.event_type)
     sample = chosen.sample
     above, largest = settings.tail.above, sample.amounts.max()
@@ -33,25 +33,8 @@ def main(context: Context) -> int:
         )
     context.progress(f"Fitting a model to {len(sample):,} losses, and studying their tail")
     fit_losses = fit_cell if chosen.cell else fit_model
-    fit = fit_losses(sample, settings, level=settings.level, seed=settings.seed, cell=chosen.cell)
-    simulated = yearly_loss(
-        fit.model,
-        [settings.level],
-        engine="monte-carlo",
-        simulations=settings.simulations,
-        sampling=settings.sampling,
-        seed=settings.seed,
-    )
-    study = study_tail(
-        sample,
-        settings.tail,
-        level=settings.level,
-        seed=settings.seed,
-        model=fit.model,
-        simulated=simulated,
-        maximum_loss=settings.maximum_loss,
-        mapper=in_threads,
-    )
+    fit = fit_losses(sample, settings, cell=chosen.cell)
+    study = study_tail(sample, settings, model=fit.model, mapper=in_threads)
     names = ", ".join(path.name for path in context.files)
     subject = f"{names}: {chosen.title}, {sample.start} to {sample.end}"
     page = (context.args.output or context.home.reports / _page_name(context)).absolute()
@@ -103,15 +86,15 @@ def _lines(study: TailStudy) -> list[str]:
 
 
 def _figure(value: float | None) -> str:
-    return amount(value, 4, "-")
+    return number(value, 4)
 
 
 def _fixed(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}"
+    return fixed(value, 3)
 
 
 def _values(quantiles: Sequence[Quantile], columns: int) -> list[str]:
-    return [_figure(quantile.value) for quantile in quantiles] or ["-"] * columns
+    return [_figure(quantile.value) for quantile in quantiles] or [ABSENT] * columns
 
 
 def _estimator_lines(study: TailStudy) -> list[str]:
@@ -134,8 +117,8 @@ def _estimator_lines(study: TailStudy) -> list[str]:
                 "hill",
                 _fixed(hill.shape),
                 _fixed(hill.shape_error),
-                "-",
-                "-",
+                ABSENT,
+                ABSENT,
                 *_values(hill.quantiles, 0),
                 remark,
             ]
@@ -150,12 +133,12 @@ def _process_lines(study: TailStudy) -> list[str]:
         return []
     lines = [
         "",
-        f"Point process: {amount(process.exceedances_per_year, 3)} exceedances a year, "
-        f"mu {amount(process.mu)}, sigma {amount(process.sigma)}",
+        f"Point process: {number(process.exceedances_per_year, 3)} exceedances a year, "
+        f"mu {number(process.mu)}, sigma {number(process.sigma)}",
     ]
     if process.provision:
         rows = [
-            (title, *map(amount, vars(provision).values()))
+            (title, *map(number, vars(provision).values()))
             for title, provision in (
                 ("Right formula", process.provision),
                 ("Threshold counted twice", process.with_threshold_counted_twice),
@@ -166,7 +149,7 @@ def _process_lines(study: TailStudy) -> list[str]:
             ("", "Expected excess", "Yearly provision", f"Capital for {process.horizon_years:g} years"), rows
         )
     totals = [
-        (loss.excess, amount(loss.expected_loss) if loss.model else "-", _figure(loss.capital))
+        (loss.excess, number(loss.expected_loss) if loss.model else ABSENT, _figure(loss.capital))
         for loss in study.exceedance_losses
     ]
     return [
@@ -184,7 +167,7 @@ def _maxima_lines(maxima: BlockMaxima) -> list[str]:
             *map(_figure, (fit.location, fit.scale)),
             *map(_fixed, (fit.shape, fit.ks_p, fit.ad_p)),
             *_values(fit.quantiles, len(BLOCK_LEVELS)),
-            *([amount(each.value) for each in fit.return_levels] or ["-"] * len(RETURN_YEARS)),
+            *([number(each.value) for each in fit.return_levels] or [ABSENT] * len(RETURN_YEARS)),
         ]
         for fit in maxima.fits
     ]

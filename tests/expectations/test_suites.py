@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from expectations import adjusted, capital, extract, models
-from expectations.gate import run_gate
-from opcap.assessment.history import Baseline, Succession
+from expectations.suites import run_gate
+from opcap.assessment.gates import adjusted, capital, extract, models
+from opcap.assessment.gates.checks import judge_with_pandas
+from opcap.assessment.history import Baseline
 from opcap.assessment.inputs import RunInputs
 from opcap.capital import CellModels, allocate, measure_entity
 from opcap.config.settings import Settings
+from opcap.core.errors import FitError
 from opcap.core.sample import Cell
 from opcap.fitting import fit_model
 from opcap.losses import read_extract
@@ -21,8 +23,11 @@ from tests.support import losses, saved
 SETTINGS = Settings(simulations=20_000, severity={"families": ["lognormal"], "order": "strict"})
 
 
-def findings(checks):
-    return {result.code: result.outcome for result in run_gate("test", checks) if result.outcome != "passed"}
+def findings(gate):
+    """By Great Expectations. `assess` must come to the same results without it."""
+    results = run_gate(gate)
+    assert judge_with_pandas(gate) == results
+    return {result.code: result.outcome for result in results if result.outcome != "passed"}
 
 
 def read(folder, frame, settings=SETTINGS):
@@ -72,20 +77,16 @@ SET_ASIDE = {"no_rows_set_aside": "warned"}
 )
 def test_the_extract_gate(tmp_path, frame, settings, expected):
     settings = Settings(**settings)
-    assert findings(extract.checks(read(tmp_path, frame, settings), settings)) == expected
+    assert findings(extract.gate(read(tmp_path, frame, settings), settings)) == expected
 
 
 def test_an_older_snapshot_warns_and_a_gap_can_be_allowed(tmp_path, sound):
     older = read(tmp_path, losses(1100, end="2023-06-30"))
-    assert findings(extract.checks(older, SETTINGS, Succession.of(sound[0], older))) == {
-        "snapshot_newer": "warned"
-    }
+    assert findings(extract.gate(older, SETTINGS, sound[0])) == {"snapshot_newer": "warned"}
     late = read(tmp_path, losses(10, "2024-04-01", "2024-04-30"))
     for allowed, outcome in ((False, "stopped"), (True, "warned")):
         settings = Settings(extracts="increments", gates={"allow_gaps": allowed})
-        assert findings(extract.checks(late, settings, Succession.of(sound[0], late))) == {
-            "increment_follows": outcome
-        }
+        assert findings(extract.gate(late, settings, sound[0])) == {"increment_follows": outcome}
 
 
 NO_INDEX = {"has_price_index": "warned"}
@@ -109,58 +110,58 @@ NO_INDEX = {"has_price_index": "warned"}
 )
 def test_the_adjusted_gate(tmp_path, frame, expected):
     inputs = RunInputs(read(tmp_path, frame))
-    assert findings(adjusted.checks(inputs.extract, inputs.book(SETTINGS), SETTINGS.gates)) == expected
+    assert findings(adjusted.gate(inputs.extract, inputs.book(SETTINGS), SETTINGS.gates)) == expected
 
 
 def test_the_adjusted_gate_stops_a_book_that_does_not_reconcile_and_warns_of_a_large_change(sound):
     read, book = sound
     off = replace(book, quality=replace(book.quality, adjusted_difference=1e-6))
-    assert findings(adjusted.checks(read, off, SETTINGS.gates)) == NO_INDEX | {"reconciles": "stopped"}
+    assert findings(adjusted.gate(read, off, SETTINGS.gates)) == NO_INDEX | {"reconciles": "stopped"}
     yearly = book.summary.total / 6
     for last_total, expected in ((yearly * 0.9, {}), (yearly / 1000, {"data_steady": "warned"})):
         last = Baseline("R0", 200, last_total, 1)
-        assert findings(adjusted.checks(read, book, SETTINGS.gates, last)) == NO_INDEX | expected
+        assert findings(adjusted.gate(read, book, SETTINGS.gates, last)) == NO_INDEX | expected
 
 
 def test_the_models_gate(sound, fit):
-    assert findings(models.checks(fit, {})) == {}
-    assert findings(models.checks("All amounts are equal.", {})) == {"has_model": "stopped"}
-    assert findings(models.checks(fit, {Cell("a", "b"): replace(fit, is_thin=True)})) == {
+    assert findings(models.gate(fit, {})) == {}
+    assert findings(models.gate(FitError("All amounts are equal."), {})) == {"has_model": "stopped"}
+    assert findings(models.gate(fit, {Cell("a", "b"): replace(fit, events=999)})) == {
         "no_thin_cell": "warned"
     }
 
     broken = Lognormal(9, 1)
     object.__setattr__(broken, "sigma", np.nan)
     cells = {Cell("a", "b"): replace(fit, model=replace(fit.model, severity=broken))}
-    assert findings(models.checks(fit, cells)) == {"parameters_finite": "stopped"}
+    assert findings(models.gate(fit, cells)) == {"parameters_finite": "stopped"}
 
     sample, rng = sound[1].sample(), np.random.default_rng(1)
     heavy = replace(
         sample, amounts=100 * rng.pareto(0.6, len(sample)), collection_threshold=0, booked_amounts=None
     )
-    assert findings(models.checks(fit_model(heavy, Settings(severity={"family": "pareto"})), {})) == {
+    assert findings(models.gate(fit_model(heavy, Settings(severity={"family": "pareto"})), {})) == {
         "mean_finite": "warned"
     }
-    assert findings(models.checks(fit_model(sample, Settings(severity={"family": "exponential"})), {})) == {
+    assert findings(models.gate(fit_model(sample, Settings(severity={"family": "exponential"})), {})) == {
         "no_fallback": "warned"
     }
     growing = sample.take(rng.random(len(sample)) < np.linspace(0.1, 1, len(sample)))
-    assert "counts_steady" in findings(models.checks(fit_model(growing, SETTINGS), {}))
+    assert "counts_steady" in findings(models.gate(fit_model(growing, SETTINGS), {}))
 
 
 def test_the_capital_gate(figures, sound):
     entity, allocation = figures
     entity, limits = replace(entity, notes=()), SETTINGS.gates
-    assert findings(capital.checks(entity, allocation, limits)) == {}
+    assert findings(capital.gate(entity, allocation, limits)) == {}
 
     [cell] = allocation.cells
     short = replace(allocation, cells=(replace(cell, risk_appetite=cell.risk_appetite * 0.999999),))
-    assert findings(capital.checks(entity, short, limits)) == {"cells_add_up": "stopped"}
+    assert findings(capital.gate(entity, short, limits)) == {"cells_add_up": "stopped"}
 
     for ratio, expected in ((1.24, {}), (1.26, {"capital_steady": "warned"})):
         last = Baseline("R0", 1, 1, cell.capital_at_risk / ratio)
-        assert findings(capital.checks(entity, allocation, limits, last)) == expected
+        assert findings(capital.gate(entity, allocation, limits, last)) == expected
 
     light = fit_model(sound[1].sample(), Settings(severity={"family": "exponential"}))
     too_low = measure_entity(light.model, light.empirical, SETTINGS)
-    assert findings(capital.checks(too_low, allocation, limits)) == {"above_empirical": "warned"}
+    assert findings(capital.gate(too_low, allocation, limits)) == {"above_empirical": "warned"}

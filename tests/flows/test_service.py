@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from flows.deployments import prefect_yaml
-from opcap.config.operating import ServiceSettings
+from opcap.config.service import ServiceSettings
 from tests.support import OPCAP, ROOT, environment, free_port, losses, make_home, opcap, saved, wait_for
 from warehouse.archive import Archive
 

@@ -141,6 +141,21 @@ def test_init_never_overwrites(command, tmp_path):
 
 def test_help_imports_nothing_heavy():
     code = (
-        "import sys, opcap_cli.main as m; m.build_parser(); print({'numpy', 'pydantic'} & set(sys.modules))"
+        "import sys, opcap_cli.main as m; m.parse(['runs']); print({'numpy', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_settings_before_and_after_the_command_both_hold(command, tmp_path):
+    extract = saved(losses(), tmp_path / "l.csv")
+    words = ["--set", "years=2", "--set", "as_of=2021", "check", extract, "--set", "as_of=2022", "--json"]
+    window = command(*words, "--home", tmp_path)[1]["window"]
+    assert (window["start"], window["end"]) == ("2021-01-01", "2022-12-31")
+
+
+@pytest.mark.parametrize("words", [["--json"], ["check", "--json"], ["--json", "run", "x", "--seed", "one"]])
+def test_bad_usage_gives_an_error_in_json(command, capsys, words):
+    with pytest.raises(SystemExit, match="2"):
+        command(*words)
+    out, err = capsys.readouterr()
+    assert strict_json(out)["error"] in err

@@ -5,9 +5,9 @@ import io
 import pytest
 from PIL import Image
 
-from opcap.assessment.document import RESULTS
 from opcap.core.formatting import money
 from opcap.report import main_plots, render_run, render_tail
+from opcap.report.sections import result_keys
 
 #: The width of an A4 page inside its margins, in CSS pixels.
 PRINTED_WIDTH = 703
@@ -133,7 +133,9 @@ def test_the_tail_page_keeps_its_subject_as_text(show, full_document, markup):
 
 
 def test_a_run_without_its_studies_is_still_reported(full_document):
-    details = full_document["details"] | dict.fromkeys(set(RESULTS) - {"capital", "allocation"})
+    details = full_document["details"] | dict.fromkeys(
+        set(result_keys(full_document)) - {"capital", "allocation"}
+    )
     html = render_run(full_document | {"details": details})
     assert "Not compared" in html
     assert "interval:" not in html

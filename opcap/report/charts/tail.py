@@ -3,7 +3,7 @@
 from opcap.report.chart import BLUE, GREY, INK, RED, SERIES, Axis, Chart, Json, Layer, Mark, band, money_axis
 
 
-def tail_charts(study: Json, currency: str | None) -> dict[str, list[Chart]]:
+def charts(study: Json, currency: str | None) -> dict[str, list[Chart]]:
     plots, diagnostics, maxima = study["threshold_plots"], study["diagnostics"], study["block_maxima"]
     return {
         "threshold": _threshold_charts(plots, study["threshold"], currency) if plots else [],

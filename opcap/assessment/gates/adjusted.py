@@ -1,8 +1,14 @@
 """The adjusted gate: is the book whole, in one money, and long enough to model?"""
 
-from expectations.gate import Check
+from functools import partial
+
+import pandas as pd
+
+from opcap.assessment.gates.checks import Check, Gate, figure_check
+from opcap.assessment.gates.rules import between, expect
+from opcap.assessment.gates.tables import event_rows
 from opcap.assessment.history import Baseline
-from opcap.config.operating import GateLimits
+from opcap.config.limits import GateLimits
 from opcap.core.wording import counted, listed
 from opcap.extracts.extract import Extract
 from opcap.losses.book import Book
@@ -10,13 +16,14 @@ from opcap.losses.book import Book
 ROUNDING = 1e-9
 
 
-def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | None = None) -> list[Check]:
-    quality, summary = book.quality, book.summary
+def gate(extract: Extract, book: Book, limits: GateLimits, last: Baseline | None = None) -> Gate:
+    """`last` is the run before, whose losses these should resemble."""
+    quality, events = book.quality, book.events
     convertible = [
-        Check(
+        figure_check(
             "rates_known",
             "Every event has an exchange rate",
-            "stop",
+            "fatal",
             quality.events_missing_rate,
             quality.missing_rate_remedy,
             at_most=0,
@@ -24,28 +31,32 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
         Check(
             "prices_known",
             "Every event has a price index value",
-            "stop",
-            quality.events_missing_price,
+            "fatal",
+            events.loc[events["is_in_window"], ["file", "row", "price_factor"]],
+            [expect("column_values_to_not_be_null", column="price_factor")],
             quality.missing_price_remedy,
-            at_most=0,
         ),
     ]
     if quality.events_missing_rate or quality.events_missing_price:
-        return convertible
+        return Gate("adjusted", convertible)
+    checks = [*convertible, *_event_checks(extract, book, limits), *_window_checks(book, limits)]
+    if last and quality.modelled_events:
+        checks.append(_steady(book, limits, last))
+    return Gate("adjusted", checks, partial(event_rows, extract, book))
 
+
+def _event_checks(extract: Extract, book: Book, limits: GateLimits) -> list[Check]:
+    quality, summary = book.quality, book.summary
+    modelled = book.events.loc[book.events["is_modelled"], ["file", "row", "amount"]]
+    differences = ("row_difference", "nominal_difference", "parts_difference", "adjusted_difference")
     netted = len(book.set_aside) - len(extract.set_aside)
-    stretches = [
-        f"{stretch.start} to {stretch.end} has {counted(stretch.events, 'event')} where about "
-        f"{stretch.expected_events:,.0f} were to be expected"
-        for stretch in quality.nearly_empty_stretches
-    ]
     return [
-        *convertible,
         Check(
             "enough_events",
             f"There are at least {limits.min_events} events to model",
-            "stop",
-            quality.modelled_events,
+            "stop" if len(modelled) >= 2 else "fatal",
+            modelled,
+            [expect("table_row_count_to_be_between", min_value=limits.min_events)],
             f"A model needs {limits.min_events} events (gates.min_events), and this one would have "
             f"{quality.modelled_events:,}. "
             + (
@@ -54,44 +65,48 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
                 if summary.events > quality.modelled_events
                 else "Give a longer history of losses."
             ),
-            at_least=limits.min_events,
         ),
         Check(
             "reconciles",
             "Rows and totals reconcile with the extract",
             "stop",
-            [
-                quality.row_difference,
-                quality.nominal_difference,
-                quality.parts_difference,
-                quality.adjusted_difference,
-            ],
+            pd.DataFrame({"difference": [float(getattr(quality, name)) for name in differences]}),
+            between("difference", -ROUNDING, ROUNDING),
             f"The book does not reconcile with the extract: {quality.row_difference} rows are unaccounted "
             f"for, and the totals differ by {quality.nominal_difference:.2g} (nominal), "
             f"{quality.parts_difference:.2g} (by cell) and {quality.adjusted_difference:.2g} (adjusted). "
             "Look for huge amounts that cancel; otherwise report this.",
-            at_least=-ROUNDING,
-            at_most=ROUNDING,
         ),
         Check(
             "losses_positive",
             "Every modelled loss is positive and finite",
-            "stop",
-            book.events.loc[book.events["is_modelled"], "amount"],
+            "fatal",
+            modelled,
+            between("amount", 1e-300),
             "{count} of the adjusted losses are not positive, finite amounts. Check the price index and "
             "the rates.",
-            at_least=1e-300,
         ),
         Check(
             "no_events_set_aside",
             "No event is set aside once its rows are added up",
             "warning",
-            netted,
+            book.set_aside,
+            [expect("table_row_count_to_be_between", max_value=len(extract.set_aside))],
             f"Adding up each event's rows set aside {counted(netted, 'more row')}. In all: "
             f"{listed(f'{reason}: {rows:,}' for reason, rows in summary.set_aside.items())}.",
-            at_most=0,
         ),
-        Check(
+    ]
+
+
+def _window_checks(book: Book, limits: GateLimits) -> list[Check]:
+    quality = book.quality
+    stretches = [
+        f"{stretch.start} to {stretch.end} has {counted(stretch.events, 'event')} where about "
+        f"{stretch.expected_events:,.0f} were to be expected"
+        for stretch in quality.nearly_empty_stretches
+    ]
+    return [
+        figure_check(
             "has_price_index",
             "Amounts are adjusted for inflation",
             "warning",
@@ -100,7 +115,7 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
             "give --cpi FILE.",
             at_least=1,
         ),
-        Check(
+        figure_check(
             "enough_years",
             f"The window covers at least {limits.min_years:g} years",
             "major",
@@ -113,13 +128,12 @@ def checks(extract: Extract, book: Book, limits: GateLimits, last: Baseline | No
             "no_empty_stretch",
             "No stretch of the window is nearly empty",
             "major",
-            len(stretches),
+            pd.DataFrame({"stretch": stretches}),
+            [expect("table_row_count_to_be_between", max_value=0)],
             "Part of the window is nearly empty, which lowers the frequency and the capital: "
             f"{listed(stretches, 3)}. If losses were not being collected then, leave it out with --from or "
             "--as-of.",
-            at_most=0,
         ),
-        *([_steady(book, limits, last)] if last and quality.modelled_events else []),
     ]
 
 
@@ -131,9 +145,8 @@ def _steady(book: Book, limits: GateLimits, last: Baseline) -> Check:
         "data_steady",
         "The losses are much as in the last run",
         "warning",
-        [count, total],
+        pd.DataFrame({"change": [count, total]}),
+        between("change", -limits.max_data_change, limits.max_data_change),
         f"Since run {last.run_id} the yearly number of losses changed by {count:+.0%} and their yearly "
         f"total by {total:+.0%}. Check that the extract is complete and in the same unit.",
-        at_least=-limits.max_data_change,
-        at_most=limits.max_data_change,
     )

@@ -1,4 +1,4 @@
-"""The settings of the gates and of the service. They change no figure."""
+"""The limits of the gates. They change no figure."""
 
 from typing import Annotated
 
@@ -30,22 +30,3 @@ class GateLimits(Section):
     """Stop when two engines differ by more than their errors allow, and by more than this share."""
     max_capital_change: float = Field(0.25, gt=0)
     """Warn when the capital differs from the last run's by more than this share."""
-
-
-class ServiceSettings(Section):
-    """`opcap serve`, the inbox and the archive."""
-
-    host: str = "127.0.0.1"
-    """The address that the Prefect server listens on; any but loopback needs Prefect's authentication."""
-    port: int = Field(4200, ge=1, le=65535)
-    """The port of the Prefect server and UI."""
-    schedule: str = "0 6 5 * *"
-    """When the monthly run starts, in cron form."""
-    timezone: str = "UTC"
-    """The time zone of the schedule."""
-    settle_seconds: float = Field(10, gt=0)
-    """How long a file in the inbox must stay unchanged before it counts as completely written."""
-    lock_wait_seconds: float = Field(30, ge=0)
-    """How long a finished run waits for a warehouse that is open elsewhere, before it is kept for later."""
-    notify: str | None = None
-    """The Prefect notification block told of a failed or stopped run, as "block-type/block-name"."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
-from opcap.assessment.gates import CheckResult, has_passed
+from opcap.assessment.gates.checks import CheckResult, has_passed
 from opcap.assessment.inputs import RunInputs
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
@@ -22,7 +22,11 @@ def all_notes(gates: Sequence[CheckResult], *results: Noted | None) -> list[Note
     notes = [note for result in results if result is not None for note in result.notes]
     said = {line for note in notes if note.level != "info" for line in note.text.splitlines()}
     from_gates = [
-        Note(result.code, result.message, "major" if result.is_major else "warning")
+        Note(
+            result.code,
+            result.message,
+            "major" if result.is_major else "info" if result.is_remark else "warning",
+        )
         for result in sorted(gates, key=lambda result: result.outcome != "stopped")
         if result.message and not said.issuperset(result.message.splitlines())
     ]

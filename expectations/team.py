@@ -1,0 +1,80 @@
+"""A team's own suites, in Great Expectations' JSON, as checks of a gate."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+from opcap.assessment.gates.checks import Check, Gate, Level
+from opcap.assessment.gates.rules import Rule
+from opcap.config.team_suites import TEAM, TeamSuites
+from opcap.core.errors import InputError
+from opcap.core.wording import listed
+
+_LEVELS: dict[str, Level] = {"critical": "stop", "warning": "warning", "info": "info"}
+_COLUMN_ARGUMENTS = ("column", "column_A", "column_B")
+
+
+def team_checks(gate: Gate, suites: TeamSuites) -> list[Check]:
+    """One check for each expectation in the team's suite for this gate.
+
+    Every suite is read, so that a broken one for a later gate is refused before any work is done.
+    """
+    read = {name: _expectations(f"expectations/{name}.json", text) for name, text in suites.texts.items()}
+    if not read.get(gate.name) or gate.team_table is None:
+        return []
+    table, checks = gate.team_table(), []
+    for number, stated in enumerate(read[gate.name], start=1):
+        place, rule = f"expectations/{gate.name}.json, expectation {number}", Rule(stated.type, stated.kwargs)
+        title = stated.description or _described(rule)
+        problem = f'The team\'s check "{title}" ({place}) failed: {{finding}}.'
+        named = [
+            *filter(None, map(rule.arguments.get, _COLUMN_ARGUMENTS)),
+            *rule.arguments.get("column_list", ()),
+        ]
+        if absent := [name for name in named if name not in table]:
+            rule = Rule("expect_column_to_exist", {"column": absent[0]})
+            problem = (
+                f'The team\'s check "{title}" ({place}) needs a column "{absent[0]}". At this gate there '
+                "are: "
+                f"{listed(map(str, table), 40)}. Correct the suite or the extract."
+            )
+        level = _LEVELS[stated.severity.value]
+        checks.append(Check(f"{TEAM}{gate.name}_{number}", title, level, table, [rule], problem))
+    return checks
+
+
+def _expectations(name: str, text: str) -> list[ExpectationConfiguration]:
+    """Each is built once here, since Great Expectations would drop a broken one and only log that."""
+    try:
+        suite = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON: {error}. Correct it or move it away.") from None
+    if not isinstance(suite, dict) or not isinstance(suite.get("expectations"), list):
+        raise InputError(
+            f'{name} is not a suite: it has no list of "expectations". `opcap init` writes an example.'
+        )
+    read = []
+    for number, stated in enumerate(suite["expectations"], start=1):
+        try:
+            read.append(_configuration(stated, suite.get("suite_parameters")))
+        # Which error a malformed expectation raises depends on what is wrong with it.
+        except Exception as error:
+            reason = " ".join(str(error).split()).rstrip(".")
+            raise InputError(f"{name}, expectation {number}, cannot be used: {reason}. Correct it.") from None
+    return read
+
+
+def _configuration(stated: Any, parameters: Mapping[str, Any] | None) -> ExpectationConfiguration:
+    if not isinstance(stated, dict) or not isinstance(stated.get("type"), str):
+        raise ValueError('it must be an object with a "type", such as "expect_column_values_to_not_be_null"')
+    configuration = ExpectationConfiguration(**{"kwargs": {}, **stated, "id": None})
+    configuration.process_suite_parameters(dict(parameters or {}))
+    configuration.to_domain_obj()
+    return configuration
+
+
+def _described(rule: Rule) -> str:
+    arguments = ", ".join(f"{name} {value}"[:80] for name, value in rule.arguments.items())
+    return f"{rule.kind.replace('_', ' ')}: {arguments}"

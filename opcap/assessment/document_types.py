@@ -1,0 +1,82 @@
+"""The shape of the run document. A number that is not finite is None in it."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+#: The format of the documents that this release writes.
+FORMAT = 2
+#: What started a run. The extracts of `accept` and `inbox` runs become the history.
+Origin = Literal["run", "accept", "demo", "inbox", "monthly"]
+Status = Literal["completed", "stopped", "failed"]
+#: A result in JSON, with the keys of its dataclass.
+Part = dict[str, Any]
+
+
+class Entity(TypedDict):
+    """The figures of record, and the model of all losses."""
+
+    confidence: float
+    capital_at_risk: float
+    risk_appetite: float
+    expected_loss: float | None
+    unexpected_loss: float | None
+    expected_shortfall: float | None
+    risk_tolerance: float
+    risk_capacity: float
+    capital_error: float | None
+    frequency: Part
+    severity: Part
+    #: From format 2: how the severity was found, and what the other method gives.
+    method: NotRequired[str]
+    challenger: NotRequired[Part | None]
+
+
+class StudyEntry(TypedDict):
+    """A study that the run could make. Its result stands in the details under `key`, or None does."""
+
+    key: str
+    #: The heading of its section in the report, and whether that goes before the data's.
+    title: str
+    is_leading: bool
+
+
+class Details(TypedDict):
+    """The results of every stage. Each study's result is here too, under the study's key."""
+
+    format: NotRequired[int]
+    studies: NotRequired[list[StudyEntry]]
+    ticket: str | None
+    previous_run_id: str | None
+    #: The files that the extract gate judged; in an increment, only the new ones.
+    arrived_files: NotRequired[list[str]]
+    notes: list[Part]
+    sources: list[Part]
+    gates: list[Part]
+    statistics: Part | None
+    fit: Part | None
+    cell_fits: list[Part]
+    capital: Part | None
+    allocation: Part | None
+    settings: Part
+    seed: int
+    versions: dict[str, str]
+
+
+class Document(TypedDict):
+    """One JSON value that is archived, printed by `opcap show` and drawn as the report."""
+
+    run_id: str
+    status: Status
+    #: Why the run did not complete.
+    message: str | None
+    origin: Origin
+    started_at: str
+    as_of: str | None
+    currency: str | None
+    #: The answer of `opcap check`.
+    data: Part | None
+    warnings: list[str]
+    #: The report's path within the home.
+    report: str | None
+    entity: Entity | None
+    cells: list[Part]
+    details: Details

@@ -1,0 +1,51 @@
+"""A completed run, as it comes back from the archive."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from opcap.aggregate.model import Model
+from opcap.assessment.document_types import Document
+from opcap.assessment.inputs import RunInputs
+from opcap.capital.movement import Snapshot
+from opcap.config.settings import Settings
+from opcap.core.sample import Cell
+from opcap.losses.book import Book
+
+
+@dataclass(eq=False)
+class FinishedRun:
+    """A run's document, and all that it was computed from."""
+
+    document: Document
+    inputs: RunInputs
+
+    @property
+    def run_id(self) -> str:
+        return self.document["run_id"]
+
+    @property
+    def format(self) -> int:
+        """The format of its document; the first had no number."""
+        return self.document["details"].get("format", 1)
+
+    @cached_property
+    def settings(self) -> Settings:
+        """Format 1 knew the cascade alone, and dated all of an event's postings at its first."""
+        stated = self.document["details"]["settings"]
+        if self.format == 1:
+            stated = {**stated, "severity": {**stated["severity"], "method": "cascade"}}
+            stated |= {"posting_dates": "first"} if "posting_dates" in Settings.model_fields else {}
+        return Settings.model_validate(stated)
+
+    def book(self) -> Book:
+        return self.inputs.book(self.settings)
+
+    def snapshot(self) -> Snapshot:
+        """This run as one side of a comparison."""
+        entity, cells = self.document["entity"], self.document["cells"]
+        if entity is None:
+            raise ValueError(f"Run {self.run_id} did not complete.")
+        by_cell = {Cell(cell["business_line"], cell["event_type"]): cell["capital_at_risk"] for cell in cells}
+        return Snapshot(
+            self.book(), Model.from_dict(entity), self.settings, entity["capital_at_risk"], by_cell
+        )

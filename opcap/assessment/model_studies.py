@@ -1,0 +1,31 @@
+"""The studies of a run's model: its tail, how sure its capital is, and why that moved."""
+
+from opcap.assessment.study import Basis
+from opcap.capital.movement import Movement, Snapshot, explain_movement
+from opcap.core.sample import Cell
+from opcap.tail.study import TailStudy, study_tail
+from opcap.uncertainty.assessment import Uncertainty, assess_uncertainty
+
+
+def tail(basis: Basis) -> TailStudy:
+    simulated = next(loss for loss in basis.capital.engines if loss.engine == "monte-carlo")
+    return study_tail(
+        basis.book.sample(),
+        basis.settings,
+        model=basis.entity.fit.model,
+        simulated=simulated,
+        mapper=basis.mapper,
+    )
+
+
+def uncertainty(basis: Basis) -> Uncertainty:
+    return assess_uncertainty(basis.book.sample(), basis.entity.fit, basis.settings, mapper=basis.mapper)
+
+
+def movement(basis: Basis) -> Movement | None:
+    cells = basis.allocation.cells if basis.allocation else ()
+    by_cell = {Cell(cell.business_line, cell.event_type): cell.capital_at_risk for cell in cells}
+    now = Snapshot(
+        basis.book, basis.entity.fit.model, basis.settings, basis.measures.capital_at_risk, by_cell
+    )
+    return explain_movement(basis.previous.snapshot(), now) if basis.previous else None

@@ -1,0 +1,192 @@
+"""The one path through a run, which `assess` and the Prefect flows both take.
+
+    read ─gate─▶ adjust ─gate─▶ fit entity, fit cells ─gate─▶ simulate ─▶ allocate ─▶ studies ─gate─▶
+
+Each part yields the run anew whenever it has gained a result, so that one that is stopped keeps what it had.
+"""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Protocol, TypeVar
+
+from opcap.assessment import models
+from opcap.assessment.gates import adjusted as adjusted_gate
+from opcap.assessment.gates import capital as capital_gate
+from opcap.assessment.gates import extract as extract_gate
+from opcap.assessment.gates import models as models_gate
+from opcap.assessment.gates.checks import CheckResult, Gate, overriding, raise_if_stopped
+from opcap.assessment.history import Baseline
+from opcap.assessment.inputs import RunInputs
+from opcap.assessment.run import Run
+from opcap.assessment.studies import CELLS, STUDIES
+from opcap.assessment.study import Basis, Study
+from opcap.config.team_suites import TeamSuites
+from opcap.core.errors import FitError
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper
+from opcap.core.wording import counted
+from opcap.extracts.extract import Extract
+from opcap.extracts.increments import merge_increments
+from opcap.extracts.reading import Losses, read_extract
+from opcap.fitting.model_fit import unmatched_pins
+from opcap.losses.book import Book
+from opcap.losses.statistics import describe
+
+Result = TypeVar("Result")
+Result_co = TypeVar("Result_co", covariant=True)
+#: Yields the run as it grows, and returns what the next part goes on from.
+Steps = Generator[Run, None, Result]
+
+
+class Pending(Protocol[Result_co]):
+    """A stage that has been started."""
+
+    def result(self) -> Result_co: ...
+
+
+class Runner(Protocol):
+    """Where the stages run: here and now, or as Prefect tasks."""
+
+    @property
+    def mapper(self) -> Mapper: ...
+
+    def start(self, title: str, stage: Callable[[], Result]) -> Pending[Result]:
+        """Stages that are started before any result is asked for may run side by side."""
+
+    def judge(
+        self, gate: Gate, suites: TeamSuites | None, settle: Callable[[list[CheckResult]], list[CheckResult]]
+    ) -> list[CheckResult]:
+        """The results of the gate's checks and of the team's suite for it, as `settle` leaves them."""
+
+    def say(self, text: str, *, aloud: bool = False) -> None:
+        """Tell the run's log how it is going; `aloud` also the terminal."""
+
+
+def from_files(
+    run: Run, runner: Runner, losses: Losses | Iterable[Losses], history: Extract | None = None
+) -> Steps[tuple[Run, RunInputs]]:
+    """Read the losses and the other inputs. With `history`, the losses are to replace or extend it."""
+    extract = runner.start("Read the extract", partial(read_extract, losses, run.settings)).result()
+    for source in extract.sources:
+        columns = ", ".join(f'{field} = "{header}"' for field, header in source.columns.items())
+        runner.say(f"{source.name}: {counted(source.rows, 'row')}; {columns}", aloud=True)
+    return (yield from from_extract(run, runner, extract, history))
+
+
+def from_extract(
+    run: Run, runner: Runner, extract: Extract, history: Extract | None = None
+) -> Steps[tuple[Run, RunInputs]]:
+    """Judge an extract that is already read, merge it if it is an increment, and read the other inputs."""
+    settings = run.settings
+    yield (run := replace(run, arrived=extract, inputs=RunInputs(extract)))
+    inputs = RunInputs(extract).with_files(settings, only_first=True)
+    run = yield from judged(
+        replace(run, inputs=inputs), runner, extract_gate.gate(extract, settings, history)
+    )
+    if history and settings.extracts == "increments":
+        merging = runner.start("Merge into the history", partial(merge_increments, history, extract))
+        inputs = replace(inputs, extract=merging.result())
+    inputs = runner.start("Read the other inputs", partial(inputs.with_files, settings)).result()
+    yield (run := replace(run, inputs=inputs))
+    return run, inputs
+
+
+def adjust(run: Run, runner: Runner, inputs: RunInputs) -> Steps[tuple[Run, Book]]:
+    """Bring the events to one currency and one month's prices, and judge them."""
+    book = runner.start("Adjust", partial(inputs.book, run.settings)).result()
+    window = book.summary.window
+    runner.say(f"{counted(window.events, 'event')} in the window from {window.start} to {window.end}")
+    yield (run := replace(run, inputs=inputs, book=book))
+    run = yield from judged(
+        run, runner, adjusted_gate.gate(inputs.extract, book, run.settings.gates, _last(run))
+    )
+    return run, book
+
+
+def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
+    """Everything from the inputs to the last gate."""
+    run, book = yield from adjust(run, runner, inputs)
+    settings, mapper = run.settings, runner.mapper
+    studies = [
+        each for each in STUDIES if _is_wanted(run, each.key) and each.can_be_made(inputs, run.previous)
+    ]
+    has_cells = _needs_cells(run, studies)
+
+    fitting = runner.start("Fit the entity", partial(models.fit_entity, book, settings, mapper))
+    by_cell = (
+        runner.start("Fit the cells", partial(models.fit_cells, book, settings, mapper))
+        if has_cells
+        else None
+    )
+    describing = runner.start("Describe the data", partial(describe, book))
+    entity, cell_fits = fitting.result(), by_cell.result() if by_cell else {}
+    stray_pins = unmatched_pins(settings, cell_fits) if has_cells else ()
+    run = replace(run, statistics=describing.result(), cell_fits=cell_fits, notes=(*run.notes, *stray_pins))
+    if isinstance(entity, FitError):
+        yield from judged(run, runner, models_gate.gate(entity, cell_fits))
+        raise entity
+    runner.say(f"Severity: {entity.fit.severity.name}. Frequency: {entity.fit.model.frequency.family}.")
+    run = yield from judged(replace(run, entity=entity), runner, models_gate.gate(entity.fit, cell_fits))
+
+    capital = runner.start("Simulate", partial(models.simulate, entity.fit, settings, mapper)).result()
+    runner.say(capital.agreement.text)
+    sharing = partial(models.allocate_capital, capital, book, cell_fits, settings, mapper)
+    allocation = runner.start("Allocate", sharing).result() if has_cells else None
+    run = replace(run, capital=capital, allocation=allocation)
+
+    basis = Basis(settings, inputs, book, entity, capital, allocation, run.previous, mapper, run.format)
+    run = _with_studies(run, runner, studies, basis)
+    return (
+        yield from judged(run, runner, capital_gate.gate(capital, allocation, settings.gates, _last(run)))
+    )
+
+
+def whole(
+    run: Run, runner: Runner, losses: Losses | Iterable[Losses], history: Extract | None = None
+) -> Steps[Run]:
+    """From the losses to the last gate."""
+    run, inputs = yield from from_files(run, runner, losses, history)
+    return (yield from to_capital(run, runner, inputs))
+
+
+def follow(run: Run, steps: Iterator[Run]) -> tuple[Run, Exception | None]:
+    """Take the steps as far as they go: the run as it then stands, and what ended it early, if anything."""
+    try:
+        for run in steps:  # noqa: B007
+            pass
+    except Exception as error:
+        return run, error
+    return run, None
+
+
+def judged(run: Run, runner: Runner, gate: Gate) -> Steps[Run]:
+    """Add a gate's results to the run. If the gate stops it, `GateStopped` is raised after that."""
+    yield run
+    suites = run.inputs.get(TeamSuites) if run.inputs else None
+    results = runner.judge(gate, suites, partial(overriding, codes=run.overridden))
+    yield (run := replace(run, gates=(*run.gates, *results)))
+    raise_if_stopped(results)
+    return run
+
+
+def _with_studies(run: Run, runner: Runner, studies: list[Study], basis: Basis) -> Run:
+    started = {each.key: runner.start(each.task, partial(each.make, basis)) for each in studies}
+    outcomes = {key: pending.result() for key, pending in started.items()}
+    failures = [each for each in outcomes.values() if isinstance(each, Note)]
+    results = {key: each for key, each in outcomes.items() if not isinstance(each, Note | None)}
+    return replace(run, studies=results, notes=(*run.notes, *failures))
+
+
+def _is_wanted(run: Run, name: str) -> bool:
+    return run.wanted is None or name in run.wanted
+
+
+def _needs_cells(run: Run, studies: list[Study]) -> bool:
+    """The figure of record may itself come from the cells' models."""
+    is_bottom_up = run.settings.capital.figure != "top-down"
+    return _is_wanted(run, CELLS) or is_bottom_up or any(each.uses_cells for each in studies)
+
+
+def _last(run: Run) -> Baseline | None:
+    return Baseline.of(run.previous.document) if run.previous else None

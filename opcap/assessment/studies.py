@@ -1,0 +1,46 @@
+"""The one list of studies, in the order of their sections in the report."""
+
+from collections.abc import Iterable
+
+from opcap.assessment import model_studies
+from opcap.assessment.regulatory import regulatory_figures
+from opcap.assessment.study import Study
+from opcap.core.errors import InputError
+
+#: Fitting each cell and sharing the capital among them is asked for like a study, though it is a stage.
+CELLS = "cells"
+
+STUDIES = [
+    Study(
+        "movement",
+        "Explain the movement",
+        "Change since the last run",
+        model_studies.movement,
+        needs=("previous",),
+        is_leading=True,
+    ),
+    Study("tail", "Study the tail", "Tail study", model_studies.tail),
+    Study("uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty),
+    Study(
+        "regulatory",
+        "Regulatory figures",
+        "Regulatory figures",
+        regulatory_figures,
+        needs=("regulatory",),
+        uses_cells=True,
+        is_essential=True,
+    ),
+]
+
+
+def wanted_studies(names: Iterable[str] | str | None) -> frozenset[str] | None:
+    """The names, checked; None stands for all."""
+    if names is None:
+        return None
+    wanted, known = (
+        frozenset([names] if isinstance(names, str) else names),
+        [CELLS, *(s.key for s in STUDIES)],
+    )
+    if unknown := wanted.difference(known):
+        raise InputError(f"There is no study {min(map(repr, unknown))}. Choose from {', '.join(known)}.")
+    return wanted

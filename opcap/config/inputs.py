@@ -1,0 +1,85 @@
+"""The one list of inputs: the files besides the extracts that a run reads.
+
+An input is a setting of `InputFiles` that carries an `Input`. Reading, the inbox's hash, the archive, the
+replay, the report's list of files and `opcap init` all go by that, so a new input is declared here and
+nowhere else.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from opcap.config.team_suites import EXAMPLE_SUITE, TeamSuites, read_suites
+from opcap.core.section import Section
+from opcap.extracts.extract import Extract
+from opcap.prices.index import PriceIndex
+from opcap.prices.index_reading import read_prices
+from opcap.prices.rate_reading import read_rates
+from opcap.prices.rates import ExchangeRates
+from opcap.regulatory.inputs import RegulatoryInputs, read_inputs
+from opcap.regulatory.settings import RegulatorySettings
+from opcap.regulatory.templates import TEMPLATES
+from opcap.tables.record import Recorded
+
+if TYPE_CHECKING:
+    from opcap.config.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """How the file, or files, that one setting names are read and kept."""
+
+    #: Its name in the archive and in the report's list of files.
+    key: str
+    #: Its archived form. It has the file's description in `source`, or those of several in `sources`.
+    kind: type[Recorded]
+    #: Takes the setting's value, all settings and the extract. It is only called if a file is named.
+    read: Callable[[Any, "Settings", Extract], Recorded]
+    #: Example files for `opcap init` to write, by name.
+    templates: Mapping[str, str] = field(default_factory=dict)
+    #: The folder in the home that they go to.
+    folder: str = "templates"
+    #: Most inputs are read once the extract has passed its gate; this one is needed at that gate.
+    is_needed_first: bool = False
+
+
+_PRICES = Input(
+    "prices", PriceIndex, lambda path, settings, rows: read_prices(path, settings, rows.countries)
+)
+_RATES = Input(
+    "rates", ExchangeRates, lambda path, settings, rows: read_rates(path, settings, rows.currencies)
+)
+_REGULATORY = Input(
+    "regulatory", RegulatoryInputs, lambda group, settings, _: read_inputs(group, settings), TEMPLATES
+)
+_SUITES = Input(
+    "expectations", TeamSuites, lambda folder, *_: read_suites(folder), EXAMPLE_SUITE, "expectations", True
+)
+
+
+class InputFiles(Section):
+    """The settings that name input files."""
+
+    cpi: Annotated[Path | None, _PRICES] = None
+    """The price index file; without one, amounts stay in the money of their day."""
+    fx: Annotated[Path | None, _RATES] = None
+    """The exchange-rate file, as a central bank publishes it, or a table of date, currency and rate."""
+    expectations: Annotated[Path | None, _SUITES] = None
+    """The folder of the team's own Great Expectations suites; by default `expectations` in the home."""
+    regulatory: Annotated[RegulatorySettings, _REGULATORY] = RegulatorySettings()
+
+
+def declared_inputs(settings: type[InputFiles]) -> dict[str, Input]:
+    """Every input, by the name of its setting."""
+    fields = settings.model_fields.items()
+    return {name: each for name, info in fields for each in info.metadata if isinstance(each, Input)}
+
+
+def named_files(value: object) -> Iterator[Path]:
+    """The files that a setting names: itself, those in its folder, or those in its group of settings."""
+    if isinstance(value, Section):
+        for inner in vars(value).values():
+            yield from named_files(inner)
+    elif isinstance(value, Path):
+        yield from sorted(each for each in value.iterdir() if each.is_file()) if value.is_dir() else [value]
