@@ -1,9 +1,11 @@
 """A team's own suites, in Great Expectations' JSON, as checks of a gate."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from opcap.assessment.gates.checks import Check, Gate, Level
@@ -24,25 +26,42 @@ def team_checks(gate: Gate, suites: TeamSuites) -> list[Check]:
     read = {name: _expectations(f"expectations/{name}.json", text) for name, text in suites.texts.items()}
     if not read.get(gate.name) or gate.team_table is None:
         return []
-    table, checks = gate.team_table(), []
+    table, checks = _with_plain_labels(gate.team_table(), read[gate.name]), []
     for number, stated in enumerate(read[gate.name], start=1):
         place, rule = f"expectations/{gate.name}.json, expectation {number}", Rule(stated.type, stated.kwargs)
         title = stated.description or _described(rule)
-        problem = f'The team\'s check "{title}" ({place}) failed: {{finding}}.'
-        named = [
-            *filter(None, map(rule.arguments.get, _COLUMN_ARGUMENTS)),
-            *rule.arguments.get("column_list", ()),
-        ]
-        if absent := [name for name in named if name not in table]:
+        if absent := [name for name in _columns(stated) if name not in table]:
             rule = Rule("expect_column_to_exist", {"column": absent[0]})
             problem = (
                 f'The team\'s check "{title}" ({place}) needs a column "{absent[0]}". At this gate there '
                 "are: "
                 f"{listed(map(str, table), 40)}. Correct the suite or the extract."
             )
+        else:
+            rule = _with_times(rule, table)
+            problem = f'The team\'s check "{title}" ({place}) failed: {{finding}}.'
         level = _LEVELS[stated.severity.value]
         checks.append(Check(f"{TEAM}{gate.name}_{number}", title, level, table, [rule], problem))
     return checks
+
+
+def _columns(stated: ExpectationConfiguration) -> list[str]:
+    return [*filter(None, map(stated.kwargs.get, _COLUMN_ARGUMENTS)), *stated.kwargs.get("column_list", ())]
+
+
+def _with_plain_labels(table: pd.DataFrame, expectations: list[ExpectationConfiguration]) -> pd.DataFrame:
+    """Labels are kept as categories to save memory, but a suite expects text."""
+    named = {name for stated in expectations for name in _columns(stated)}
+    return table.astype({name: "str" for name in table.select_dtypes("category") if name in named})
+
+
+def _with_times(rule: Rule, table: pd.DataFrame) -> Rule:
+    """Great Expectations cannot compare a column of dates with a bound that has no time of day."""
+    if (column := rule.arguments.get("column")) is None or table[column].dtype.kind != "M":
+        return rule
+    bounds = {name: rule.arguments.get(name) for name in ("min_value", "max_value")}
+    days = {name: day for name, day in bounds.items() if re.fullmatch(r"\d{4}-\d\d-\d\d", str(day))}
+    return Rule(rule.kind, {**rule.arguments, **{name: f"{day}T00:00:00" for name, day in days.items()}})
 
 
 def _expectations(name: str, text: str) -> list[ExpectationConfiguration]:

@@ -7,12 +7,13 @@ from typing import Any
 
 from opcap.assessment import pipeline
 from opcap.assessment.direct import DirectRunner
+from opcap.assessment.finished import FinishedRun
 from opcap.assessment.gates.checks import CheckResult, Gate, raise_if_stopped
 from opcap.assessment.inputs import RunInputs
 from opcap.assessment.notes import all_notes, data_document
 from opcap.assessment.run import Run
 from opcap.config.team_suites import TeamSuites
-from opcap.core.errors import GateStopped, OpcapError
+from opcap.core.errors import GateStopped, InputError, OpcapError
 from opcap.extracts.extract import Extract
 from opcap.losses.book import Book
 from opcap_cli.context import Context
@@ -44,9 +45,10 @@ class _WithGreatExpectations(DirectRunner):
         return run_gate(gate, suites)
 
 
-def check_files(context: Context, history: Extract | None = None) -> Checked:
-    """The FILE arguments through the first two gates. With `history`, as the extract that is to follow it."""
-    start, runner = Run("check", "run", context.settings), _WithGreatExpectations()
+def check_files(context: Context, *, against_history: bool = False) -> Checked:
+    """The FILE arguments through the first two gates; if asked, as the history's next extract."""
+    history, previous = _history(context) if against_history else (None, None)
+    start, runner = Run("check", "run", context.settings, previous=previous), _WithGreatExpectations()
 
     def steps() -> Iterator[Run]:
         run, inputs = yield from pipeline.from_files(start, runner, context.files, history)
@@ -56,6 +58,21 @@ def check_files(context: Context, history: Extract | None = None) -> Checked:
     if run.inputs is None or not isinstance(error, GateStopped | None):
         raise error or OpcapError("Nothing was read. Please report this.")
     return Checked(run.inputs, run.book, run.gates)
+
+
+def _history(context: Context) -> tuple[Extract, FinishedRun | None]:
+    from warehouse.archive import Archive
+    from warehouse.history import history_extract
+
+    archive = Archive(context.home)
+    ledger = archive.ledger()
+    if (history := history_extract(archive, ledger)) is None:
+        raise InputError(
+            f"No extract has been accepted in {context.home.root} yet, so there is no history to check "
+            "against. Leave out --against-history, or name another --home."
+        )
+    last = ledger.baseline()
+    return history, archive.completed(last.run_id) if last else None
 
 
 def gated_book(context: Context) -> Book:

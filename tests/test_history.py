@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from opcap.assessment.history import Succession, staleness
+from opcap.assessment.history import Gap, staleness
 from opcap.config.settings import Settings
 from opcap.losses import read_extract
 from tests.support import losses, saved
@@ -10,16 +10,14 @@ from tests.support import losses, saved
 
 def succession(tmp_path, history, arrived):
     pairs = (("history.csv", history), ("arrived.csv", arrived))
-    return Succession.of(
-        *(read_extract([saved(frame, tmp_path / name)], Settings()) for name, frame in pairs)
-    )
+    return Gap.between(*(read_extract([saved(frame, tmp_path / name)], Settings()) for name, frame in pairs))
 
 
 def test_a_skipped_month_is_found_with_the_losses_expected_in_it(tmp_path):
     history = losses(1200)
     found = succession(tmp_path, history, losses(20, "2024-02-01", "2024-02-29"))
     assert found.empty_months == ("2024-01",)
-    assert found.losses_expected_in_gap == pytest.approx((history["date"].str[5:7] == "01").sum() / 6)
+    assert found.losses_expected == pytest.approx((history["date"].str[5:7] == "01").sum() / 6)
 
 
 def test_extracts_dated_by_year_have_no_gap_from_one_year_to_the_next(tmp_path):

@@ -20,7 +20,10 @@ def with_kept_method(archive: Archive, settings: Settings) -> tuple[Settings, li
     """
     if "method" in settings.severity.model_fields_set:
         return settings, []
-    runs = [run for run in archive.runs() if run.status == "completed" and run.origin != "demo"]
+    ledger = archive.ledger()
+    runs = ledger.usable() or [
+        run for run in ledger.runs if run.status == "completed" and run.origin != "demo"
+    ]
     deciding = [run for run in runs if run.origin != "run"][:1] or runs[-1:]
     stated = [archive.document(run.run_id)["details"]["settings"]["severity"] for run in deciding]
     if not stated or stated[0].get("method", "cascade") != "cascade":

@@ -22,6 +22,7 @@ class Baseline:
     yearly_events: float
     yearly_total: float
     capital_at_risk: float
+    largest_loss: float
 
     @classmethod
     def of(cls, document: Mapping[str, Any]) -> Self:
@@ -33,23 +34,20 @@ class Baseline:
             window["events"] / years,
             window["adjusted_total"] / years,
             document["entity"]["capital_at_risk"],
+            document["details"]["statistics"]["overall"]["largest"],
         )
 
 
 @dataclass(frozen=True)
-class Succession:
-    """A new extract beside the accepted history."""
+class Gap:
+    """The months between the accepted history and an increment that would hold no loss."""
 
-    rows: int
-    history_rows: int
-    #: From the history's last month to the new extract's.
-    months_ahead: int
-    #: The months in between that would hold no loss, as "2024-03".
+    #: As "2024-03".
     empty_months: tuple[str, ...]
-    losses_expected_in_gap: float
+    losses_expected: float
 
     @classmethod
-    def of(cls, history: Extract, arrived: Extract) -> Self:
+    def between(cls, history: Extract, arrived: Extract) -> Self:
         known, new = (each.postings["date"].to_numpy().astype("datetime64[M]") for each in (history, arrived))
         last, newest = known.max(), new.max() if len(new) else known.max()
         empty = np.setdiff1d(np.arange(last + MONTH, newest), new)
@@ -60,10 +58,7 @@ class Succession:
         if years < 1:
             usual = np.full(12, usual.mean())
         expected = usual[empty.astype(np.int64) % 12]
-        months_ahead = int((newest - last).astype(np.int64))
-        return cls(
-            len(new), len(known), months_ahead, tuple(empty[expected > 0].astype(str)), float(expected.sum())
-        )
+        return cls(tuple(empty[expected > 0].astype(str)), float(expected.sum()))
 
 
 def staleness(as_of: dt.date, today: dt.date) -> list[Note]:

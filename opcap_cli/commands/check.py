@@ -7,7 +7,7 @@ from opcap_cli.text import bullets, table
 
 
 def main(context: Context) -> int:
-    checked = check_files(context)
+    checked = check_files(context, against_history=context.args.against_history)
     document = checked.document()
     lines = data_lines(document)
     if len(rows := (checked.book or checked.inputs.extract).set_aside):

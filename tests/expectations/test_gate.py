@@ -45,7 +45,7 @@ def test_a_failure_shows_rows_with_their_file_and_number():
     table = pd.DataFrame({"file": "a.csv", "row": [2, 5, 9], "amount": [1, -1234.5, np.nan]}, index=[7, 3, 4])
     [result] = results(Check("x", "Positive", "stop", table, between("amount", 0), "Fix them."))
     assert result.rows == ("a.csv row 9 (amount blank)", "a.csv row 5 (amount -1,234.5)")
-    assert result.message == f"Fix them. For example: {'; '.join(result.rows)}."
+    assert result.message == f"Fix them. See: {'; '.join(result.rows)}."
 
 
 def test_only_a_stop_raises_and_it_gives_every_reason():

@@ -80,9 +80,7 @@ def test_the_extract_gate(tmp_path, frame, settings, expected):
     assert findings(extract.gate(read(tmp_path, frame, settings), settings)) == expected
 
 
-def test_an_older_snapshot_warns_and_a_gap_can_be_allowed(tmp_path, sound):
-    older = read(tmp_path, losses(1100, end="2023-06-30"))
-    assert findings(extract.gate(older, SETTINGS, sound[0])) == {"snapshot_newer": "warned"}
+def test_a_gap_can_be_allowed(tmp_path, sound):
     late = read(tmp_path, losses(10, "2024-04-01", "2024-04-30"))
     for allowed, outcome in ((False, "stopped"), (True, "warned")):
         settings = Settings(extracts="increments", gates={"allow_gaps": allowed})
@@ -119,7 +117,7 @@ def test_the_adjusted_gate_stops_a_book_that_does_not_reconcile_and_warns_of_a_l
     assert findings(adjusted.gate(read, off, SETTINGS.gates)) == NO_INDEX | {"reconciles": "stopped"}
     yearly = book.summary.total / 6
     for last_total, expected in ((yearly * 0.9, {}), (yearly / 1000, {"data_steady": "warned"})):
-        last = Baseline("R0", 200, last_total, 1)
+        last = Baseline("R0", 200, last_total, 1, 1e9)
         assert findings(adjusted.gate(read, book, SETTINGS.gates, last)) == NO_INDEX | expected
 
 
@@ -159,7 +157,7 @@ def test_the_capital_gate(figures, sound):
     assert findings(capital.gate(entity, short, limits)) == {"cells_add_up": "stopped"}
 
     for ratio, expected in ((1.24, {}), (1.26, {"capital_steady": "warned"})):
-        last = Baseline("R0", 1, 1, cell.capital_at_risk / ratio)
+        last = Baseline("R0", 1, 1, cell.capital_at_risk / ratio, 1)
         assert findings(capital.gate(entity, allocation, limits, last)) == expected
 
     light = fit_model(sound[1].sample(), Settings(severity={"family": "exponential"}))

@@ -9,6 +9,7 @@ from opcap.assessment.gates.rules import between, expect
 from opcap.assessment.gates.tables import event_rows
 from opcap.assessment.history import Baseline
 from opcap.config.limits import GateLimits
+from opcap.core.formatting import exact, number
 from opcap.core.wording import counted, listed
 from opcap.extracts.extract import Extract
 from opcap.losses.book import Book
@@ -41,7 +42,7 @@ def gate(extract: Extract, book: Book, limits: GateLimits, last: Baseline | None
         return Gate("adjusted", convertible)
     checks = [*convertible, *_event_checks(extract, book, limits), *_window_checks(book, limits)]
     if last and quality.modelled_events:
-        checks.append(_steady(book, limits, last))
+        checks += [_no_suspect_loss(book, limits, last), _steady(book, limits, last)]
     return Gate("adjusted", checks, partial(event_rows, extract, book))
 
 
@@ -135,6 +136,26 @@ def _window_checks(book: Book, limits: GateLimits) -> list[Check]:
             "--as-of.",
         ),
     ]
+
+
+def _no_suspect_loss(book: Book, limits: GateLimits, last: Baseline) -> Check:
+    """A loss far above all before it may be real, so it stops nothing."""
+    largest = book.events[book.events["is_in_window"]].nlargest(100, "amount")
+    findings = [
+        f"{'' if pd.isna(row.event_id) else f'event {row.event_id} of '}{row.date:%Y-%m-%d}, "
+        f"{exact(row.nominal_amount)}"
+        for row in largest.itertuples()
+    ]
+    return Check(
+        "suspect_loss",
+        "No loss is far above the largest of the last run",
+        "major",
+        largest[["file", "row", "amount"]].assign(finding=findings),
+        between("amount", highest=limits.max_loss_over_largest * last.largest_loss),
+        f"The largest loss is now {number(largest['amount'].max() / last.largest_loss, 2)} times that of run "
+        f"{last.run_id}, and it drives the capital. Check it for zeros too many. If it is wrong, withdraw "
+        "this run and send a corrected extract.",
+    )
 
 
 def _steady(book: Book, limits: GateLimits, last: Baseline) -> Check:

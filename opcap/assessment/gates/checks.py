@@ -120,7 +120,9 @@ def result_of(gate: str, check: Check, verdicts: Sequence[Verdict]) -> CheckResu
     return replace(
         passed,
         outcome="stopped" if check.level in ("fatal", "stop") else "warned",
-        message=f"{message} For example: {'; '.join(rows)}." if rows else message,
+        message=f"{message} {'For example' if count > len(rows) else 'See'}: {'; '.join(rows)}."
+        if rows
+        else message,
         is_major=check.level not in ("warning", "info"),
         is_remark=check.level == "info",
         rows=rows,
