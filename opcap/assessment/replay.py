@@ -1,6 +1,7 @@
 """Making an archived run again, and comparing its figures with the archived ones."""
 
-import math
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -83,12 +84,17 @@ def compare_replay(archived: Document, again: Document, archived_tables: Any, re
     )
     corrected: dict[Difference, Correction | None] = {}
     precise: dict[str, None] = {}
+    sizes: dict[str, float] = defaultdict(float)
+    for name, value in before.items():
+        sizes[_curve(name)] = max(sizes[_curve(name)], abs(value or 0))
     # Figures that a later release adds are no difference; one that is gone is.
     for each in (
         Difference(name, old, after.get(name)) for name, old in before.items() if after.get(name) != old
     ):
         reasons = [correction for correction in CORRECTIONS if correction.covers(archived, each.figure)]
-        if close := [reason for reason in reasons if _is_within(each, reason.precision)]:
+        if close := [
+            reason for reason in reasons if _is_within(each, reason.precision, sizes[_curve(each.figure)])
+        ]:
             precise[close[0].text] = None
         else:
             corrected[each] = next((reason for reason in reasons if reason.precision is None), None)
@@ -108,10 +114,14 @@ def compare_replay(archived: Document, again: Document, archived_tables: Any, re
     )
 
 
-def _is_within(difference: Difference, precision: float | None) -> bool:
+def _curve(figure: str) -> str:
+    return re.sub(r"\[\d+\]$", "", figure)
+
+
+def _is_within(difference: Difference, precision: float | None, size: float) -> bool:
     if precision is None or difference.archived is None or difference.replayed is None:
         return False
-    return math.isclose(difference.archived, difference.replayed, rel_tol=precision)
+    return abs(difference.archived - difference.replayed) <= precision * size
 
 
 def _computed(document: Mapping[str, Any], tables: Mapping[str, list[Any]]) -> dict[str, Any]:

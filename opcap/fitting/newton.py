@@ -17,6 +17,8 @@ from opcap.core.arrays import Floats
 Objective = Callable[[Floats, np.ndarray], Floats]
 
 DIFFERENCE = 2e-4
+FINE_DIFFERENCE = 1e-4
+_SETTLED = 1e-5
 _LONGEST_STEP = 2.5
 _DAMPING = np.array([0, 0, 0, 0, 0.3, 1, 4, 30, 1000])[:, None]
 _LENGTHS = np.array([1, 2, 0.5, 0.15, 1, 1, 1, 1, 1])[:, None]
@@ -43,7 +45,7 @@ def maximise(
     values, curvature = np.full(count, -np.inf), np.full((count, size, size), np.nan)
     rows = np.arange(count)
     for _ in range(iterations):
-        values[rows], slope, curvature[rows] = _derivatives(objective, at[rows], rows)
+        values[rows], slope, curvature[rows] = derivatives(objective, at[rows], rows)
         steps, promise = _steps(at[rows], slope, curvature[rows], bounds)
         trials = np.clip(at[rows, None] + steps, *bounds)
         reached = objective(trials, rows)
@@ -59,6 +61,16 @@ def maximise(
     return Optima(at, values, curvature, ~np.isin(np.arange(count), rows))
 
 
+def interior_peaks(objective: Objective, starts: Floats) -> Floats:
+    """From each start, the point where the slope vanishes; NaN where the climb meets a wall or runs away."""
+    unbounded = np.outer([-np.inf, np.inf], np.ones(starts.shape[1]))
+    at = maximise(objective, starts, unbounded, tolerance=1e-12, iterations=80).at
+    _, slope, curvature = derivatives(objective, at, np.arange(len(at)), FINE_DIFFERENCE)
+    last_step = _steps(at, slope, curvature, unbounded)[0][:, 0]
+    is_peak = np.isfinite(curvature).all(axis=(1, 2)) & (np.abs(last_step).max(axis=1) < _SETTLED)
+    return np.where(is_peak[:, None], at + last_step, np.nan)
+
+
 @cache
 def _stencil(size: int) -> tuple[Floats, np.ndarray, np.ndarray]:
     first, second = np.array(list(combinations(range(size), 2)), dtype=int).reshape(-1, 2).T
@@ -67,9 +79,10 @@ def _stencil(size: int) -> tuple[Floats, np.ndarray, np.ndarray]:
     return np.vstack([np.zeros(size), forward, -forward]), first, second
 
 
-def _derivatives(
+def derivatives(
     objective: Objective, at: Floats, rows: np.ndarray, difference: float = DIFFERENCE
 ) -> tuple[Floats, Floats, Floats]:
+    """The value, the slope and the negative Hessian at each point, by central differences."""
     size = at.shape[1]
     offsets, first, second = _stencil(size)
     table = objective(at[:, None] + difference * offsets, rows)
@@ -82,7 +95,7 @@ def _derivatives(
     curvature[:, first, second] = curvature[:, second, first] = cross
     at_wall = np.isfinite(centre[:, 0]) & ~np.isfinite(table).all(axis=1)
     if at_wall.any() and difference > 1e-6:
-        closer = _derivatives(objective, at[at_wall], rows[at_wall], difference / 15)
+        closer = derivatives(objective, at[at_wall], rows[at_wall], difference / 15)
         slope[at_wall], curvature[at_wall] = closer[1:]
     return centre[:, 0], slope, curvature
 

@@ -14,8 +14,9 @@ from scipy.optimize import elementwise
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError, InputError
-from opcap.fitting.line_search import Rows, interior_minimum, newton_minimum
-from opcap.severity.pareto_excess import anderson_darling, excess_at, hazard, straightened
+from opcap.fitting.line_search import Rows, interior_minimum
+from opcap.fitting.newton import interior_peaks
+from opcap.severity.pareto_excess import anderson_darling, excess_at, hazard, log_density, straightened
 
 Estimator = Literal["mle", "moments", "pwmu", "pwmb", "pickands", "med", "mdpd", "mple", "mgf"]
 Estimates = tuple[Floats, Floats]
@@ -83,15 +84,19 @@ class Excesses:
     def minimise(self, loss: Callable[[Floats, Floats, Floats], Floats], highest_start: float) -> Estimates:
         """Minimise `loss(hazards, shape, scale)`, from the peak of the likelihood."""
 
-        def objective(point: Floats, rows: Rows) -> Floats:
+        def loss_at(point: Floats, rows: Rows) -> Floats:
             scale = np.exp(point[:, 1])
             hazards = self.straightened(point[:, 0], rows) / scale[:, None]
             return loss(hazards, np.expm1(point[:, 0]) * scale, scale)
 
+        def objective(trials: Floats, rows: Rows) -> Floats:
+            losses = np.stack([loss_at(point, rows) for point in trials.swapaxes(0, 1)], axis=1)
+            return np.where(np.isnan(losses), -np.inf, -losses)
+
         shape, scale = self.likeliest
         shape = np.minimum(np.nan_to_num(shape), highest_start)
         scale = np.where(np.isnan(scale), self.mean(self.values), scale)
-        found = newton_minimum(objective, np.stack([np.log1p(shape / scale), np.log(scale)], axis=1))
+        found = interior_peaks(objective, np.stack([np.log1p(shape / scale), np.log(scale)], axis=1))
         return np.expm1(found[:, 0]) * np.exp(found[:, 1]), np.exp(found[:, 1])
 
 
@@ -191,7 +196,7 @@ def _penalised_likelihood(y: Excesses) -> Estimates:
 
     def loss(hazards: Floats, shape: Floats, scale: Floats) -> Floats:
         penalty = np.where(shape < 1, shape / (1 - shape), np.inf) * y.mean(y.weights)
-        return np.log(scale) + (1 + shape) * y.mean(hazards) + penalty
+        return penalty - log_density(y.mean(hazards), shape, scale)
 
     plain_shape, plain_scale = _maximum_likelihood(y)
     shape, scale = y.minimise(loss, 0.9)

@@ -6,27 +6,35 @@ Every point in them is a law under which all the excesses are possible.
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import exprel
 
 from opcap.core.arrays import Floats
 
-
-def straightened(values: ArrayLike, theta: ArrayLike) -> Floats:
-    """ln(1 + θy)/θ, which is y at θ = 0. It turns an excess into an exponential with mean `scale`."""
-    theta = np.where(np.equal(theta, 0), 1e-100, theta)
-    with np.errstate(divide="ignore"):
-        return np.log1p(np.maximum(theta * values, -1.0)) / theta
+#: Stands in for a shape of zero. It is so small that the exponential limit is exact.
+_VANISHING = 1e-100
 
 
 def hazard(excesses: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> Floats:
     """−ln P(excess > y); infinite beyond the end of a short tail."""
-    return straightened(np.divide(excesses, scale), shape)
+    shape = np.where(np.abs(shape) < _VANISHING, _VANISHING, shape)
+    with np.errstate(divide="ignore"):
+        return np.log1p(np.maximum(np.divide(shape, scale) * np.asarray(excesses), -1.0)) / shape
+
+
+def straightened(values: ArrayLike, theta: ArrayLike) -> Floats:
+    """ln(1 + θy)/θ, which is y at θ = 0. It turns an excess into an exponential with mean `scale`."""
+    return hazard(values, theta, 1.0)
 
 
 def excess_at(hazards: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> Floats:
     """The inverse of `hazard`: the excess that is passed with probability exp(−hazard)."""
-    with np.errstate(over="ignore"):
-        return np.multiply(scale, hazards) * exprel(np.multiply(shape, hazards))
+    with np.errstate(over="ignore", invalid="ignore"):
+        stretched = np.expm1(np.multiply(shape, hazards)) / shape
+        return np.multiply(scale, np.where(np.abs(shape) <= _VANISHING, hazards, stretched))
+
+
+def log_density(hazards: Floats, shape: ArrayLike, scale: ArrayLike) -> Floats:
+    """At the excesses with these hazards. Their mean gives the mean log-likelihood, as it is linear."""
+    return -np.log(scale) - np.add(1, shape) * hazards
 
 
 def anderson_darling(hazards: Floats, weights: Floats | None = None) -> Floats:

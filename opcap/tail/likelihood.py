@@ -6,9 +6,9 @@ from scipy.special import lambertw
 
 from opcap.core.arrays import Floats
 from opcap.core.parallel import generator
-from opcap.fitting.line_search import curvature
+from opcap.fitting.newton import FINE_DIFFERENCE, derivatives
 from opcap.fitting.pareto_estimators import Excesses, ExcessFit, estimate_rows
-from opcap.severity.pareto_excess import anderson_darling, excess_at, hazard
+from opcap.severity.pareto_excess import anderson_darling, excess_at, hazard, log_density
 from opcap.tail.results import NORMAL_BAND
 
 #: Below this shape the likelihood is not regular, and its standard errors and profile do not hold.
@@ -28,13 +28,14 @@ def covariance(y: Excesses, fit: ExcessFit) -> Floats:
     if fit.shape <= LOWEST_REGULAR_SHAPE:
         return np.full((2, 2), np.nan)
 
-    def misfit(point: Floats) -> Floats:
-        mean = y.mean(y.straightened(point[:, 0], _ONLY_ROW))
-        return y.size * (point[:, 1] + mean * (np.exp(-point[:, 1]) + np.expm1(point[:, 0])))
+    def log_likelihood(trials: Floats, _: np.ndarray) -> Floats:
+        reach, scale = trials[0, :, 0], np.exp(trials[0, :, 1])
+        mean_hazard = y.mean(y.straightened(reach, _ONLY_ROW)) / scale
+        return y.size * log_density(mean_hazard, np.expm1(reach) * scale, scale)[None]
 
     scale = fit.scale / y.largest[0]
     peak = np.array([[_reach(y, fit), np.log(scale)]])
-    information = curvature(misfit, peak, misfit(peak))[1][0]
+    information = derivatives(log_likelihood, peak, _ONLY_ROW, FINE_DIFFERENCE)[2][0]
     if np.linalg.eigvalsh(information)[0] <= 0:
         return np.full((2, 2), np.nan)
     change = np.array([[scale + fit.shape, fit.shape], [0, fit.scale]])

@@ -6,6 +6,7 @@ import numpy as np
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import ModelError
+from opcap.severity import pareto_excess
 from opcap.severity.family import Family, Parameter, Values
 
 
@@ -36,7 +37,8 @@ class GeneralizedPareto(Family):
     def log_density(x: Floats, values: Values) -> Floats:
         shape, scale, location = values
         hazard = _hazard(x, values)
-        return np.where((x < location) | (hazard == np.inf), -np.inf, -np.log(scale) - (1 + shape) * hazard)
+        is_outside = (x < location) | (hazard == np.inf)
+        return np.where(is_outside, -np.inf, pareto_excess.log_density(hazard, shape, scale))
 
     @staticmethod
     def below(x: Floats, values: Values) -> Floats:
@@ -60,8 +62,7 @@ class GeneralizedPareto(Family):
         return self._at_hazard(-np.log(q))
 
     def _at_hazard(self, hazard: Floats) -> Floats:
-        excess = np.expm1(self.shape * hazard) / self.shape if abs(self.shape) > 1e-100 else hazard
-        return self.location + self.scale * excess
+        return self.location + pareto_excess.excess_at(hazard, self.shape, self.scale)
 
     def _mean_above(self, x: float) -> float:
         if self.shape >= 1:
@@ -73,7 +74,5 @@ class GeneralizedPareto(Family):
 
 
 def _hazard(x: Floats, values: Values) -> Floats:
-    """−ln S(x). A vanishing shape is replaced by one so small that the exponential limit is exact."""
     shape, scale, location = values
-    shape = np.where(np.abs(shape) < 1e-100, 1e-100, shape)
-    return np.log1p(np.maximum(shape / scale * np.maximum(x - location, 0.0), -1.0)) / shape
+    return pareto_excess.hazard(np.maximum(x - location, 0.0), shape, scale)

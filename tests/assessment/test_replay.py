@@ -1,0 +1,49 @@
+"""What a replay takes for the same figure."""
+
+import copy
+
+import pytest
+
+from opcap.assessment import replay
+from opcap.assessment.corrections import Correction
+
+ARCHIVED = {
+    "run_id": "R1",
+    "entity": {"capital_at_risk": 100.0},
+    "cells": [],
+    "data": {},
+    "details": {
+        "tail": {"shape": 0.5, "band": [1e-9, 2.0]},
+        "regulatory": {"lc": 5.0},
+        "gates": [],
+        "versions": {},
+        "settings": {"severity": {"tail_estimator": "mle"}},
+    },
+}
+
+
+def compared(change, format=1):
+    archived = copy.deepcopy(ARCHIVED)
+    archived["details"]["format"] = format
+    again = copy.deepcopy(archived)
+    change(again, again["details"])
+    return replay.compare_replay(archived, again, {}, {})
+
+
+def test_only_the_tail_study_of_format_1_may_differ_in_its_last_digits():
+    def last_digits(_, details):
+        details["tail"].update(shape=0.5 + 1e-9, band=[-1e-9, 2.0])
+
+    assert compared(last_digits).identical
+    assert "five digits" in compared(last_digits).notes[0]
+    assert not compared(last_digits, format=2).identical
+    assert not compared(lambda _, details: details["tail"].update(shape=0.5001)).identical
+    assert not compared(lambda run, _: run["entity"].update(capital_at_risk=100 + 1e-12)).identical
+
+
+@pytest.mark.parametrize(("format", "named"), [(1, ("It was wrong.",)), (2, ())])
+def test_a_correction_is_named_and_hides_no_other_difference(monkeypatch, format, named):
+    monkeypatch.setattr(replay, "CORRECTIONS", [Correction(1, ("regulatory.lc",), "It was wrong.")])
+    found = compared(lambda run, details: (details["regulatory"].update(lc=6), run["entity"].clear()), format)
+    assert (found.identical, found.differing, found.corrections) == (False, 2, named)
+    assert (found.unexplained, found.differences[0].figure) == (2 - len(named), "entity.capital_at_risk")
