@@ -1,5 +1,6 @@
 """What was read from the extracts, for the terminal."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,8 +18,35 @@ def column_lines(data: Mapping[str, Any]) -> list[str]:
     return lines
 
 
-def data_lines(data: Mapping[str, Any]) -> list[str]:
-    lines = column_lines(data)
+def every_column_lines(data: Mapping[str, Any]) -> list[str]:
+    """What became of each column, and the lines for opcap.toml that state this reading."""
+    lines = []
+    for file in data["files"]:
+        sheet = f', sheet "{file["sheet"]}"' if file["sheet"] else ""
+        lines.append(f"{file['name']}{sheet}: {counted(file['rows'], 'row')}")
+        lines += table(
+            None,
+            (
+                (
+                    one["field"] or "not read",
+                    f'{"from " * bool(one["field"])}"{one["header"]}"',
+                    one["remark"],
+                )
+                for one in file["all_columns"]
+            ),
+        )
+    readings = {tuple(file["column_settings"].items()): file["name"] for file in reversed(data["files"])}
+    for reading, name in reversed(readings.items()):
+        lines += ["", f"To fix this reading{f' of {name}' if len(readings) > 1 else ''}, put in opcap.toml:"]
+        lines += [
+            "[columns]",
+            *(f"{field} = {json.dumps(header, ensure_ascii=False)}" for field, header in reading),
+        ]
+    return lines
+
+
+def data_lines(data: Mapping[str, Any], *, every_column: bool = False) -> list[str]:
+    lines = every_column_lines(data) if every_column else column_lines(data)
     if data["events"] is None:
         return lines
     window, currency = data["window"], f"{data['currency']} " if data["currency"] else ""

@@ -6,27 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.extracts import note_rows
+from opcap.extracts import labels, note_rows
+from opcap.extracts.carrying import carried_down, dated_by_recovery
 from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS, first_position
+from opcap.extracts.extract import CELL_SEPARATOR, POSTING_TYPES
 from opcap.extracts.later_tables import are_in_summary, other_headers
+from opcap.extracts.profiles import Matching
 from opcap.extracts.reasons import NO_LOSS, UNREADABLE, Reason
-from opcap.extracts.row_values import (
-    MONEY_FIELDS,
-    RowDates,
-    RowMoney,
-    row_dates,
-    row_labels,
-    row_money,
-    row_weights,
-)
+from opcap.extracts.repeats import are_exact_repeats, repeat_their_amount
+from opcap.extracts.row_marks import filtered_rows, marked_rows
+from opcap.extracts.row_money import MONEY_FIELDS, RowMoney, row_money
+from opcap.extracts.row_values import RowDates, row_dates, row_labels, row_weights
 from opcap.extracts.settings import ExtractSettings
-from opcap.extracts.totals import are_totals, doubtful_totals
+from opcap.extracts.splitting import has_later_postings, split_by_date
+from opcap.extracts.totals import are_no_ids, are_totals, doubtful_totals
 from opcap.tables.bulk import may_repeat, occurs
 from opcap.tables.grid import Column, Mask, Positions
 from opcap.tables.table import Table
@@ -35,7 +35,8 @@ _REASONS = list(Reason)
 _ACCEPTED, _EMPTY = -1, -2
 #: What a spreadsheet's subtraction leaves of zero.
 _RESIDUE = 1e-8
-_NO_ID = r"\?+|#N/A|tbd|tbc|unknown|pending|sin id"
+_TELLING = ("debit", "credit", "weight", "status", "loss_type")
+_LABELS = ("business_line", "event_type", "country", "legal_entity", "status", "loss_type")
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,13 @@ class ClassifiedRows:
     #: Beside row, reason and detail: the id, the currency and the size of the amount, for the accounts.
     set_aside: pd.DataFrame
     dates_out_of_order: int
+    other_headers: tuple[str, ...] = ()
+
+    @property
+    def count(self) -> int:
+        """Rows of the table, of which one may give several postings."""
+        rows = self.postings["row"].to_numpy() if len(self.postings) else np.zeros(0)
+        return len(self.set_aside) + len(rows) - int((rows[1:] == rows[:-1]).sum())
 
 
 class _Verdicts:
@@ -64,41 +72,57 @@ class _Verdicts:
         return np.isin(self.codes[rows], [_REASONS.index(reason) for reason in reasons])
 
 
-def classify_rows(
-    table: Table, found: Mapping[str, int], settings: ExtractSettings, notes: list[Note]
-) -> ClassifiedRows:
+def classify_rows(matching: Matching, settings: ExtractSettings, notes: list[Note]) -> ClassifiedRows:
+    table, found = matching.table, matching.found
+    others = _other_positions(matching)
     # Arrow releases the interpreter, so a second core can take the columns of text.
     with ThreadPoolExecutor(1) as pool:
-        texts = pool.submit(_ids_and_labels, table, found)
-        dates, money = row_dates(table, found, settings, notes), row_money(table, found, settings, notes)
+        texts = pool.submit(_texts, table, found, others)
+        dates, money = row_dates(matching, settings, notes), row_money(matching, settings, notes)
         weights, is_bad_weight = row_weights(table, found)
-    ids, labels = texts.result()
+    ids, labelled = texts.result()
+    dated_by_recovery(dates, money)
+    verdicts = _layout(table, found, dates, money)
+    ids, is_subtotal = carried_down(matching, ids, dates, money.amount, verdicts.codes == _ACCEPTED, notes)
+    verdicts.give(Reason.TOTAL, is_subtotal)
+    is_filtered, chosen = filtered_rows(matching, settings, notes)
+    verdicts.give(Reason.FILTERED, is_filtered)
     has_id = ids.notna().to_numpy()
-    verdicts = _judge(table, found, dates, money, has_id)
+    _judge(verdicts, dates, money, has_id, list(marked_rows(matching, settings, chosen, notes)))
     verdicts.give(Reason.BAD_WEIGHT, is_bad_weight)
     if money.currency.hasnans and money.currency[verdicts.codes == _ACCEPTED].nunique() > 1:
         verdicts.give(Reason.NO_CURRENCY, money.currency.isna().to_numpy())
-    if "event_id" in found:
-        may_be_repeats = may_repeat(table.columns[found["event_id"]].text) & has_id
-        verdicts.examine(Reason.DUPLICATE, may_be_repeats, lambda rows: _are_exact_repeats(table, rows))
-
-    is_accepted = verdicts.codes == _ACCEPTED
-    _note_date_fallbacks(table, found, dates.origin[is_accepted], notes)
-    if is_accepted.any():
-        notes += doubtful_totals(table, found, money.amount * is_accepted)
     rows = pd.DataFrame(
         {
             "row": np.arange(len(table)) + table.first_row,
             "event_id": ids,
             "date": dates.dates.astype("datetime64[s]"),
             "amount": np.where(np.abs(money.amount) > _RESIDUE, money.amount, 0.0),
-            **{field: getattr(money, field) for field in MONEY_FIELDS[1:]},
-            **labels,
-            "currency": money.currency,
+            **{field: getattr(money, field) for field in (*MONEY_FIELDS[1:], "threshold", "currency")},
+            **{
+                field: dates.by_field[field].astype("datetime64[s]")
+                for field in DATE_FIELDS[1:]
+                if field in found
+            },
+            **labelled,
             "weight": weights,
         },
         copy=False,
     )
+    if "event_id" in found:
+        may_be_repeats = may_repeat(table.columns[found["event_id"]].text) & has_id
+        verdicts.examine(Reason.DUPLICATE, may_be_repeats, lambda among: are_exact_repeats(table, among))
+        compared = rows[["event_id", "date", *MONEY_FIELDS, "currency"]]
+        verdicts.examine(
+            Reason.REPEATED_AMOUNT,
+            may_be_repeats,
+            lambda among: repeat_their_amount(matching, compared.iloc[among], settings, notes),
+        )
+
+    is_accepted = verdicts.codes == _ACCEPTED
+    _note_date_fallbacks(table, found, dates.origin[is_accepted], notes)
+    if is_accepted.any():
+        notes += doubtful_totals(table, found, money.amount * is_accepted)
     aside = np.flatnonzero(verdicts.codes >= 0)
     set_aside = pd.DataFrame(
         {
@@ -110,13 +134,13 @@ def classify_rows(
             "money": _unreadable_money(table, found, money.amount, aside, verdicts.are(aside, *UNREADABLE)),
         }
     )
-    postings = rows if is_accepted.all() else rows[is_accepted]
-    return ClassifiedRows(postings, set_aside, int((dates.is_out_of_order & is_accepted).sum()))
+    postings = split_by_date(matching, rows if is_accepted.all() else rows[is_accepted], dates, money, notes)
+    headers = tuple(table.headers[position] for position in others)
+    return ClassifiedRows(postings, set_aside, int((dates.is_out_of_order & is_accepted).sum()), headers)
 
 
-def _judge(
-    table: Table, found: Mapping[str, int], dates: RowDates, money: RowMoney, has_id: Mask
-) -> _Verdicts:
+def _layout(table: Table, found: Mapping[str, int], dates: RowDates, money: RowMoney) -> _Verdicts:
+    """The verdicts on rows that are no events at all, or whose cells have shifted."""
     verdicts = _Verdicts(len(table))
     has_date = ~np.isnat(dates.dates)
     has_amount = ~np.isnan(money.amount) & ~money.is_unreadable
@@ -139,59 +163,84 @@ def _judge(
     )
     verdicts.examine(Reason.MALFORMED, has_neither, lambda rows: note_rows.are_unsplit(table, rows))
     verdicts.give(Reason.MALFORMED, table.is_overlong() | note_rows.are_split_amounts(table, position))
+    return verdicts
+
+
+def _judge(
+    verdicts: _Verdicts, dates: RowDates, money: RowMoney, has_id: Mask, marks: list[tuple[Reason, Mask]]
+) -> None:
+    has_date = ~np.isnat(dates.dates)
+    has_amount = ~np.isnan(money.amount) & ~money.is_unreadable
+    for reason, rows in marks:
+        verdicts.give(reason, rows)
     verdicts.give(Reason.BAD_AMOUNT, money.is_unreadable)
 
     # A posting of insurance alone still belongs to its event.
     is_no_loss = ~(np.abs(money.amount) > _RESIDUE) & ~(
         has_id & has_date & (np.abs(money.insurance_recovery) > 0)
     )
+    is_no_loss &= ~has_later_postings(dates, money)
     is_recovered = is_no_loss & (np.abs(money.gross_loss) > 0)
     verdicts.give(Reason.RECOVERED, is_recovered & ~(has_id & has_date))
     verdicts.give(Reason.BLANK, is_no_loss & ~has_amount)
     verdicts.give(Reason.ZERO, is_no_loss & ~is_recovered)
     verdicts.give(Reason.NO_DATE, dates.origin < 0)
     verdicts.give(Reason.BAD_DATE, ~has_date)
-    return verdicts
 
 
-def _ids_and_labels(table: Table, found: Mapping[str, int]) -> tuple[pd.Series, dict[str, pd.Series]]:
-    labels = {field: row_labels(table, found, field) for field in ("business_line", "event_type", "country")}
-    return _event_ids(table, found), labels
+def _other_positions(matching: Matching) -> list[int]:
+    """The columns whose cells no posting holds under a field's name."""
+    held = {position for field, position in matching.found.items() if field in POSTING_TYPES}
+    table = matching.table
+    return [
+        position
+        for position, header in enumerate(table.headers)
+        if position not in held
+        and not (header == f"column {position + 1}" and table.columns[position].equals("").all())
+    ]
+
+
+def _texts(
+    table: Table, found: Mapping[str, int], others: list[int]
+) -> tuple[pd.Series, dict[str, pd.Series]]:
+    """The event ids, and the other columns of postings that hold text."""
+    texts = {field: row_labels(table, found, field) for field in _LABELS if field in found}
+    if "description" in found:
+        column = table.columns[found["description"]]
+        texts["description"] = _as_series(column, column.is_missing())
+    if "credit_related" in found:
+        names, which = table.columns[found["credit_related"]].distinct
+        texts["credit_related"] = pd.Series(np.array(list(map(labels.is_credit_related, names)))[which])
+    if others:
+        cells = (table.columns[position].text for position in others)
+        plain = [
+            pc.replace_substring(one, CELL_SEPARATOR, " ") if occurs(one, CELL_SEPARATOR) else one
+            for one in cells
+        ]
+        joined = pc.binary_join_element_wise(
+            *(one.cast(pa.large_string()) for one in plain), pa.scalar(CELL_SEPARATOR, pa.large_string())
+        )
+        texts["other_cells"] = pd.Series(pd.array(joined, dtype="str"))
+    return _event_ids(table, found), texts
 
 
 def _event_ids(table: Table, found: Mapping[str, int]) -> pd.Series:
     if "event_id" not in found:
         return pd.Series(index=range(len(table)), dtype="str")
     column = table.columns[found["event_id"]]
-    is_missing = column.is_missing() | column.equals("0")
-    if not occurs(column.text, rf"E\+|{_NO_ID}"):
-        return _as_series(column, is_missing)
-    if (is_rounded := column.matches(r"^\d[.,]\d{1,6}E\+\d\d$")).any():
+    if (is_rounded := column.matches(r"^\d[.,]\d{1,6}E\+\d\d$", needs=r"E\+")).any():
         row = int(is_rounded.argmax())
         raise InputError(
             f"{table.grid.name}, row {row + table.first_row}: a spreadsheet has rounded the event id to "
             f'"{column.text[row]}", so different events would be merged. Export the ids as text, or give '
             '--column "event_id=" to treat every row as an event.'
         )
-    return _as_series(column, is_missing | column.matches(f"^(?:{_NO_ID})$"))
+    return _as_series(column, are_no_ids(column))
 
 
 def _as_series(column: Column, is_missing: Mask) -> pd.Series:
     text = pc.if_else(is_missing, None, column.text) if is_missing.any() else column.text
     return pd.Series(pd.array(text, dtype="str"))
-
-
-def _are_exact_repeats(table: Table, rows: Positions) -> Mask:
-    """Those that equal an earlier one in every column, whether it is read or not."""
-    alike, group = np.arange(len(rows)), np.zeros(len(rows), np.int64)
-    for column in table.columns:
-        cells = pc.dictionary_encode(column[rows[alike]].text).combine_chunks().indices.to_numpy()
-        group = pd.factorize(group * len(cells) + cells)[0]
-        is_shared = np.bincount(group)[group] > 1
-        alike, group = alike[is_shared], group[is_shared]
-    is_repeat = np.zeros(len(rows), bool)
-    is_repeat[alike] = pd.Series(group).duplicated()
-    return is_repeat
 
 
 def _note_date_fallbacks(
@@ -208,7 +257,7 @@ def _note_date_fallbacks(
 
 def _details(table: Table, found: Mapping[str, int], rows: Positions, verdicts: _Verdicts) -> pd.Series:
     """The cells that explain each row: the fields that are read, or the whole of a row that is no event."""
-    fields = [field for field in ("event_id", *DATE_FIELDS, *MONEY_FIELDS, "weight") if field in found]
+    fields = [field for field in ("event_id", *DATE_FIELDS, *MONEY_FIELDS, *_TELLING) if field in found]
     parts = []
     for field in fields:
         cells = pc.utf8_slice_codeunits(table.columns[found[field]][rows].text, 0, 60)

@@ -14,13 +14,22 @@ from opcap.extracts.extract import (
     Extract,
     ExtractQuality,
     ExtractSource,
+    as_postings,
+    continues_row,
     with_types,
 )
 from opcap.extracts.reasons import UNREADABLE, Reason
-from opcap.extracts.row_values import MONEY_FIELDS
+from opcap.extracts.row_money import MONEY_FIELDS
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.signs import loss_sign
-from opcap.extracts.taxonomy import Kind, basel_names, label_counts, relabelled, standard_labels
+from opcap.extracts.taxonomy import (
+    Kind,
+    basel_names,
+    label_counts,
+    merged_spellings,
+    relabelled,
+    standard_labels,
+)
 from opcap.tables.countries import country_key
 from opcap.tables.currencies import SHARED_SIGNS
 
@@ -46,19 +55,22 @@ def combine(files: list[FileRows], settings: ExtractSettings) -> Extract:
     for frame, sign in zip(frames, signs, strict=True):
         if sign * settings.amount_unit != 1:
             frame[list(MONEY_FIELDS)] *= sign * settings.amount_unit
+            frame["threshold"] *= settings.amount_unit
     postings = harmonised(stacked(frames), settings)
     postings["currency"] = _resolve_signs(postings["currency"], settings.currency, notes)
 
     aside = [with_types(_named(file.rows.set_aside, file.source.name), _ASIDE_TYPES) for file in files]
     if len(files) > 1:
         is_repeat = _in_earlier_file(postings, [file.source for file in files])
-        aside.append(rows_set_aside(postings[is_repeat], Reason.DUPLICATE))
+        row = np.cumsum(~continues_row(postings))
+        is_whole_row = ~np.isin(row, row[~is_repeat])
+        aside.append(rows_set_aside(postings[is_whole_row], Reason.DUPLICATE))
         postings = postings[~is_repeat]
         _note_shared_ids(postings, notes)
     set_aside = in_file_order(pd.concat(aside), [file.source.name for file in files])
     cleared = set_aside["event_id"].dropna().drop_duplicates()
     return Extract(
-        with_types(postings, POSTING_TYPES),
+        as_postings(postings),
         with_types(set_aside, SET_ASIDE_TYPES),
         tuple(file.source for file in files),
         _quality(files, postings, set_aside, settings.amount_unit),
@@ -91,6 +103,7 @@ def harmonised(postings: pd.DataFrame, settings: ExtractSettings) -> pd.DataFram
     for label in label_counts(countries).sort_index().sort_values(ascending=False, kind="stable").index:
         spelling.setdefault(country_key(label), label)
     return postings.assign(
+        legal_entity=merged_spellings(postings["legal_entity"]),
         business_line=standard_labels(postings["business_line"], "business_line", settings.business_lines),
         event_type=standard_labels(postings["event_type"], "event_type", settings.event_types),
         country=relabelled(countries, [spelling[country_key(label)] for label in countries.cat.categories]),
@@ -98,6 +111,7 @@ def harmonised(postings: pd.DataFrame, settings: ExtractSettings) -> pd.DataFram
 
 
 def rows_set_aside(postings: pd.DataFrame, reason: Reason) -> pd.DataFrame:
+    postings = postings[~continues_row(postings)]
     detail = postings["date"].dt.strftime("%Y-%m-%d") + ", " + postings["amount"].astype("str")
     detail = (postings["event_id"] + ", ").fillna("") + detail.astype("str")
     detail += (" " + postings["currency"].astype("str")).fillna("")
@@ -145,6 +159,7 @@ def _in_earlier_file(postings: pd.DataFrame, sources: list[ExtractSource]) -> np
     is_repeat = postings["file"].isin(copies).to_numpy(copy=True)
     rows = np.flatnonzero(postings["event_id"].notna() & postings["event_id"].duplicated(keep=False))
     fields = ["event_id", "date", "amount", "business_line", "event_type", "currency"]
+    fields += ["insurance_recovery"] * bool((postings["amount"] == 0).any())
     shared = postings.iloc[rows]
     turn = shared.groupby(["file", *fields], dropna=False).cumcount()
     is_repeat[rows] |= shared[fields].assign(turn=turn).duplicated().to_numpy()

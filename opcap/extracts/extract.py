@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from pydantic import TypeAdapter
 
 from opcap.core.errors import InputError
@@ -12,6 +15,8 @@ from opcap.core.jsonable import NOT_IN_JSON, to_jsonable
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.extracts.taxonomy import label_counts, relabelled
+from opcap.tables.grid import Column, Mask
+from opcap.tables.numbers import number_column
 
 POSTING_TYPES = {
     "file": "category",
@@ -27,9 +32,34 @@ POSTING_TYPES = {
     "country": "category",
     "currency": "category",
     "weight": "float64",
+    "kind": "category",
+    "provision": "float64",
+    "legal_entity": "category",
+    "description": "str",
+    "status": "category",
+    "loss_type": "category",
+    "threshold": "float64",
+    "occurrence_date": "datetime64[s]",
+    "detection_date": "datetime64[s]",
+    "credit_related": "boolean",
+    "other_cells": "str",
 }
+KINDS = ("insurance", "loss", "provision", "recovery", "release")
+#: Between the cells of `other_cells`.
+CELL_SEPARATOR = "\x1f"
 POSTING_COLUMNS = tuple(POSTING_TYPES)
 SET_ASIDE_TYPES = {"file": "str", "row": "int64", "reason": "str", "detail": "str"}
+
+
+@dataclass(frozen=True)
+class ColumnUse:
+    """What became of one column of a file."""
+
+    header: str
+    #: None if it is not read.
+    field: str | None
+    #: Why, where the header alone does not say.
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -44,6 +74,11 @@ class ExtractSource:
     rows: int
     #: The header that each field was read from.
     columns: dict[str, str]
+    all_columns: tuple[ColumnUse, ...] = ()
+    #: The `[columns]` setting that gives this reading without anything being inferred.
+    column_settings: dict[str, str] = field(default_factory=dict)
+    #: The headers of the cells in each posting's `other_cells`.
+    other_headers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,7 +109,8 @@ class Extract:
     A posting is one amount booked on one date. Postings that share an event id make up one event.
     """
 
-    #: `date` and `amount` (gross loss less direct recoveries) are never missing.
+    #: `date` and `amount` (gross loss, with provisions, less direct recoveries) are never missing. A row
+    #: whose recovery or provision has a date of its own gives several postings, which follow one another.
     postings: pd.DataFrame = field(metadata=NOT_IN_JSON)
     set_aside: pd.DataFrame = field(metadata=NOT_IN_JSON)
     sources: tuple[ExtractSource, ...]
@@ -98,6 +134,38 @@ class Extract:
     def currencies(self) -> tuple[str, ...]:
         return tuple(sorted(self.postings["currency"].dropna().unique()))
 
+    def rows(self) -> pd.DataFrame:
+        """The postings under our field names, with the files' other columns under their own headers."""
+        postings = self.postings.drop(columns="other_cells")
+        return pd.concat([postings, self._under_headers(self.postings, set(postings))], axis=1)
+
+    def rows_of(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A frame with a file and a row, such as a book's events, and the other columns of those rows."""
+        firsts = self.postings[~continues_row(self.postings)]
+        known, wanted = (pd.MultiIndex.from_frame(one[["file", "row"]]) for one in (firsts, frame))
+        postings = firsts.iloc[known.get_indexer(wanted)].set_axis(frame.index)
+        fields = postings[[name for name in postings if name not in frame and name != "other_cells"]]
+        return pd.concat([frame, fields, self._under_headers(postings, {*frame, *fields})], axis=1)
+
+    def _under_headers(self, postings: pd.DataFrame, taken: set[str]) -> pd.DataFrame:
+        parts = []
+        for source in self.sources:
+            own = postings[postings["file"] == source.name] if len(self.sources) > 1 else postings
+            cells = pc.split_pattern(pa.array(own["other_cells"]), CELL_SEPARATOR)
+            columns = {header: own[name] for name, header in source.columns.items() if name in own}
+            for place, header in enumerate(source.other_headers):
+                values = pd.Series(pd.array(pc.list_element(cells, place), dtype="str"), own.index)
+                name = (
+                    header if header in source.columns.values() else unused_name(header, {*taken, *columns})
+                )
+                columns[name] = values.mask(values == "")
+            parts.append(
+                pd.DataFrame({name: columns[name] for name in columns if name not in taken}, own.index)
+            )
+        others = pd.concat(parts).reindex(postings.index) if len(parts) > 1 else parts[0]
+        headers = {header for source in self.sources for header in source.other_headers}
+        return others.assign(**{name: _typed(others[name]) for name in others if name in headers})
+
     def to_record(self) -> dict[str, Any]:
         """Everything but the two frames, as strict JSON."""
         return to_jsonable(self)
@@ -106,13 +174,48 @@ class Extract:
     def from_record(cls, record: Mapping[str, Any], postings: pd.DataFrame, set_aside: pd.DataFrame) -> Self:
         """The extract again, from its record and its frames in their original row order."""
         return cls(
-            with_types(postings, POSTING_TYPES),
+            as_postings(postings),
             with_types(set_aside, SET_ASIDE_TYPES),
             TypeAdapter(tuple[ExtractSource, ...]).validate_python(record["sources"]),
             TypeAdapter(ExtractQuality).validate_python(record["quality"]),
             TypeAdapter(tuple[Note, ...]).validate_python(record["notes"]),
             tuple(record["cleared_ids"]),
         )
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    """Numbers, if every cell is one. Codes with leading zeros, and those too long for a float, stay text."""
+    if cells.dtype != "str" or not cells.count() or cells.str.contains(r"^(?:0\d|\d{16})").any():
+        return cells
+    column = Column.of(pa.table({"cells": cells})["cells"])
+    for part in (column.filled_sample(20), column):
+        numbers = number_column(part).read()
+        if numbers.is_unreadable.any() or part.matches(r"^\pL|[a-df-z]$").any():
+            return cells
+    return pd.Series(numbers.values, cells.index)
+
+
+def as_postings(frame: pd.DataFrame) -> pd.DataFrame:
+    """Exactly the columns of postings, with each one's kind as its amounts show it."""
+    postings = with_types(frame.drop(columns="kind", errors="ignore"), POSTING_TYPES)
+    amount, recovery, insurance, provision = (
+        postings[name].to_numpy() for name in ("amount", "recovery", "insurance_recovery", "provision")
+    )
+    kinds = np.full(len(postings), KINDS.index("loss"), np.int8)
+    kinds[(amount == provision) & (amount > 0)] = KINDS.index("provision")
+    kinds[(amount == provision) & (amount < 0)] = KINDS.index("release")
+    kinds[(amount == 0) & (np.abs(insurance) > 0) & ~(np.abs(recovery) > 0)] = KINDS.index("insurance")
+    kinds[(amount == -recovery) & (amount != 0)] = KINDS.index("recovery")
+    postings["kind"] = pd.Categorical.from_codes(kinds, pd.Index(KINDS, dtype="str"), validate=False)
+    return postings
+
+
+def continues_row(postings: pd.DataFrame) -> Mask:
+    """The postings that come from the same row of a file as the one before."""
+    rows, files = postings["row"].to_numpy(), postings["file"].array.codes
+    continues = np.zeros(len(rows), bool)
+    continues[1:] = (rows[1:] == rows[:-1]) & (files[1:] == files[:-1])
+    return continues
 
 
 def unused_name(name: str, taken: set[str]) -> str:
@@ -127,7 +230,9 @@ def with_types(frame: pd.DataFrame, types: Mapping[str, str]) -> pd.DataFrame:
     columns = {}
     for name, kind in types.items():
         if name not in frame and kind == "category":
-            columns[name] = pd.Series(pd.Categorical([], pd.Index([], dtype="str"))).reindex(frame.index)
+            columns[name] = no_labels(len(frame))
+        elif name not in frame and kind == "str":
+            columns[name] = pd.Series(pd.array(pa.nulls(len(frame), pa.large_string()), dtype="str"))
         elif name not in frame:
             columns[name] = pd.Series(index=frame.index, dtype=kind)
         elif kind == "category":
@@ -135,6 +240,10 @@ def with_types(frame: pd.DataFrame, types: Mapping[str, str]) -> pd.DataFrame:
         else:
             columns[name] = frame[name].astype(kind)
     return pd.DataFrame(columns, copy=False)
+
+
+def no_labels(rows: int) -> pd.Series:
+    return pd.Series(pd.Categorical.from_codes(np.full(rows, -1, np.int8), pd.Index([], dtype="str")))
 
 
 def _sorted_categories(column: pd.Series) -> pd.Series:

@@ -8,7 +8,7 @@ from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.wording import counted
 from opcap.extracts.combining import harmonised, in_file_order, is_among, non_basel, rows_set_aside, stacked
-from opcap.extracts.extract import POSTING_TYPES, SET_ASIDE_TYPES, Extract, unused_name, with_types
+from opcap.extracts.extract import SET_ASIDE_TYPES, Extract, as_postings, unused_name, with_types
 from opcap.extracts.reasons import Reason
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.taxonomy import relabelled
@@ -65,7 +65,7 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
     standing = [note for note in earlier.notes if note.level == "major" or note.code == "signs_reversed"]
     cleared = pd.Series([*earlier.cleared_ids, *later.cleared_ids], dtype="str").drop_duplicates()
     return Extract(
-        with_types(postings, POSTING_TYPES),
+        as_postings(postings),
         with_types(in_file_order(set_aside, [source.name for source in sources]), SET_ASIDE_TYPES),
         sources,
         quality,

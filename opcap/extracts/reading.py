@@ -15,10 +15,12 @@ from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.section import group_of
 from opcap.extracts.classifying import ClassifiedRows, classify_rows
-from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS, match_columns, meaning_of, unread_qualifiers
+from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS, meaning_of
 from opcap.extracts.combining import FileRows, combine
-from opcap.extracts.extract import Extract, ExtractSource, unused_name
+from opcap.extracts.extract import ColumnUse, Extract, ExtractSource, unused_name
+from opcap.extracts.matching import match_columns
 from opcap.extracts.note_rows import filled_cells
+from opcap.extracts.profiles import Matching
 from opcap.extracts.reasons import Reason
 from opcap.extracts.settings import FIELDS, ExtractSettings
 from opcap.tables.files import read_grids
@@ -63,19 +65,33 @@ def read_extract(paths: Iterable[Losses] | Losses, settings: ExtractSettings | N
 
 @dataclass(frozen=True)
 class _Sheet:
-    table: Table
-    found: dict[str, int]
-    notes: list[Note]
+    matching: Matching
+
+    @property
+    def table(self) -> Table:
+        return self.matching.table
 
     @property
     def missing(self) -> tuple[str, ...]:
         needs = {"date": DATE_FIELDS, "amount": LOSS_FIELDS}
-        return tuple(field for field in needs if not self.found.keys() & set(needs[field]))
+        return tuple(field for field in needs if not self.matching.first(*needs[field]))
+
+    @property
+    def main_fields(self) -> set[str]:
+        """The fields that every sheet of one register has."""
+        inferred = self.matching.inferred - {"date", "amount", "gross_loss"}
+        return (self.matching.found.keys() & set(FIELDS[: FIELDS.index("weight") + 1])) - inferred
+
+    @property
+    def is_hinted(self) -> bool:
+        """Its date and its amount are both named, or hinted at, by headers."""
+        columns = (self.matching.first(*fields) for fields in (DATE_FIELDS, LOSS_FIELDS))
+        return all(one and meaning_of(one.header, self.matching.stated) for one in columns)
 
     def is_summary_of(self, other: "_Sheet") -> bool:
-        """Far shorter, and with fewer recognised headers. Each note marks a column that was only inferred."""
-        has_fewer = len(self.found) - len(self.notes) < len(other.found) - len(other.notes)
-        return has_fewer and 4 * len(self.table) <= len(other.table)
+        """Far shorter, and with fewer recognised headers."""
+        own, others = (len(sheet.main_fields - sheet.matching.inferred) for sheet in (self, other))
+        return own < others and 4 * len(self.table) <= len(other.table)
 
 
 def _read_file(losses: Losses, settings: ExtractSettings, taken: set[str]) -> list[FileRows]:
@@ -95,19 +111,35 @@ def _read_file(losses: Losses, settings: ExtractSettings, taken: set[str]) -> li
 
 
 def _read_sheet(file: SourceFile, sheet: _Sheet, settings: ExtractSettings) -> FileRows:
-    table, notes, remedy = sheet.table, [*sheet.table.grid.notes, *sheet.notes], ""
+    table, matching, remedy = sheet.table, sheet.matching, ""
+    notes = [*table.grid.notes, *matching.notes]
     if not len(table) or all(column.equals("").all() for column in table.columns):
         raise InputError(f"{table.grid.name} has no rows under its first line. Export it again.")
     if sheet.missing:
         rows, remedy = _all_set_aside(table), _remedy(table, sheet.missing)
     else:
-        rows = classify_rows(table, sheet.found, settings, notes)
-        notes += unread_qualifiers(
-            table, sheet.found, has_negatives=bool((rows.postings["amount"] < 0).any())
-        )
-    columns = {field: table.headers[sheet.found[field]] for field in FIELDS if field in sheet.found}
-    count = len(rows.postings) + len(rows.set_aside)
-    source = ExtractSource(file.name, file.sha256, file.size, table.grid.sheet, count, columns)
+        rows = classify_rows(matching, settings, notes)
+    fields = sorted(matching.found, key=lambda field: (FIELDS.index(field.rstrip("_23456789")), field))
+    by_position = {matching.found[field]: field for field in reversed(fields)}
+    unread = sorted({*matching.declined, *matching.stated} - {*fields})
+    source = ExtractSource(
+        file.name,
+        file.sha256,
+        file.size,
+        table.grid.sheet,
+        rows.count,
+        {field: table.headers[matching.found[field]] for field in fields},
+        tuple(
+            ColumnUse(header, by_position.get(position), matching.remarks.get(position, ""))
+            for position, header in enumerate(table.headers)
+            if position in by_position
+            or header != f"column {position + 1}"
+            or header in rows.other_headers
+            or sheet.missing
+        ),
+        {field: matching.name_of(matching.found[field]) for field in fields} | dict.fromkeys(unread, ""),
+        rows.other_headers,
+    )
     return FileRows(source, rows, notes, sheet.missing, remedy)
 
 
@@ -120,12 +152,12 @@ def _choose_sheets(grids: list[Grid], settings: ExtractSettings) -> list[_Sheet]
     sheets, errors = [], []
     for grid in grids:
         table = find_table(grid, partial(meaning_of, stated=settings.columns))
-        notes: list[Note] = []
         try:
-            sheets.append(_Sheet(table, match_columns(table, settings.columns, notes), notes))
+            sheets.append(_Sheet(match_columns(table, settings)))
         except InputError as error:
             errors.append((table.recognised, len(table), error))
     usable = sorted((sheet for sheet in sheets if not sheet.missing), key=lambda sheet: -len(sheet.table))
+    usable = [sheet for sheet in usable if sheet.is_hinted] or usable
     if errors:
         recognised, rows, refusal = max(errors, key=lambda failure: failure[:2])
         if not usable or (recognised > 1 and (rows > len(usable[0].table) or settings.sheet == "*")):
@@ -135,7 +167,7 @@ def _choose_sheets(grids: list[Grid], settings: ExtractSettings) -> list[_Sheet]
     if settings.sheet == "*":
         # A summary beside the sheets of events has fewer fields than they do.
         return [
-            sheet for sheet in sheets if sheet.found.keys() >= usable[0].found.keys() and len(sheet.table)
+            sheet for sheet in sheets if sheet.main_fields >= usable[0].main_fields and len(sheet.table)
         ] or usable
     best, others = usable[0], [sheet for sheet in usable[1:] if len(sheet.table)]
     if not others:
@@ -150,7 +182,8 @@ def _choose_sheets(grids: list[Grid], settings: ExtractSettings) -> list[_Sheet]
         f"{grids[0].file}: of the sheets {candidates}, the first and longest was read. To change, give "
         "--sheet."
     )
-    return [replace(best, notes=[*best.notes, Note("sheet_chosen", text)])]
+    best.matching.notes.append(Note("sheet_chosen", text))
+    return [best]
 
 
 def _remedy(table: Table, missing: tuple[str, ...]) -> str:

@@ -21,6 +21,17 @@ class Reason(StrEnum):
     BAD_AMOUNT = "unreadable amount"
     BAD_WEIGHT = "unreadable weight"
     NO_CURRENCY = "missing currency"
+    FILTERED = "left out by where"
+    NEAR_MISS = "near miss"
+    REJECTED = "rejected"
+    CANCELLED = "cancelled"
+    MARKED_DUPLICATE = "marked as a duplicate"
+    MARKED_NO_LOSS = "marked as no loss"
+    TYPE_A = "loss type A: not among loss_types"
+    TYPE_B = "loss type B: not in the income statement"
+    TYPE_C = "loss type C: no loss"
+    REPEATED_AMOUNT = "event's amount repeated"
+    LATER = "booked after the as-of date"
 
 
 #: A loss may be hidden in such a row.
@@ -32,5 +43,18 @@ UNREADABLE = (
     Reason.BAD_WEIGHT,
     Reason.NO_CURRENCY,
 )
-#: Such a row says that there is no loss.
-NO_LOSS = (Reason.BLANK, Reason.ZERO, Reason.RECOVERED)
+#: Such a row says that there is no loss to count, so in an increment it withdraws its event.
+NO_LOSS = (
+    Reason.BLANK,
+    Reason.ZERO,
+    Reason.RECOVERED,
+    Reason.FILTERED,
+    Reason.NEAR_MISS,
+    Reason.REJECTED,
+    Reason.CANCELLED,
+    Reason.MARKED_DUPLICATE,
+    Reason.MARKED_NO_LOSS,
+    Reason.TYPE_A,
+    Reason.TYPE_B,
+    Reason.TYPE_C,
+)

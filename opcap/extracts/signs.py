@@ -19,7 +19,7 @@ def loss_sign(
 ) -> int:
     if settings.loss_sign:
         return 1 if settings.loss_sign == "positive" else -1
-    amounts = postings["amount"]
+    amounts = postings["amount"][postings["amount"] != -postings["recovery"]]
     negative, positive = int((amounts < 0).sum()), int((amounts > 0).sum())
     if negative <= positive or _are_adjustments(postings, others):
         return 1

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from opcap.core.arrays import Floats
 from opcap.core.notes import Note
@@ -17,6 +19,19 @@ ONLY_A_TOTAL = rf"^\W*{_TOTAL}(?: general| geral)?\W*$"
 _MENTIONS = rf"^\W*{_TOTAL}\b|\b{_TOTAL}\W*$"
 _BALANCE = header_list("rows")["balance"]
 _ONLY_A_BALANCE = rf"^\W*(?:{_BALANCE})(?: (?:at|as at|as of|on|al|zum))?[\W\d]*$"
+_BESIDE = rf"(?:\W+(?:{header_list('rows')['beside_total']}|q?\d+))*"
+_ONLY_A_STATISTIC = rf"^\W*(?:{_TOTAL} )?(?:{header_list('rows')['statistic']}){_BESIDE}\W*$"
+_PLACEHOLDER = r"[0.,-]+|-1|9{5,}|x{2,}|[?*#_=]+|#N/A|tbd|tbc|unknown|pending|sin id|\(blank\)|dummy"
+
+
+def are_no_ids(column: Column) -> Mask:
+    """Blank, or something that stands in for an id: 0, 99999, TBD."""
+    is_missing = column.is_missing()
+    # Only an id that starts like one of these can be one, and most columns have none.
+    starts = pc.utf8_slice_codeunits(column.text, 0, 1)
+    if not Column(pa.chunked_array([pc.unique(starts)])).matches(r"[-09.,x?*#_=tups(d]").any():
+        return is_missing
+    return is_missing | column.matches(f"^(?:{_PLACEHOLDER})$")
 
 
 def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date: Mask) -> Mask:
@@ -27,13 +42,14 @@ def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date
     is_total, is_hinted = _marked_totals(table, found)
     is_balance, is_described = _described(table, found)
     is_total |= is_balance
+    is_total |= _placeholder_subtotals(table, found, np.where(is_total, np.nan, amounts))
     undated, last = np.flatnonzero(has_money & ~has_date), np.flatnonzero(has_money)[-1:]
     undated = undated[~_have_ids(table, found, undated)]
     for column in table.columns:
-        is_total[undated] |= column[undated].matches(
-            rf"{_MENTIONS}|^(?:{header_list('rows')['statistic']})\b"
-        )
+        is_total[undated] |= column[undated].matches(f"{ONLY_A_TOTAL}|{_ONLY_A_STATISTIC}")
+        is_hinted[undated] |= column[undated].matches(_MENTIONS)
         is_hinted[last] |= column[last].matches(_MENTIONS)
+    is_total |= _large_as_sums(amounts, has_date, undated[is_hinted[undated]])
     is_odd = np.zeros(len(table), bool)
     is_odd[undated] = True
     if has_money.sum() > 10:
@@ -47,6 +63,54 @@ def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date
         if widely[is_called].mean() >= 0.5:
             return widely
     return _with_sums(amounts, is_total, is_hinted, is_odd, may_lead=False)
+
+
+def _placeholder_subtotals(table: Table, found: Mapping[str, int], amounts: Floats) -> Mask:
+    """Among rows with ids, those without one that add up, to the cent, the rows above or below them."""
+    is_total = np.zeros(len(table), bool)
+    if "event_id" not in found:
+        return is_total
+    ids = table.columns[found["event_id"]]
+    has_money = ~np.isnan(amounts)
+    rows = np.flatnonzero((are_no_ids(ids) | ids.equals("9999") | ids.equals("999")) & has_money)
+    if not 0 < len(rows) < 0.6 * has_money.sum():
+        return is_total
+    is_event = has_money.copy()
+    is_event[rows] = False
+    running, counts = np.cumsum(np.where(is_event, amounts, 0.0)), np.cumsum(is_event)
+    before = [np.append(0, values[rows[:-1]]) for values in (running, counts)]
+    after = [np.append(values[rows[1:]], values[-1]) for values in (running, counts)]
+    blocks = [
+        (running[rows] - before[0], counts[rows] - before[1]),
+        (after[0] - running[rows], after[1] - counts[rows]),
+        (running[rows], counts[rows]),
+        (running[-1], counts[-1]),
+    ]
+    sizes = [
+        np.where(np.abs(amounts[rows] - total) <= 0.011 + 1e-9 * np.abs(total), count, 0)
+        for total, count in blocks
+    ]
+    summed = np.where(amounts[rows] != 0, np.max(sizes, axis=0), 0)
+    # Round losses add up by chance, so it takes a file in which most such rows do.
+    if (summed > 1).any() and (summed > 0).mean() >= 0.5:
+        is_total[rows[summed > 0]] = True
+    return is_total
+
+
+def _large_as_sums(amounts: Floats, has_date: Mask, rows: Positions) -> Mask:
+    """Of undated rows that mention a total, those about as large as the dated rows next to them, together.
+
+    A total need not add up in a filtered export, but "Total loss of a van" is an event that lacks its date.
+    """
+    is_total = np.zeros(len(amounts), bool)
+    if len(rows):
+        running = np.cumsum(np.where(has_date, np.nan_to_num(amounts), 0.0))
+        above = np.abs(np.diff(running[rows], prepend=0.0))
+        below = np.abs(np.diff(running[rows], append=running[-1]))
+        counts = np.diff(np.cumsum(has_date)[rows], prepend=0)
+        block = np.where(counts > 0, above, np.where(rows < np.argmax(has_date), below, abs(running[-1])))
+        is_total[rows] = (np.abs(amounts[rows]) >= 0.9 * block) & (counts != 1)
+    return is_total
 
 
 def _with_sums(amounts: Floats, is_marked: Mask, is_hinted: Mask, is_odd: Mask, *, may_lead: bool) -> Mask:
@@ -93,8 +157,8 @@ def _described(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
     """Of rows without an id: a ledger's balances, and those that mention a total in a column not read."""
     is_balance, is_described = np.zeros(len(table), bool), np.zeros(len(table), bool)
     ids = found.get("event_id")
-    rows = np.arange(len(table)) if ids is None else np.flatnonzero(table.columns[ids].is_missing())
-    for position in unread_positions(table, found):
+    rows = np.arange(len(table)) if ids is None else np.flatnonzero(are_no_ids(table.columns[ids]))
+    for position in _prose_positions(table, found):
         cells = table.columns[position] if ids is None else table.columns[position][rows]
         worded = _worded(cells)
         words, places = cells[worded], rows[worded]
@@ -104,6 +168,11 @@ def _described(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
         # Where many rows say so, it is a kind of loss or of settlement.
         is_described[places] |= len(worded) < len(table) / 3
     return is_balance, is_described
+
+
+def _prose_positions(table: Table, found: Mapping[str, int]) -> list[int]:
+    fields = ("description", "status", "posting_kind", "loss_type", "legal_entity")
+    return unread_positions(table, {field: at for field, at in found.items() if field not in fields})
 
 
 def _worded(column: Column) -> Positions:
@@ -118,7 +187,7 @@ def doubtful_totals(table: Table, found: Mapping[str, int], amounts: Floats) -> 
     words = _ONLY_A_BALANCE
     if not _have_ids(table, found, np.array([row]))[0]:
         words += f"|{_MENTIONS}"
-    for position in unread_positions(table, found):
+    for position in _prose_positions(table, found):
         cell = table.columns[position][row : row + 1]
         if cell.matches(words)[0] and table.columns[position].matches(words).mean() < 1 / 3:
             text = (
@@ -134,4 +203,4 @@ def _have_ids(table: Table, found: Mapping[str, int], rows: Positions) -> Mask:
     if "event_id" not in found:
         return np.zeros(len(rows), bool)
     ids = table.columns[found["event_id"]][rows]
-    return ids.matches(r"\d") & ~ids.matches(_MENTIONS)
+    return ids.matches(r"\d") & ~ids.matches(_MENTIONS) & ~are_no_ids(ids)

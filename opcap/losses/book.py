@@ -26,6 +26,8 @@ EVENT_COLUMNS = (
     "weight",
     "is_in_window",
     "is_modelled",
+    "legal_entity",
+    "description",
 )
 
 
@@ -61,6 +63,8 @@ class BookSummary:
     collection_threshold: float
     is_threshold_stated: bool
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class Stretch:
@@ -94,6 +98,8 @@ class BookQuality:
     nearly_empty_stretches: tuple[Stretch, ...]
     events_before_window: int
     events_after_as_of: int
+
+    __repr__ = short_repr
 
 
 @dataclass(frozen=True, eq=False)

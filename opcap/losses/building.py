@@ -7,16 +7,17 @@ import pandas as pd
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import InputError
+from opcap.core.formatting import exact
 from opcap.core.notes import Note
 from opcap.core.sample import DAYS_PER_YEAR
 from opcap.core.section import group_of
 from opcap.core.wording import counted
 from opcap.extracts.combining import in_file_order, rows_set_aside
-from opcap.extracts.extract import Extract
+from opcap.extracts.extract import Extract, continues_row
 from opcap.extracts.reasons import Reason
 from opcap.losses.book import EVENT_COLUMNS, Book, BookQuality, BookSummary, WindowSummary
 from opcap.losses.conversion import conversion_factors, missing_rate_remedy, reporting_currency
-from opcap.losses.events import Grouping, event_labels, group_postings, split_by_cell
+from opcap.losses.events import Grouping, event_descriptions, event_labels, group_postings, split_by_cell
 from opcap.losses.indexing import PriceFactors, price_factors
 from opcap.losses.reconciling import adjusted_gap, relative_gap
 from opcap.losses.settings import LossSettings
@@ -60,10 +61,15 @@ def build_book(
     grouping = group_postings(postings)
     currency = reporting_currency(postings["currency"], settings.currency, notes)
     factors = conversion_factors(postings["currency"], grouping.dates[grouping.event], currency, rates, notes)
+    is_later = _booked_later(postings, grouping, settings)
+    if is_later.any():
+        seen = {name: postings[name].mask(is_later, 0.0) for name in ("amount", "insurance_recovery")}
+        postings, factors = postings.assign(**seen), np.where(is_later, np.nan_to_num(factors), factors)
     converted = postings["amount"].to_numpy() * factors
     net = grouping.net(converted)
     is_event, lacks_rate = net > 0, np.isnan(net)
-    is_used = is_event[grouping.event]
+    is_used = is_event[grouping.event] & ~is_later
+    rows_used = int((is_used & ~continues_row(postings)).sum())
 
     dated = grouping.dates[is_event | lacks_rate]
     window = choose_window(dated, settings, notes) if len(dated) else _NO_WINDOW
@@ -74,17 +80,20 @@ def build_book(
     )
     events = _events(postings, grouping, is_event, net, factors, indexed, window)
     notes += largest_left_out(events["nominal_amount"].to_numpy(), dates, window)
-    threshold = _apply_threshold(events, settings.threshold, indexed.highest, notes)
+    stated = settings.threshold
+    if stated is None:
+        stated = _threshold_of_rows(postings, factors, window.holds(grouping.dates)[grouping.event], notes)
+    threshold = _apply_threshold(events, stated, indexed.highest, notes)
     events, parts = _with_cells(events, split_by_cell(postings, grouping, converted), is_event, notes)
-    set_aside = _set_aside(extract, grouping, net, notes)
-    if is_used.sum() > 3 * len(events):
+    set_aside = _set_aside(extract, grouping, net, is_later, notes)
+    if rows_used > 3 * len(events):
         text = (
-            f"{is_used.sum():,} rows share only {counted(len(events), 'event id')}. If that column does not "
+            f"{rows_used:,} rows share only {counted(len(events), 'event id')}. If that column does not "
             'identify events, give --column "event_id=".'
         )
-        notes.append(Note("many_postings", text, "major" if is_used.sum() > 10 * len(events) else "warning"))
+        notes.append(Note("many_postings", text, "major" if rows_used > 10 * len(events) else "warning"))
 
-    summary = _summary(extract, events, set_aside, int(is_used.sum()), window, currency, threshold, settings)
+    summary = _summary(extract, events, set_aside, rows_used, window, currency, threshold, stated is not None)
     is_in_window = events["is_in_window"].to_numpy()
     needs_rate = lacks_rate & window.holds(grouping.dates)
     unconverted = postings[needs_rate[grouping.event] & np.isnan(factors)]
@@ -121,6 +130,31 @@ def build_book(
     )
 
 
+def _booked_later(postings: pd.DataFrame, grouping: Grouping, settings: LossSettings) -> Mask:
+    """The postings that a run as of a stated date cannot see, of events that it can."""
+    if settings.as_of is None or settings.posting_dates == "first":
+        return np.zeros(len(postings), bool)
+    as_of = np.datetime64(settings.as_of)
+    return (postings["date"].to_numpy() > as_of) & (grouping.dates <= as_of)[grouping.event]
+
+
+def _threshold_of_rows(
+    postings: pd.DataFrame, factors: Floats, is_in_window: Mask, notes: list[Note]
+) -> float | None:
+    """The highest in the extract's threshold column: above it, the whole bank recorded its losses."""
+    if not postings["threshold"].count():
+        return None
+    thresholds = (postings["threshold"].to_numpy() * factors)[is_in_window]
+    if not len(thresholds := thresholds[thresholds >= 0]):
+        return None
+    text = (
+        f"The collection threshold is {exact(thresholds.max())}, the highest in the extract's threshold "
+        "column. To use another, give --threshold."
+    )
+    notes.append(Note("threshold_from_column", text, "info"))
+    return float(thresholds.max())
+
+
 def _events(
     postings: pd.DataFrame,
     grouping: Grouping,
@@ -136,6 +170,8 @@ def _events(
     return pd.DataFrame(
         {
             **{name: postings[name].array.take(first) for name in ("event_id", "file", "row", "date")},
+            "legal_entity": event_labels(postings["legal_entity"], grouping)[is_event],
+            "description": event_descriptions(postings, grouping).take(np.flatnonzero(is_event)),
             "booked_amount": np.abs(grouping.total(postings["amount"].to_numpy())[is_event]),
             "nominal_amount": nominal,
             "price_factor": indexed.factors,
@@ -193,9 +229,11 @@ def _with_cells(
     return events, parts
 
 
-def _set_aside(extract: Extract, grouping: Grouping, net: Floats, notes: list[Note]) -> pd.DataFrame:
+def _set_aside(
+    extract: Extract, grouping: Grouping, net: Floats, is_later: Mask, notes: list[Note]
+) -> pd.DataFrame:
     """The extract's rows, and the postings of events that came to no loss or cannot be converted."""
-    if (net > 0).all():
+    if (net > 0).all() and not is_later.any():
         return extract.set_aside
     postings, total = extract.postings, net[grouping.event]
     had_loss = grouping.total(np.fmax(postings["amount"], postings["gross_loss"]).to_numpy() > 0) > 0
@@ -206,6 +244,8 @@ def _set_aside(extract: Extract, grouping: Grouping, net: Floats, notes: list[No
         Reason.ZERO: (total == 0) & ~is_recovered,
         Reason.NEGATIVE: (total < 0) & ~is_recovered,
     }
+    reasons = {reason: rows & ~is_later for reason, rows in reasons.items()} | {Reason.LATER: is_later}
+    reasons = {reason: rows & ~continues_row(postings) for reason, rows in reasons.items()}
     if negative := int(reasons[Reason.NEGATIVE].sum()):
         text = (
             f"Set aside as gains: {counted(negative, 'negative amount')} with no loss under the same event "
@@ -227,7 +267,7 @@ def _summary(
     window: Window,
     currency: str | None,
     threshold: float,
-    settings: LossSettings,
+    is_threshold_stated: bool,
 ) -> BookSummary:
     is_in_window, is_modelled, has_dates = (
         events["is_in_window"],
@@ -257,5 +297,5 @@ def _summary(
         ),
         currency=currency,
         collection_threshold=threshold,
-        is_threshold_stated=settings.threshold is not None,
+        is_threshold_stated=is_threshold_stated,
     )

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from opcap.core.arrays import Dates, Floats
+from opcap.extracts.extract import continues_row
 from opcap.extracts.taxonomy import UNASSIGNED, UNDIVIDED, Kind
 from opcap.tables.bulk import may_repeat
 from opcap.tables.grid import Positions
@@ -52,6 +53,9 @@ def group_postings(postings: pd.DataFrame) -> Grouping:
     leader, shared = np.arange(len(ids)), order[may_be_shared[order]]
     codes = pd.factorize(ids.iloc[shared])[0]
     leader[shared] = shared[np.unique(codes, return_index=True)[1]][codes]
+    if (continues := continues_row(postings)).any():  # A row's postings are one event even without an id.
+        starts = np.maximum.accumulate(np.where(continues, 0, np.arange(len(ids))))
+        leader = np.where(continues & ids.isna().to_numpy(), starts, leader)
     first = order[leader[order] == order]
     number = np.empty(len(ids), np.intp)
     number[first] = np.arange(len(first))
@@ -61,6 +65,12 @@ def group_postings(postings: pd.DataFrame) -> Grouping:
 def event_labels(labels: pd.Series, grouping: Grouping) -> pd.Categorical:
     codes = labels.cat.codes.to_numpy()
     return pd.Categorical.from_codes(grouping.first_known(codes, codes >= 0), dtype=labels.dtype)
+
+
+def event_descriptions(postings: pd.DataFrame, grouping: Grouping) -> "pd.api.extensions.ExtensionArray":
+    """Each event's first description."""
+    texts = postings["description"]
+    return texts.array.take(grouping.first_known(np.arange(len(texts)), texts.notna().to_numpy()))
 
 
 def split_by_cell(postings: pd.DataFrame, grouping: Grouping, amounts: Floats) -> pd.DataFrame:

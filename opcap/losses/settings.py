@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 import re
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -22,6 +22,8 @@ class LossSettings(PriceSettings, ExtractSettings):
     """The most years that the window reaches back, unless `from` is given."""
     threshold: float | None = Field(default=None, ge=0)
     """The collection threshold, below which losses were never recorded; by default the smallest loss."""
+    posting_dates: Literal["own", "first"] = "own"
+    """Whether a posting counts from its own date, or from its event's first, as in runs of opcap 0.1."""
 
     @field_validator("start", "as_of", mode="before")
     @classmethod

@@ -51,6 +51,8 @@ class MonthlyLosses:
     events: tuple[int, ...]
     totals: tuple[float, ...]
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class BookStatistics:

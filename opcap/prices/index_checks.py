@@ -19,7 +19,7 @@ class Jump:
     is_break: bool
 
 
-def looks_like_rates(values: Floats, span: int, label: str) -> bool:
+def looks_like_rates(values: Floats, span: int, label: str, title: str = "") -> bool:
     """An index is positive and moves smoothly. Rates cross zero, or fall as often and as far as they rise."""
     if (values <= 0).any():
         return True
@@ -30,9 +30,11 @@ def looks_like_rates(values: Floats, span: int, label: str) -> bool:
         return True
     if values.max() < 0.9:  # Even an index on a base of 1 reaches its base.
         return True
+    steps = np.diff(np.log(values))
+    if _lacks_a_base(values, steps, span, label, title):
+        return True
     if len(values) < 6:
         return False
-    steps = np.diff(np.log(values))
     falls = int((steps < -0.025 * np.sqrt(span)).sum())
     if falls > max(2, 0.12 * len(steps)) and (np.median(values) < 40 or falls > 0.3 * len(steps)):
         return True
@@ -41,6 +43,32 @@ def looks_like_rates(values: Floats, span: int, label: str) -> bool:
         span == 1 and len(values) >= 24 and any(0.995 < values.mean() / one < 1.03 for one in (1, 100))
     )
     return bool(is_hovering and np.var(np.diff(values)) > 0.7 * np.var(values))
+
+
+def _lacks_a_base(values: Floats, steps: Floats, span: int, label: str, title: str) -> bool:
+    """Rising inflation rates resemble an index of fast-rising prices, but lie far from a base of 100."""
+    names = word_lists("opcap.prices", "series")["rates"]
+
+    def speaks_of(text: str) -> tuple[bool, bool]:
+        is_change = "%" in text or bool(re.search(f"{names['change']}|{names['codes']}", fold(text)))
+        return is_change, bool(re.search(names["level"], fold(text)))
+
+    is_change, is_level = speaks_of(label) if any(speaks_of(label)) else speaks_of(title)
+    yearly = steps * 12 / span
+    is_erratic = bool(((steps < -0.05) & (np.abs(values[1:] - 100) > 15)).any() and (steps > 0.15).any())
+    if is_erratic and span > 1 and values.min() < 60:
+        return True
+    if values.max() >= 60:
+        return is_change and not is_level and bool(values.min() < 30 and (steps < -0.02).any())
+    if is_change:
+        return True
+    is_smooth = bool((steps > -0.02).all())
+    if is_level:
+        return not is_smooth and bool((steps < -0.02).sum() > 1 or span == 12)
+    is_moderate = is_smooth and bool(np.quantile(yearly, 0.9) < 0.16 and np.mean(yearly) > 0)
+    starts_at_base = (values.min() < 1.02 and np.abs(values - 1).min() < 0.02) or abs(values[0] - 10) < 1e-9
+    is_long = len(values) >= 24 and is_smooth and values.max() >= 20
+    return not (is_long or (is_moderate and (starts_at_base or values.min() >= 15)))
 
 
 def jumps(series: PriceSeries) -> list[Jump]:

@@ -93,11 +93,16 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
     _check_dated(grid, position, periods, has_figure)
     rows = data[0] + np.flatnonzero(periods.spans[data[0] :] > 0)
     periods = Periods(periods.months[rows], periods.spans[rows])
+    keys = periods.months.astype(np.int64) * 13 + periods.spans
+    for cells in list(months.values())[:1]:
+        keys = keys * len(cells) + cells.distinct[1][rows - data[0]]
+    blocks = _block_names(grid, rows, keys)
     labels, figures = _labels_and_figures(
-        {at: others[at][rows] for at in others if at not in months}, names, periods
+        {at: others[at][rows] for at in others if at not in months}, names, periods, blocks
     )
     if not figures:
         return
+    labels += [blocks] if blocks else []
     labels += [cells[rows - data[0]] for cells in months.values()][:1]
 
     headings = [[row[at] for at in figures] for row in reversed(header_rows)]
@@ -118,6 +123,28 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
         periods.spans[row_of],
         np.concatenate([number_column(cells, allow_flags=True).read().values for cells in figures.values()]),
     )
+
+
+def _block_names(grid: Grid, rows: Positions, keys: np.ndarray) -> Column | None:
+    """Each row's heading, where the periods start again below a gap: an index, and under it its changes."""
+    starts, seen = [0], set[int]()
+    for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) > 1) + 1):
+        own = set(keys[run].tolist())
+        if len(own & seen) > len(own) / 2:
+            starts.append(int(run[0]))
+            seen = set()
+        seen |= own
+    if len(starts) == 1:
+        return None
+    names: list[str] = []
+    for start in starts:
+        first = max(int(rows[start - 1]) + 1 if start else 0, int(rows[start]) - 4)
+        lines = zip(*(column[first : int(rows[start])].cells() for column in grid.columns), strict=True)
+        filled = [cells for line in lines if (cells := list(filter(None, line)))]
+        headings = [" ".join(cells) for cells in filled if len(cells) <= 2 or len(grid.columns) < 5]
+        name = " ".join(headings[-2:] if len(grid.columns) < 5 else headings[-1:]) or "block"
+        names.append(name if name not in names and name != "block" else f"{name} {len(names) + 1}")
+    return Column.of(names)[np.searchsorted(starts, np.arange(len(rows)), "right") - 1]
 
 
 def _check_dated(grid: Grid, position: int, periods: Periods, has_figure: Mask) -> None:
@@ -150,13 +177,22 @@ def _month_names(cells: Column, header: str) -> Column | None:
 
 
 def _labels_and_figures(
-    columns: dict[int, Column], names: dict[int, str], periods: Periods
+    columns: dict[int, Column], names: dict[int, str], periods: Periods, blocks: Column | None
 ) -> tuple[list[Column], dict[int, Column]]:
     """The columns that tell series apart, and those that hold them. Flags and second dates are neither."""
     rows = len(periods.months)
-    is_long = len(np.unique(periods.months.astype(np.int64) * 13 + periods.spans)) < 0.95 * rows
+    keys = (periods.months.astype(np.int64) * 13 + periods.spans) * rows + (
+        blocks.distinct[1] if blocks else 0
+    )
+    is_long = len(np.unique(keys)) < 0.95 * rows
     months = periods.months[:50].astype(str).tolist()
-    periods_again = ([month[:4] for month in months], [month.replace("-", "") for month in months])
+    spellings = (
+        lambda month: month[:4],
+        lambda month: month.replace("-", ""),
+        lambda month: month[5:],
+        lambda month: month[5:].lstrip("0"),
+    )
+    periods_again = [list(map(spelling, months)) for spelling in spellings]
     named = [at for at in columns if series_pattern("headers", "value").search(fold(names[at]))]
     labels, figures = [], {}
     for at, cells in columns.items():
@@ -173,7 +209,18 @@ def _labels_and_figures(
             figures[at] = cells
         elif distinct == 1 or (is_long and distinct <= 0.5 * rows and not period_score(sample.cells())[1]):
             labels.append(cells)
+    codes = [at for at, cells in figures.items() if _holds_a_code(cells, names[at])]
+    if len(codes) < len(figures):
+        labels += [cells for at in codes if len((cells := figures.pop(at)).distinct[0]) == 1 or is_long]
     return labels, figures
+
+
+def _holds_a_code(cells: Column, header: str) -> bool:
+    """The same number on every row, or whole numbers that are called codes: no prices behave so."""
+    is_called = series_pattern("headers", "code").search(fold(header)) and cells.matches(r"^\d+$").all()
+    return len(cells) > 2 and (
+        bool(is_called) or (len(cells.distinct[0]) == 1 and not cells.is_missing().any())
+    )
 
 
 def _numbers_the_rows(cells: Column, header: str) -> bool:
@@ -199,6 +246,13 @@ def _periods_across(
         if (at == 0 or not series_pattern("headers", "comment").search(fold(top[index][at])))
         and (at < positions[0] or is_month_names(grid.columns[at][body:][:300].cells()))
     ]
+    filled = np.flatnonzero(np.any([grid.columns[at][body:].matches(_FIGURE) for at in positions], axis=0))
+    filled = filled[grid.columns[positions[0]][body:][filled].equals(top[index][positions[0]]) == 0]
+    if labels and len(filled):
+        keys = pd.MultiIndex.from_arrays([label.codes[filled] for label in labels]).factorize()[0]
+        if blocks := _block_names(grid, filled + body, keys):
+            nearest = np.minimum(np.searchsorted(filled, np.arange(height)), len(filled) - 1)
+            labels.append(_categories(blocks)[nearest][rows])
     if joined:
         measures = [_PERIOD_CODE.sub("", joined[at]).strip(" ,*") for at in positions]
         labels.append(_categories(Column.of(measures))[which])

@@ -163,12 +163,17 @@ class _Chooser:
         return [one for one in among if labels & set(one.labels)]
 
     def pick(self, options: list[Candidate], country: str | None) -> PriceSeries:
-        indices = [one for one in options if not looks_like_rates(one.values, one.span, " ".join(one.labels))]
+        indices = [
+            one
+            for one in options
+            if not looks_like_rates(one.values, one.span, " ".join(one.labels), one.title)
+        ]
         if not indices:
             last = ", ".join(f"{value:g}" for value in options[0].values[-4:])
             raise InputError(
                 f'{self.file}: "{self.name(options[0])}" is not an index. Its values ({last}) look like '
-                "inflation rates. Give the price index itself, whose level is near 100 in its base year."
+                "inflation rates. Give the price index itself, whose level is near 100 in its base year. "
+                'If this is one, put "index" in its header.'
             )
         for kind, is_wanted in (("headline", True), ("partial", False), ("seasonally_adjusted", False)):
             indices = self._preferring(indices, kind, is_wanted)

@@ -1,4 +1,4 @@
-"""Reading exchange rates: a column per currency as the ECB has them, or rows of date, currency and rate."""
+"""Reading exchange rates: a central bank's series, a column per currency, or a row per date and currency."""
 
 import re
 from collections.abc import Iterable
@@ -11,17 +11,18 @@ from opcap.core.arrays import Dates
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.section import group_of
+from opcap.prices.central_banks import Publication, date_position, figure_positions, published_rates
 from opcap.prices.periods import series_pattern
 from opcap.prices.rates import ExchangeRates, RateSeries
 from opcap.prices.settings import PriceSettings
 from opcap.tables.choices import read_dates
-from opcap.tables.currencies import currency_codes, currency_of
+from opcap.tables.currencies import currency_codes, currency_named, rough_rates
 from opcap.tables.dates import date_column
 from opcap.tables.files import read_grids
 from opcap.tables.grid import Column
 from opcap.tables.numbers import number_column, shared_mark
 from opcap.tables.table import Table, find_table
-from opcap.tables.words import fold, quoted, word_lists
+from opcap.tables.words import fold, quoted
 
 #: How much better one reading must fit the rough rates than the next, as a log ratio, to be beyond doubt.
 _DECISIVE = 0.9
@@ -45,12 +46,17 @@ def read_rates(
     """
     settings = group_of(settings, PriceSettings)
     source, grids = read_grids(path, encoding=settings.encoding)
-    table = max(
-        (find_table(grid, _meaning) for grid in grids), key=lambda table: (table.recognised, len(table))
-    )
     notes: list[Note] = []
-    quotes, base, is_per_base = _quotes(table, settings, notes)
-    needed = set(currencies) | ({settings.currency} if settings.currency else set())
+    needed = set(currencies) & currency_codes() | ({settings.currency} if settings.currency else set())
+    published = max(filter(None, map(published_rates, grids)), key=lambda one: len(one.grid), default=None)
+    if published:
+        quotes, base, is_per_base = _published_quotes(published, needed, settings, notes)
+        # The file's own codes say what its rates are, whatever the settings for other files say.
+        settings = settings.model_copy(update={"fx_base": None, "fx_quote": None})
+    else:
+        tables = (find_table(grid, _meaning) for grid in grids)
+        table = max(tables, key=lambda table: (table.recognised, len(table)))
+        quotes, base, is_per_base = _quotes(table, needed, settings, notes)
     base, is_per_base = _convention(source.name, quotes, base, is_per_base, needed, settings, notes)
     series = []
     for currency, rows in quotes.drop_duplicates().sort_values("date").groupby("currency"):
@@ -77,7 +83,9 @@ def _meaning(header: str) -> str | None:
             return role
     if header.upper() in currency_codes():
         return header.upper()
-    return "rate" if series_pattern("exchange", "rate").search(fold(header)) or _pair(header) else None
+    if series_pattern("exchange", "rate").search(fold(header)) or _pair(header):
+        return "rate"
+    return named if len(header) > 3 and (named := currency_named(header)) in currency_codes() else None
 
 
 def _codes_in(header: str) -> list[str]:
@@ -93,8 +101,92 @@ def _pair(header: str) -> tuple[str, str] | None:
     return (codes[0], codes[1]) if re.search(r"\b(per|por)\b", fold(header)) else (codes[1], codes[0])
 
 
+def _published_quotes(
+    published: Publication, needed: set[str], settings: PriceSettings, notes: list[Note]
+) -> tuple[pd.DataFrame, str | None, bool | None]:
+    """Rates against the one currency that all the series share."""
+    grid, top = published.grid, published.top
+    headers = tuple(column[top - 1 : top].cells()[0] if top else "" for column in grid.columns)
+    table = Table(grid, headers, tuple(column[top:] for column in grid.columns), top, 0)
+    dates = _dates(table, published.dates, published.day_first or settings.day_first, notes)
+    frames: dict[tuple[str, str], pd.DataFrame] = {}
+    for series in published.series:
+        quotes = _checked(table, dates, {"": table.columns[series.position]}, may_be_empty=True)
+        quotes = quotes if series.rows is None else quotes[series.rows[quotes.index]]
+        if published.last_of_day:
+            times = table.columns[published.dates][quotes.index.to_numpy()].cells()
+            quotes = quotes.iloc[np.argsort(times, kind="stable")].drop_duplicates("date", keep="last")
+        counted, per = series.counted or "", series.per
+        if published.last_of_day:
+            per = settings.fx_currency or _brazilian_currency(grid.name, per, needed)
+        if len(quotes):
+            frames.setdefault((counted, per or ""), quotes)
+    if not frames:
+        raise InputError(f"{grid.name} has no exchange rates under its header. Export it again.")
+    shared = set.intersection(*map(set, frames))
+    if not shared:
+        raise InputError(f"{grid.name} quotes against several base currencies. Keep the rates against one.")
+    base = next(code for code in reversed(next(iter(frames))) if code in shared)
+    is_per_base = any(per == base for _, per in frames)
+    against_base = [
+        quotes.assign(
+            currency=per if counted == base else counted,
+            rate=quotes["rate"] ** (1 if (per == base) == is_per_base else -1),
+        )
+        for (counted, per), quotes in frames.items()
+    ]
+    return pd.concat(against_base), base, is_per_base
+
+
+def _brazilian_currency(name: str, implied: str | None, needed: set[str]) -> str:
+    """PTAX's answers leave out the currency that they were asked for."""
+    others = needed - {"BRL"}
+    if implied or (len(others) == 1 and others != {"USD"}):
+        return implied or others.pop()
+    raise InputError(f"{name} does not say which currency its rates are of. Give it with --fx-currency.")
+
+
+def _unnamed_quotes(
+    table: Table, needed: set[str], settings: PriceSettings, notes: list[Note]
+) -> tuple[pd.DataFrame, str | None, bool | None] | None:
+    """One series that names no currency: the settings do, or else the extract's two currencies."""
+    grid, dated = table.grid, date_position(table.grid)
+    figures = figure_positions(grid, *dated) if dated else []
+    if not dated or len(figures) != 1:
+        return None
+    stated = {code for code in (settings.fx_currency, settings.fx_base) if code}
+    pair = stated if len(stated) == 2 else stated | needed
+    if len(pair) != 2:
+        raise InputError(
+            f"{grid.name} has one series of rates and does not say of which currency. Give --fx-currency and "
+            "--fx-base, and --fx-quote per_base if a rate is units of that currency per unit of the base, or "
+            "in_base if it is the reverse."
+        )
+    free = sorted(pair - stated, key=lambda code: code != settings.currency)
+    base = settings.fx_base or free[0]
+    (currency,) = pair - {base}
+    body = Table(grid, table.headers, tuple(column[dated[1] :] for column in grid.columns), dated[1], 0)
+    quotes = _checked(
+        body, _dates(body, dated[0], settings.day_first, notes), {currency: body.columns[figures[0]]}
+    )
+    if not settings.fx_currency:
+        rough = rough_rates()
+        size = abs(np.log(quotes["rate"].median()))
+        if pair <= rough.keys() and abs(size - abs(np.log(rough[currency] / rough[base]))) > _DECISIVE:
+            raise InputError(
+                f"{grid.name} names no currency, and its figures do not look like rates between {base} and "
+                f"{currency}. If they are, give --fx-currency {currency} --fx-base {base}."
+            )
+        text = (
+            f"{grid.name} names no currency, and was taken to hold rates between {currency} and {base}, the "
+            f"two that are needed. To confirm that, give --fx-currency {currency} --fx-base {base}."
+        )
+        notes.append(Note("rate_currency_assumed", text, "warning" if stated else "major"))
+    return quotes, base, None
+
+
 def _quotes(
-    table: Table, settings: PriceSettings, notes: list[Note]
+    table: Table, needed: set[str], settings: PriceSettings, notes: list[Note]
 ) -> tuple[pd.DataFrame, str | None, bool | None]:
     """Rows of date, currency and rate; and the base and the direction, if the file states them."""
     roles: dict[str, int] = {}
@@ -107,11 +199,13 @@ def _quotes(
     if "base" in roles and "counter" in roles:
         roles["currency"] = roles.pop("counter")
     if "date" not in roles or not (wide or pairs or {"currency", "rate"} <= roles.keys()):
+        if unnamed := _unnamed_quotes(table, needed, settings, notes):
+            return unnamed
         raise InputError(
             f"{table.grid.name} is not a table of exchange rates. It needs the columns date, currency and "
             f"rate, or a date and one column per currency code. Its columns are {quoted(table.headers)}."
         )
-    dates = _dates(table, roles["date"], settings, notes)
+    dates = _dates(table, roles["date"], settings.day_first, notes)
     if {"currency", "rate"} <= roles.keys():
         return _long_quotes(table, roles, dates)
     if wide:
@@ -125,10 +219,10 @@ def _quotes(
     raise InputError(f"{table.grid.name} quotes against several base currencies. Keep the rates against one.")
 
 
-def _dates(table: Table, position: int, settings: PriceSettings, notes: list[Note]) -> Dates:
+def _dates(table: Table, position: int, day_first: bool | None, notes: list[Note]) -> Dates:
     """The file's own order wins, as --day-first may be meant for the extract."""
     header, column = table.headers[position], table.columns[position]
-    stated = settings.day_first if date_column(column).proven_day_first is None else None
+    stated = day_first if date_column(column).proven_day_first is None else None
     return read_dates(table.grid, {header: column}, stated, notes)[header][0]
 
 
@@ -139,7 +233,7 @@ def _long_quotes(
 
     def codes(role: str) -> np.ndarray:
         texts, which = table.columns[roles[role]].distinct
-        return np.array([currency_of(text) or text.upper() for text in texts])[which][quotes.index]
+        return np.array([currency_named(text) or text.upper() for text in texts])[which][quotes.index]
 
     quotes["currency"] = codes("currency")
     if "units" in roles:  # As in "100 JPY".
@@ -150,7 +244,8 @@ def _long_quotes(
         if role in roles:
             bases = set(codes(role))
             if len(bases) == 1:
-                return quotes, str(bases.pop()), False if role == "counter" else None
+                is_denominator = "denom" in fold(table.headers[roles[role]])
+                return quotes, str(bases.pop()), False if role == "counter" else is_denominator or None
             if role == "counter" and quotes["currency"].nunique() == 1:
                 return quotes.assign(currency=codes(role)), str(quotes["currency"].iloc[0]), True
             raise InputError(
@@ -169,7 +264,9 @@ def _long_quotes(
     )
 
 
-def _checked(table: Table, dates: Dates, columns: dict[str, Column]) -> pd.DataFrame:
+def _checked(
+    table: Table, dates: Dates, columns: dict[str, Column], *, may_be_empty: bool = False
+) -> pd.DataFrame:
     parsed = {code: number_column(column) for code, column in columns.items()}
     frames = []
     for code, column in parsed.items():
@@ -184,7 +281,7 @@ def _checked(table: Table, dates: Dates, columns: dict[str, Column]) -> pd.DataF
             )
         frames.append(pd.DataFrame({"date": dates, "currency": code, "rate": rates.values}).dropna())
     quotes = pd.concat(frames)
-    if quotes.empty:
+    if quotes.empty and not may_be_empty:
         raise InputError(f"{table.grid.name} has no exchange rates under its header. Export it again.")
     return quotes
 
@@ -200,7 +297,7 @@ def _convention(
 ) -> tuple[str, bool]:
     """The base and the direction. What the file and the settings leave open, the rates' sizes tell."""
     rates = quotes.groupby("currency")["rate"]
-    typical, rough = rates.median(), word_lists("opcap.prices", "series")["rough_rates"]
+    typical, rough = rates.median(), rough_rates()
     base = settings.fx_base or base or next((code for code, rows in rates if (rows == 1).all()), None)
     is_per_base = is_per_base if settings.fx_quote is None else settings.fx_quote == "per_base"
     likely = dict.fromkeys([*filter(None, [settings.currency]), *sorted(needed), "EUR", "USD"])

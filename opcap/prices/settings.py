@@ -16,7 +16,9 @@ class PriceSettings(TableSettings):
     accept_price_jumps: bool = False
     """Take a jump in the price index as real, and not as a change of base."""
     fx: Path | None = None
-    """The exchange-rate file: the ECB's history, or a table of date, currency and rate."""
+    """The exchange-rate file: a central bank's, or a table of date, currency and rate."""
+    fx_currency: CurrencyCode | None = None
+    """The currency that the rates are of, where the file has one series and does not name it."""
     fx_base: CurrencyCode | None = None
     """The currency that the rates are quoted against, where the file does not say."""
     fx_quote: Literal["per_base", "in_base"] | None = None

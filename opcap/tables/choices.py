@@ -46,7 +46,7 @@ def read_dates(
     grid: Grid, columns: Mapping[str, Column], stated: bool | None, notes: list[Note]
 ) -> dict[str, tuple[Dates, DateColumn]]:
     """Columns by header. One that proves no order of its own follows the others."""
-    parsed = {header: date_column(column) for header, column in columns.items()}
+    parsed = {header: date_column(column, grid.counts_from_1904) for header, column in columns.items()}
     proven = {column.proven_day_first for column in parsed.values()} - {None}
     shared = proven.pop() if len(proven) == 1 else None
     dates = {}

@@ -1,5 +1,6 @@
 """Currency codes from the signs and names that people write."""
 
+import re
 import unicodedata
 from functools import cache
 
@@ -10,6 +11,11 @@ SHARED_SIGNS = {
     "$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "COP", "CLP", "ARS", "UYU", "DOP", "BRL"),
     "¥": ("JPY", "CNY"),
     "kr": ("SEK", "DKK", "NOK", "ISK"),
+    "dollar": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD"),
+    "peso": ("MXN", "COP", "CLP", "ARS", "UYU", "DOP", "PHP"),
+    "pound": ("GBP", "EGP"),
+    "franc": ("CHF", "XOF", "XAF", "FRF"),
+    "rupee": ("INR", "PKR", "LKR", "IDR"),
 }
 
 
@@ -38,3 +44,35 @@ def currency_of(text: str) -> str | None:
     if len(codes) == 1 and None not in codes:
         return codes.pop()
     return _by_sign().get(fold(text)) if " " in fold(text) else None
+
+
+def currency_named(label: str) -> str | None:
+    """Like `currency_of`, but also by name or number: "dólar canadiense", "Swiss franc (CHF)", "978".
+
+    Many names are ordinary words too, so this is for labels that are expected to be currencies.
+    """
+    if found := currency_of(label):
+        return found
+    names, text = word_lists("opcap.tables", "currencies"), fold(label)
+    if text in names["numbers"] or not 0 < len(text.split()) <= 6:
+        return names["numbers"].get(text)
+    if len(codes := set(re.findall(r"\b[A-Z]{3}\b", label)) & currency_codes()) == 1 and not label.isupper():
+        return codes.pop()
+
+    def has(pattern: str) -> bool:
+        return bool(re.search(rf"\b(?:{pattern})", text))
+
+    if has(names["namesakes"]):
+        return None
+    for family, places in names["shared"].items():
+        if has(places["unit"]) or has(rf"\w+(?:{places['unit']})"):
+            if code := next((code for code in places if code != "unit" and has(places[code])), None):
+                return code
+            if family in SHARED_SIGNS and re.fullmatch(rf"(?:{places['unit']})\w{{0,3}}", text):
+                return family
+    return next((code for code, unit in names["units"].items() if has(rf"(?:{unit})\w{{0,2}}\b")), None)
+
+
+def rough_rates() -> dict[str, float]:
+    """Units per US dollar, near enough to tell a rate from its inverse and never used to convert."""
+    return word_lists("opcap.tables", "currencies")["rough_rates"]

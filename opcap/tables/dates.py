@@ -24,6 +24,15 @@ _ZONE = r"(?: ?[AaPp]\.? ?[Mm]\.?)?(?: ?(?:Z|UTC|GMT|Uhr|hrs?|[A-Z]{1,3}T)\b)?(?
 _TIME = f"(?:{_CLOCK}){_ZONE}"
 _EPOCH, _NOT_A_DAY = dt.date(1970, 1, 1), np.iinfo(np.int64).min
 _ISO_DAY = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+_SERIAL = re.compile(r"^(\d{5})(?:[.,]\d+)?$")
+_DAYS_TO_1904 = 1462
+_PERIOD = r"(?P<period>0?0?[1-9]|0?1[0-6])"
+_YEAR = r"(?:FY ?)?(?P<year>(?:19|20)\d\d)"
+_POSTING_PERIODS = (
+    re.compile(rf"(?P<mark>P ?)?{_PERIOD}[-./ ]+{_YEAR}", re.IGNORECASE),
+    re.compile(rf"{_YEAR}(?:[-./ ]*(?P<mark>P ?)|[-./ ]+|(?=0\d\d$)){_PERIOD}", re.IGNORECASE),
+    re.compile(rf"(?P<mark>)(?=0\d{{6}}$){_PERIOD}{_YEAR}"),
+)
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 
 
@@ -82,13 +91,16 @@ class DateColumn:
         )
 
 
-def date_column(column: Column) -> DateColumn:
+def date_column(column: Column, counts_from_1904: bool = False) -> DateColumn:
     texts = column.text
     if len(pc.unique(texts[:20_000])) > 5_000:  # Times of day: drop them first, or every cell is distinct.
         is_iso = pc.all(pc.match_substring_regex(texts, r"^(?:\d{4}-\d\d-\d\d[T ]\d\d:|$)")).as_py()
         texts = pc.utf8_slice_codeunits(texts, 0, 10) if is_iso else _without_time(texts)
     distinct, which = Column(texts).distinct
-    spellings = _with_year_order([spelling_of(text) for text in _explained(distinct)])
+    explained = _posting_periods(distinct) or _explained(distinct)
+    if counts_from_1904:
+        explained = [_SERIAL.sub(lambda days: str(int(days[1]) + _DAYS_TO_1904), text) for text in explained]
+    spellings = _with_year_order([spelling_of(text) for text in explained])
     return DateColumn(distinct, spellings, which, Column.of(distinct).is_missing()[which])
 
 
@@ -96,6 +108,21 @@ def _without_time(texts: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(
         pc.replace_substring_regex(texts, r"^(\d{5})[.,]\d+$", r"\1"), _TIME, " "
     )
+
+
+def _posting_periods(texts: list[str]) -> list[str] | None:
+    """A ledger's periods, such as 003.2024 or 2024-P03, as months. Closing periods 13 to 16 are December."""
+    worded = [text for text in texts[:2000] if re.search(r"\d", text)]
+    for pattern in _POSTING_PERIODS:
+        found = list(filter(None, map(pattern.fullmatch, worded)))
+        is_ledger = any(one["mark"] or len(one["period"]) == 3 or int(one["period"]) > 12 for one in found)
+        is_monthly = sum(int(one["period"]) <= 12 for one in found) >= 0.6 * len(found)
+        if is_ledger and is_monthly and len(found) >= 0.8 * len(worded):
+            periods = ((text, pattern.fullmatch(text)) for text in texts)
+            return [
+                f"{one['year']}-{min(int(one['period']), 12):02}" if one else text for text, one in periods
+            ]
+    return None
 
 
 def _explained(texts: list[str]) -> list[str]:
@@ -108,6 +135,9 @@ def _explained(texts: list[str]) -> list[str]:
     pointed = {text[5:] for text in texts[:5000] if len(text) < 8 and re.fullmatch(r"\d{4}\.\d\d?", text)}
     if {"01", "1"} <= pointed <= {f"{month:02}".rstrip("0") for month in range(1, 13)}:
         return [re.sub(r"^(\d{4}\.1)$", r"\g<1>0", text) for text in texts]
+    # A spreadsheet takes 003.2020 for a number, and shows it as 3.202.
+    if any(re.fullmatch(r"\d\d?\.20\d\d", text) for text in texts[:50]):
+        return [re.sub(r"^(\d\d?\.20\d)$", r"\g<1>0", text) for text in texts]
     return texts
 
 

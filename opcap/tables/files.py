@@ -9,7 +9,7 @@ from opcap.tables.delimited import read_delimited
 from opcap.tables.grid import Grid
 from opcap.tables.markup import read_markup
 from opcap.tables.records import read_json, read_parquet
-from opcap.tables.source import ZIP_MARK, SourceFile, identify, read_bytes, unwrapped
+from opcap.tables.source import ZIP_MARK, SourceFile, identify, read_bytes, readable_name, unwrapped
 from opcap.tables.workbook import read_workbook
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
@@ -19,7 +19,7 @@ def read_grids(
     path: Path | str, *, sheet: str | None = None, encoding: str | None = None
 ) -> tuple[SourceFile, list[Grid]]:
     """The grids that have any cells: only that of `sheet` if the file has such a sheet, else all."""
-    name = Path(path).name.encode(errors="surrogateescape").decode(errors="replace")
+    name = readable_name(Path(path))
     data = read_bytes(Path(path))
     with ThreadPoolExecutor(1) as pool:
         source = pool.submit(identify, name, data)

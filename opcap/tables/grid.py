@@ -43,6 +43,7 @@ class Column:
         if not isinstance(text, pa.ChunkedArray):
             text = pa.chunked_array([text], pa.string())
         text = text.fill_null("") if text.null_count else text
+        text = text.cast(pa.string()) if pa.types.is_large_string(text.type) else text
         return cls(pc.utf8_trim_whitespace(text) if bulk.may_be_padded(text) else text, is_stored_number)
 
     @classmethod
@@ -112,6 +113,8 @@ class Grid:
     #: In separated text whose lines differ in length, the number of cells on each.
     widths: NDArray[np.int32] | None = None
     notes: tuple[Note, ...] = ()
+    #: A workbook that counts its days from 1904, as Excel for Mac once did, and not from 1900.
+    counts_from_1904: bool = False
 
     def __post_init__(self) -> None:
         check_cell_lengths(self.name, self.columns, self.first_row)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from opcap.core.arrays import Floats
 from opcap.tables.currencies import currency_of
 from opcap.tables.grid import Column, Mask
+from opcap.tables.words import word_lists
 
 Mark = Literal[".", ","]
 SMALLEST, LARGEST = 1e-30, 1e18
@@ -171,7 +172,7 @@ def _normalised(text: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _surrounding(around: str, allow_flags: bool) -> tuple[float, str | None]:
-    """The sign and currency of a cell whose digits were replaced by one 0; a NaN sign for other text."""
+    """The signed multiple and the currency of a cell whose digits were replaced by one 0; else NaN."""
     before, _, after = around.partition("0")
     if allow_flags and _FLAG.fullmatch(after.strip().lower()):
         after = ""
@@ -183,10 +184,23 @@ def _surrounding(around: str, allow_flags: bool) -> tuple[float, str | None]:
         rest, negatives = rest.replace("(", " ", 1).replace(")", " ", 1), 1
     rest, minuses = re.subn(r"(?i)-|\bcr\b", " ", rest)
     rest = " ".join(re.sub(r"(?i)\+|\b(?:dr|db)\b", " ", rest).split())
-    currency = currency_of(rest) if rest else None
+    currency, size = currency_of(rest) if rest else None, 1.0
+    if rest and not currency and not allow_flags:
+        size, rest = _multiple(rest, after)
+        currency = currency_of(rest) if rest else None
     if minuses > 1 or (rest and not currency):
         return np.nan, None
-    return -1.0 if negatives or minuses else 1.0, currency
+    return -size if negatives or minuses else size, currency
+
+
+def _multiple(rest: str, after: str) -> tuple[float, str]:
+    """What the "k" of 12k or the "Mio" of 1,5 Mio € multiplies by, and the words that are left."""
+    for word, size in word_lists("opcap.tables", "vocabulary")["multiples"].items():
+        if re.match(rf"(?i)\s*{word}", after):
+            left = re.sub(rf"(?i)(?<![a-z]){word}\.?(?: (?:de|of)\b)?", " ", rest, count=1).strip()
+            if not left or ((len(left) != 1 or not left.isalpha()) and currency_of(left)):
+                return size, left
+    return 1.0, rest
 
 
 def _proven_mark(cells: Column, fits: dict[Mark, Mask], doubtful: int) -> Mark | None:

@@ -41,6 +41,15 @@ class SourceFile:
     size: int
 
 
+def readable_name(path: Path) -> str:
+    """A file's name as text that can be stored and shown. Names from old systems are not UTF-8."""
+    raw = path.name.encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
+
 def identify(name: str, data: bytes) -> SourceFile:
     return SourceFile(name, hashlib.sha256(data).hexdigest(), len(data))
 

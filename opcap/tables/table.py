@@ -67,6 +67,8 @@ def find_table(grid: Grid, meaning: Callable[[str], str | None]) -> Table:
             below = next((one for one in rows[index + 1 : index + 4] if any(one)), ())
             scores[index] = (filled > 1, recognised(row), filled, any(below) and _has_values(below), -index)
     best = max(scores, key=scores.__getitem__, default=None)
+    if best is not None and scores[best][1] > 1:  # A report repeats its header on every page.
+        best = rows.index(rows[best])
     if best is None or (not scores[best][1] and any(map(_is_data, rows[:best]))):
         return Table(grid, tuple(map(_unnamed, range(len(grid.columns)))), grid.columns, 0, 0)
 

@@ -15,7 +15,10 @@ from opcap.tables import limits
 from opcap.tables.grid import Column, Grid
 from opcap.tables.source import ZIP_MARK, damaged
 from opcap.tables.words import fold
-from opcap.tables.xlsx import Unloaded, inspect
+from opcap.tables.xlsx import Unloaded, counts_from_1904, inspect
+
+#: An xls file's record of the 1904 date system, and the start of the record that always follows it.
+_XLS_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"
 
 
 def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
@@ -23,6 +26,7 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
     try:
         unloaded = inspect(name, data) if data.startswith(ZIP_MARK) else {}
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        is_1904 = counts_from_1904(data) if data.startswith(ZIP_MARK) else _XLS_1904 in data
         sheets = [one for one in workbook.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
         wanted = [one for one in sheets if sheet is not None and fold(one.name) == fold(sheet)]
         wanted = wanted or [one for number, one in enumerate(sheets, 1) if str(number) == sheet]
@@ -34,7 +38,7 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
             shown = unloaded.get(one.name, Unloaded())
             _restore(rows, cells.merged_cell_ranges or [], shown.errors)
             columns = [typed_column(column) for column in zip(*rows, strict=True)]
-            yield Grid(name, _with_currencies(columns, shown.currencies), one.name)
+            yield Grid(name, _with_currencies(columns, shown.currencies), one.name, counts_from_1904=is_1904)
     except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):
         raise
     except PasswordError as error:

@@ -50,6 +50,12 @@ def inspect(name: str, data: bytes) -> dict[str, Unloaded]:
     }
 
 
+def counts_from_1904(data: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        settings = _part(archive, "xl/workbook.xml").iterfind("{*}workbookPr")
+    return any(one.get("date1904", "").lower() in ("1", "true") for one in settings)
+
+
 def _part(archive: zipfile.ZipFile, path: str) -> ElementTree.Element:
     """Empty where it is absent, as in xlsb and ods files. Damage is for the loader to report."""
     try:

@@ -9,7 +9,7 @@ from opcap_cli.text import bullets, table
 def main(context: Context) -> int:
     checked = check_files(context, against_history=context.args.against_history)
     document = checked.document()
-    lines = data_lines(document)
+    lines = data_lines(document, every_column=True)
     if len(rows := (checked.book or checked.inputs.extract).set_aside):
         lines += [
             "",

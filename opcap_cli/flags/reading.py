@@ -8,6 +8,9 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="loss extracts")
     group = parser.add_argument_group("reading")
     group.add_argument("--column", action="append", metavar="FIELD=HEADER", help="repeatable")
+    group.add_argument(
+        "--where", action="append", metavar="HEADER=A,B", help="or HEADER!=A; repeatable, and all must hold"
+    )
     group.add_argument("--sheet", help="the workbook sheet with the losses")
     group.add_argument("--cpi", type=Path, metavar="FILE", help="a price index")
     group.add_argument("--cpi-series", metavar="TEXT", help="picks one of several series in it")
@@ -25,6 +28,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", metavar="NAME", help="the code page of a text file, as in cp1250")
     group.add_argument("--loss-sign", choices=("positive", "negative"), help="the sign that losses carry")
     group.add_argument("--amount-unit", type=float, metavar="N", help="1000 for an extract in thousands")
+    group.add_argument("--fx-currency", metavar="CODE", help="the currency that an unnamed series is of")
     group.add_argument("--fx-base", metavar="CODE", help="the currency that the rates are quoted against")
     group.add_argument("--fx-quote", choices=("per_base", "in_base"), help="which way round the rates are")
     group.add_argument(

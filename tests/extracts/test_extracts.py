@@ -226,7 +226,7 @@ def test_a_ledger_is_turned_round_and_a_mix_is_asked_about(extract_of):
     assert extract_of(text(-5, -6, 7), loss_sign="negative").postings["amount"].tolist() == [5, 6, -7]
 
 
-@pytest.mark.parametrize("labels", [("D", "C"), ("Loss", "Recovery"), ("Closed", "Near miss")])
+@pytest.mark.parametrize("labels", [("D", "C"), ("Loss", "Recovery"), ("Fraud", "Cancelled")])
 def test_an_unread_column_that_marks_rows_as_no_losses_is_pointed_out(extract_of, labels):
     extract = extract_of("date,amount,kind\n" + "".join(f"2020-01-15,5,{label}\n" for label in labels))
     assert [(note.code, note.level) for note in extract.notes] == [("rows_may_not_be_losses", "major")]

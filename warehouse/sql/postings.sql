@@ -1,1 +1,1 @@
-SELECT * EXCLUDE (run_id, position, posting_id) FROM run_postings WHERE run_id = $run_id ORDER BY position;
+SELECT * EXCLUDE (run_id, position, posting_id) FROM run_ledger WHERE run_id = $run_id ORDER BY position;

@@ -12,15 +12,13 @@ from opcap.losses.book import Book
 
 
 def extract_rows(extract: Extract) -> pd.DataFrame:
-    """The rows that were read, under opcap's field names."""
-    return extract.postings
+    """The postings under opcap's field names, and the file's other columns under their headers."""
+    return extract.rows()
 
 
 def event_rows(extract: Extract, book: Book) -> pd.DataFrame:
     """The adjusted events, each with what else its first row holds."""
-    rows, key = extract_rows(extract), ["file", "row"]
-    others = [name for name in rows if name not in book.events]
-    return book.events.merge(rows[[*key, *others]].drop_duplicates(key), on=key, how="left")
+    return extract.rows_of(book.events)
 
 
 def model_rows(entity: ModelFit, cells: Mapping[Cell, ModelFit]) -> pd.DataFrame:

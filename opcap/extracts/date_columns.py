@@ -1,0 +1,107 @@
+"""Finding the dates that no header names: the date itself, its month and day, and those of recoveries."""
+
+import re
+
+from opcap.extracts.columns import DATE_FIELDS, has_word
+from opcap.extracts.profiles import ENOUGH, Matching, Profile, without_copies
+from opcap.tables.dates import part_of_year
+from opcap.tables.words import words
+
+#: The field for the date of each idea's amounts. Insurance comes first, as it is called a recovery too.
+_LATER_DATES = {"insurance": "insurance_date", "recovery": "recovery_date", "provision": "provision_date"}
+
+
+def find_dates(matching: Matching) -> None:
+    for idea, field in _LATER_DATES.items():
+        dated = (
+            [one for one in matching.unread() if _is_date_of(one, idea)] if matching.is_open(field) else []
+        )
+        # Several are told apart by a number, as in "Recovery date 2".
+        if len({re.sub(r"\d", "", one.header) for one in dated}) == 1 and (
+            len(dated) == 1 or idea != "provision"
+        ):
+            for number, column in enumerate(dated[:9], 1):
+                matching.found[field if number == 1 else f"{field}_{number}"] = column.position
+        elif dated:
+            raise matching.rivalry(field, dated)
+    if not matching.first(*DATE_FIELDS) and "date" not in matching.stated:
+        _find_date(matching)
+    if (date := matching.first(*DATE_FIELDS)) and date.date_span == "year":
+        _find_month_and_day(matching, date)
+
+
+def _is_date_of(column: Profile, idea: str) -> bool:
+    if not column.says(idea) or column.says("unbooked") or has_word(column.header, "doubts", "date"):
+        return False
+    if idea == "insurance" and re.search(r"(?i)non.?insur|claim|notif|expir|start", column.header):
+        return False
+    return column.is_dates or (has_word(column.header, "hints", "date") and column.date_span == "day")
+
+
+def _find_date(matching: Matching) -> None:
+    unread = [one for one in matching.unread() if not has_word(one.header, "doubts", "date")]
+    pools = [
+        (one for one in unread if has_word(one.header, "hints", "date") and one.date_span),
+        (one for one in unread if has_word(one.header, "hints", "period") and one.date_span),
+        (one for one in unread if has_word(one.header, "hints", "year") and one.date_span),
+    ]
+    if matching.table.header_rows and len(matching.table) >= ENOUGH:
+        pools.append(one for one in unread if one.is_dates)
+        pools.append(one for one in unread if one.date_span == "year" and any(map(_names_months, unread)))
+    for pool in pools:
+        if len(candidates := without_copies(list(pool))) > 1:
+            raise matching.rivalry("date", candidates)
+        if candidates:
+            return matching.read(
+                "date", candidates[0], "it is the only column that looks like one", "warning"
+            )
+    return None
+
+
+def _names_months(column: Profile) -> bool:
+    """Or quarters."""
+    return (
+        len(column.labels) < 40 and column.share([one for one in column.labels if part_of_year(one)]) >= 0.8
+    )
+
+
+def _numbers_up_to(column: Profile, most: int) -> bool:
+    return (
+        column.share([one for one in column.labels if re.fullmatch(r"\d{1,3}", one) and 0 < int(one) <= most])
+        >= 0.8
+    )
+
+
+def _find_month_and_day(matching: Matching, year: Profile) -> None:
+    """Of several, the one whose header is most like the year's, and then the nearest."""
+
+    def nearest(columns: list[Profile]) -> Profile:
+        shared = set(words(year.header))
+        return min(
+            columns,
+            key=lambda one: (-len(shared & set(words(one.header))), abs(one.position - year.position - 0.5)),
+        )
+
+    if matching.is_open("month"):
+        called = [one for one in matching.unread() if one.says("month")]
+        months = [one for one in matching.unread() if _names_months(one)]
+        months += [one for one in called if _numbers_up_to(one, 16) and not _says_quarter(one)]
+        if months:
+            finest = [one for one in months if len(one.labels) > 4] or months
+            matching.found["month"] = nearest(finest).position
+            matching.remarks[matching.found["month"]] = f'it completes "{year.header}"'
+        elif unreadable := [one for one in called if 4 < len(one.labels) <= 16]:
+            matching.doubt(
+                "month", unreadable[0], "it may hold the months, without which losses are dated by year"
+            )
+    days = [one for one in matching.unread() if one.says("day") and _numbers_up_to(one, 31)]
+    if days and "month" in matching.found and matching.is_open("day"):
+        matching.found["day"] = nearest(days).position
+
+
+def _says_quarter(column: Profile) -> bool:
+    return bool(re.search(r"(?i)quart|trimes", column.header)) or (
+        sum(column.labels.values()) > 20
+        and set(column.labels) <= set("1234")
+        and "period" in column.header.lower()
+    )

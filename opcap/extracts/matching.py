@@ -1,0 +1,126 @@
+"""Which column of an extract holds which field: by the settings, then the headers, then the cells."""
+
+import re
+from collections.abc import Mapping
+
+from opcap.core.errors import InputError
+from opcap.extracts import date_columns, id_columns, label_columns, money_columns
+from opcap.extracts.columns import DATE_FIELDS, LAST_RANK, LOSS_FIELDS, header_list, known_as
+from opcap.extracts.conversions import find_conversion
+from opcap.extracts.profiles import Matching, Profile, without_copies
+from opcap.extracts.settings import ExtractSettings
+from opcap.tables.table import Table
+from opcap.tables.words import quoted, spellings
+
+#: Among rivals for these fields the first is taken, or none, as the figures do not depend on the choice.
+_FIRST_WILL_DO = ("description", "legal_entity", "status", "loss_type", "posting_kind")
+_MAY_STAY_UNREAD = ("provision", "sub_business_line", "sub_event_type", "threshold", "credit_related")
+_Ranked = dict[str, dict[int, list[Profile]]]
+
+
+def match_columns(table: Table, settings: ExtractSettings) -> Matching:
+    """The position of each field that the table has. Rivals that would affect the figures are an error."""
+    matching = Matching(table, settings.columns, settings.decimal_mark)
+    for field, header in settings.columns.items():
+        if header:
+            matching.found[field] = stated_position(matching, header, f"--column {field}", field)
+    ranked = _by_header(matching)
+    for field in ("currency", *header_list("fields")):
+        _choose(matching, field, ranked.pop(field, {}))
+        if field == "currency":
+            label_columns.find_currency(matching)
+    date_columns.find_dates(matching)
+    money_columns.find_amount(matching)
+    if matching.first(*LOSS_FIELDS):
+        find_conversion(matching)
+        id_columns.find_event_id(matching)
+        money_columns.find_parts(matching)
+        label_columns.find_row_marks(matching, settings.where)
+    return matching
+
+
+def stated_position(matching: Matching, wanted: str, option: str, field: str = "") -> int:
+    """The column that a setting names, by its header or its number."""
+    columns = matching.profiles
+    named = [one for one in columns if one.header == wanted.strip()]
+    named = named or [one for one in columns if spellings(one.header) & spellings(wanted)]
+    if not named and (number := re.fullmatch(r"(?:column )?([1-9]\d{0,3})", wanted.strip().lower())):
+        named = columns[int(number[1]) - 1 : int(number[1])]
+    if not named:
+        raise InputError(
+            f'{matching.table.grid.name} has no column "{wanted}" for {option}. Its columns are '
+            f"{quoted(matching.table.headers, 60)}."
+        )
+    if len(rivals := without_copies(named)) > 1:
+        if field:
+            raise matching.rivalry(field, rivals)
+        raise InputError(
+            f'{matching.table.grid.name} has several columns "{wanted}". For {option}, name one as '
+            f"{' or '.join(f'column {one.position + 1}' for one in rivals)}."
+        )
+    return (rivals or named)[0].position
+
+
+def _by_header(matching: Matching) -> _Ranked:
+    """The columns whose header names each field and whose cells do not gainsay it, by the name's rank."""
+    ranked: _Ranked = {}
+    for column in matching.profiles:
+        if column.position in matching.found.values() or not (known := known_as(column.header)):
+            continue
+        if known[0] in LOSS_FIELDS and column.says("currency") and column.currencies:
+            known = "currency", LAST_RANK
+        if known[0] == "loss_type" and not label_columns.holds_loss_types(column):
+            known = "event_type", LAST_RANK - 1
+        if known[0] not in matching.stated and _cells_agree(matching, known, column):
+            ranked.setdefault(known[0], {}).setdefault(known[1], []).append(column)
+    amounts = ranked.get("amount", {})
+    if "gross_loss" in matching.found or "debit" in matching.found:
+        amounts.pop(1, None)  # A plain "Amount" does not override the user's choice.
+    if "gross_loss" in matching.found or "gross_loss" in ranked:
+        amounts.pop(2, None)
+    has_other_amount = (
+        any(amounts.values()) or "gross_loss" in ranked or matching.first("amount", "gross_loss")
+    )
+    if has_other_amount or not {"debit", "credit"} <= {*ranked, *matching.found}:
+        ranked.pop("debit", None)
+        ranked.pop("credit", None)
+    return ranked
+
+
+def _cells_agree(matching: Matching, known: tuple[str, int], column: Profile) -> bool:
+    field, rank = known
+    if field == "business_line":  # A column called "Line" may only number the lines.
+        cells = column.column[:30].cells()
+        return not (len(set(cells)) == 30 and all(map(str.isdecimal, cells)))
+    if field == "amount" and rank == 2:  # "Severity" is as often a rating.
+        return column.may_be_money
+    if field in ("amount", "gross_loss", "recovery", "insurance_recovery", "provision"):
+        return money_columns.is_no_mere_mark(matching, field, column)
+    if field in ("debit", "credit", "threshold"):
+        return column.is_numeric or not len(column.filled)
+    if field == "credit_related":
+        return column.is_flag or label_columns.names_boundaries(column)
+    if field == "posting_kind":
+        return label_columns.holds_kinds(column)
+    return field != "legal_entity" or column.filled.matches(r"^\d+[.,]\d+$").sum() == 0
+
+
+def _choose(matching: Matching, field: str, ranks: Mapping[int, list[Profile]]) -> None:
+    ordered = [without_copies(columns) for _, columns in sorted(ranks.items())]
+    rivals = next(filter(None, ordered), [])
+    if len(rivals) > 1 and field in ("amount", "gross_loss"):
+        rivals = money_columns.narrowed(matching, rivals)
+    if len(rivals) == 1 or (rivals and field in _FIRST_WILL_DO):
+        matching.found[field] = rivals[0].position
+    elif rivals and _affects_figures(field, matching.found):
+        raise matching.rivalry(field, rivals)
+    elif ordered and not rivals and field in ("date", "amount", "debit", "credit"):
+        matching.found[field] = ranks[min(ranks)][0].position
+
+
+def _affects_figures(field: str, found: Mapping[str, int]) -> bool:
+    if field in DATE_FIELDS:
+        return not found.keys() & set(DATE_FIELDS)
+    if field in ("gross_loss", "recovery"):
+        return "amount" not in found
+    return field not in _MAY_STAY_UNREAD

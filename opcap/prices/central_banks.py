@@ -1,0 +1,179 @@
+"""Exchange-rate files whose series are known by a central bank's own code or layout."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from opcap.tables.currencies import currency_codes, currency_named
+from opcap.tables.dates import date_column
+from opcap.tables.grid import Column, Grid
+from opcap.tables.numbers import number_column
+from opcap.tables.words import fold, word_lists
+
+_TOP_ROWS = 120
+_SAMPLED = 200
+
+
+@dataclass(frozen=True)
+class Series:
+    """A column of rates: units of `counted` per unit of `per`. None where the file does not say."""
+
+    position: int
+    counted: str | None
+    per: str | None
+    #: The rows that it is on, if not all.
+    rows: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Publication:
+    """Where a file has its dates and its rates."""
+
+    grid: Grid
+    dates: int
+    #: The grid's first row of rates.
+    top: int
+    series: tuple[Series, ...]
+    #: The order of day and month that its publisher uses.
+    day_first: bool | None = None
+    #: Rates of one day replace one another, as the bulletins of a trading day do.
+    last_of_day: bool = False
+
+
+def published_rates(grid: Grid) -> Publication | None:
+    """The file's series, if a code, a header or the layout says what they are rates of."""
+    if not (dated := date_position(grid)):
+        return None
+    dates, top = dated
+    if bulletin := _brazilian_bulletin(grid, dates, top):
+        return bulletin
+    above = grid.top_rows(top)[-_TOP_ROWS:]
+    figures = figure_positions(grid, dates, top)
+    headers = {at: [row[at] for row in reversed(above) if row[at]][:12] for at in figures}
+    if selling := [
+        at for at in figures if headers[at] and re.match(r"cotacao ?(de )?venda", fold(headers[at][0]))
+    ]:
+        return _brazilian_api(grid, dates, top, selling[0])
+    series = [
+        Series(at, *pair)
+        for at in figures
+        if (pair := next(filter(None, map(pair_named, headers[at])), None))
+    ]
+    whole = fold(" ".join(cell for row in above for cell in row))
+    if not series and len(figures) == 1 and not _names_currencies(grid, top):
+        pairs = {pair for row in above for cell in row if (pair := pair_named(cell))}
+        pairs |= {("COP", "USD")} if re.search(r"vigencia ?desde", whole) else set()
+        series = [Series(figures[0], *pairs.pop())] if len(pairs) == 1 else []
+    if not series or _names_currencies(grid, top):
+        return None
+    is_latin = (
+        any(one.counted in ("COP", "MXN", "BRL") for one in series) and "fecha" in whole
+    ) or "vigencia" in whole
+    return Publication(grid, dates, top, tuple(series), True if is_latin else None)
+
+
+def pair_named(text: str) -> tuple[str, str] | None:
+    """The currency counted and the one that it is counted per, by a series' code or by its title."""
+    lists = word_lists("opcap.prices", "series")
+    countries, code = lists["federal_reserve_countries"], text.strip().upper()
+    if found := re.fullmatch(r"(?:DEX|AEX|EX)([A-Z]{2})([A-Z]{2})(?:_\d{8})?", code):  # FRED
+        return _both(countries.get(found[1]), countries.get(found[2]))
+    if found := re.search(r"\bRXI(\$US)?_N\.[A-Z]\.([A-Z]{2})$", code):  # H.10
+        return _both("USD", countries.get(found[2])) if found[1] else _both(countries.get(found[2]), "USD")
+    if found := re.fullmatch(r"FX[MA]?([A-Z]{3})([A-Z]{3})(?:\.V)?", code):  # The Bank of Canada
+        return _both(found[2], found[1])
+    if found := re.search(r"\bEXR\.[A-Z]\.([A-Z]{3})\.([A-Z]{3})\.SP00", code):  # The ECB
+        return _both(found[1], found[2])
+    if code in lists["banxico_series"]:
+        return "MXN", lists["banxico_series"][code]
+    words = fold(text)
+    if re.search(r"\btc?rm\b|representativa del mercado", words):
+        return "COP", "USD"
+    if re.search(r"\bptax\b", words) and not re.search(r"\beuro?\b", words):
+        return "BRL", "USD"
+    if re.search(r"pesos por dolar", words) and re.search(r"\bfix\b|solventar obligaciones", words):
+        return "MXN", "USD"
+    if found := re.search(r"((?:\w+ ){1,3})(?:per|por|par|pro|je|to one) ((?:\w+ ?){1,3})", words):
+        return _both(currency_named(found[1].strip()), currency_named(found[2].strip()))
+    return None
+
+
+def _both(counted: str | None, per: str | None) -> tuple[str, str] | None:
+    is_pair = counted != per and {counted, per} <= currency_codes()
+    return (counted, per) if counted and per and is_pair else None
+
+
+def date_position(grid: Grid) -> tuple[int, int] | None:
+    """The column that dates the rates, and the row where they start. Of a first and a last day, the first."""
+    found = []
+    for position, column in enumerate(grid.columns[:12]):
+        top = column[: _TOP_ROWS + _SAMPLED]
+        is_date = (date_column(top).spans() >= 0) & top.matches(
+            r"^\d{4}$|^\d{6,8}$|\d[-/ ]\w|\w[-/ ]\d|\d\.\d+\.\d"
+        )
+        is_date &= ~top.matches(r"^\d[\d ]*[.,]\d+$| - ")
+        # A date among the notes above a table stands alone.
+        starts = np.flatnonzero(is_date & np.append(is_date[1:], True))
+        if len(starts) and is_date[starts[0] :].mean() > 0.5:
+            header = fold(column[max(starts[0] - 1, 0) : starts[0]].text.to_pylist()[0]) if starts[0] else ""
+            is_other = bool(re.search(r"hasta|\bto\b|end|until|realtime|\b(ano|year)\b", header))
+            found.append((is_other, position, int(starts[0])))
+    return min(found)[1:] if found else None
+
+
+def figure_positions(grid: Grid, dates: int, top: int) -> list[int]:
+    """The columns of numbers beside the dates, without counters and parts of the date."""
+    positions = []
+    for position, column in enumerate(grid.columns):
+        sample = column[top:].filled_sample(_SAMPLED)
+        if position != dates and len(sample) and number_column(sample).read().is_unreadable.mean() < 0.5:
+            positions += [position] if sample.matches(r"\d[.,]\d").any() else []
+    return positions
+
+
+def _names_currencies(grid: Grid, top: int) -> bool:
+    """Rows of several currencies, whose rates no header can describe alone."""
+    samples = (set(column[top : top + 50_000].distinct[0]) for column in grid.columns[:20])
+    return any(len(cells & currency_codes()) > 1 for cells in samples)
+
+
+def _brazilian_bulletin(grid: Grid, dates: int, top: int) -> Publication | None:
+    """PTAX without a header: date, number, A or B, currency, buying and selling rate, and two parities."""
+    if (
+        dates != 0
+        or len(grid.columns) < 6
+        or not grid.columns[2][top:].filled_sample().matches("^[AB]$").all()
+    ):
+        return None
+    codes, which = grid.columns[3][top:].distinct
+    if not set(codes) & currency_codes():
+        return None
+    series = (
+        Series(5, "BRL", code, which == at) for at, code in enumerate(codes) if code in currency_codes()
+    )
+    return Publication(grid, dates, top, tuple(series), day_first=True)
+
+
+def _brazilian_api(grid: Grid, dates: int, top: int, selling: int) -> Publication:
+    """PTAX's selling rate. The file names no currency, but only the dollar has no parity other than 1."""
+    parities = [
+        at
+        for at in range(len(grid.columns))
+        if top and "paridade" in fold(grid.columns[at][top - 1 : top].cells()[0])
+    ]
+    is_dollar = all(np.nanmax(np.abs(_numbers(grid.columns[at][top:]) - 1)) == 0 for at in parities)
+    closing = next(_closing_bulletins(grid, top), None)
+    series = Series(selling, "BRL", "USD" if is_dollar else None, closing)
+    return Publication(grid, dates, top, (series,), day_first=True, last_of_day=True)
+
+
+def _numbers(column: Column) -> np.ndarray:
+    return number_column(column).read().values
+
+
+def _closing_bulletins(grid: Grid, top: int) -> Iterator[np.ndarray]:
+    for column in grid.columns:
+        if (is_closing := column[top:].matches("^Fechamento( PTAX)?$")).any():
+            yield is_closing
