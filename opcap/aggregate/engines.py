@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import get_args
 
@@ -17,11 +17,12 @@ from opcap.aggregate.refinement import Method, chance_of_no_loss, expected_loss,
 from opcap.aggregate.results import Engine, Quantile, Sampling, YearlyLoss
 from opcap.aggregate.simulation import order_statistics, simulate, too_few_years
 from opcap.aggregate.single_loss import single_loss
+from opcap.aggregate.streams import for_streams, stand_in
 from opcap.core import formatting
 from opcap.core.arrays import Floats
 from opcap.core.errors import InputError, ModelError
 from opcap.core.notes import Note
-from opcap.core.parallel import Mapper, in_threads
+from opcap.core.parallel import Mapper, generator, in_threads
 
 TOLERANCE = 1e-4
 _NEAREST_LEVEL = 1e-9
@@ -60,14 +61,40 @@ def yearly_loss(
         InputError: A level, the tolerance or a choice cannot be used.
         ModelError: The model's yearly loss is too extreme to compute.
     """
-    started = time.perf_counter()
+    return yearly_loss_of(
+        [model],
+        levels,
+        engine=engine,
+        tolerance=tolerance,
+        simulations=simulations,
+        sampling=sampling,
+        seed=seed,
+        mapper=mapper,
+    )
+
+
+def yearly_loss_of(
+    streams: Sequence[Model],
+    levels: Iterable[float],
+    *,
+    engine: Engine = "fft",
+    tolerance: float = TOLERANCE,
+    simulations: int = 1_000_000,
+    sampling: Sampling = "fast",
+    seed: int = 0,
+    mapper: Mapper = in_threads,
+) -> YearlyLoss:
+    """As `yearly_loss`, for the total of independent streams of losses, the busiest of which goes first."""
+    started, model = time.perf_counter(), stand_in(streams)
     asked = _checked(model, levels, tolerance)
     _check_choice("engine", engine, get_args(Engine))
     totals = None
     if engine == "monte-carlo":
-        quantiles, totals, notes = _simulated(model, asked, simulations, sampling, seed, mapper)
+        quantiles, totals, notes = _simulated(streams, asked, simulations, sampling, seed, mapper)
     else:
-        quantiles, notes = _on_grid(model, asked, PANJER if engine == "panjer" else FFT, tolerance)
+        quantiles, notes = _on_grid(
+            model, asked, for_streams(PANJER if engine == "panjer" else FFT, streams), tolerance
+        )
     if engine == "single-loss":
         quantiles, notes = _approximated(model, quantiles)
     mean = expected_loss(model)
@@ -149,18 +176,25 @@ def _on_grid(
 
 
 def _simulated(
-    model: Model, levels: Floats, years: int, sampling: Sampling, seed: int, mapper: Mapper
+    streams: Sequence[Model], levels: Floats, years: int, sampling: Sampling, seed: int, mapper: Mapper
 ) -> tuple[list[Quantile], Floats, list[Note]]:
+    model = stand_in(streams)
     _check_choice("sampling", sampling, get_args(Sampling))
     if not isinstance(years, Integral) or years < 1:
         raise InputError(f"The number of simulations is a whole number of 1 or more; {years!r} is not.")
     if levels.max() > chance_of_no_loss(model):
         largest_loss(model, float(levels.max()))  # Refuses a tail beyond the range of floating point.
-    if sampling == "variance-reduced":
+    if sampling == "variance-reduced" and len(streams) == 1:
         quantiles, totals, notes = simulate_conditioned(model, levels, years, seed, mapper)
     else:
-        totals = simulate(model, years, seed, mapper, draws_every_loss=sampling == "every-loss")
+        totals = simulate(streams[0], years, seed, mapper, draws_every_loss=sampling == "every-loss")
+        for number, stream in enumerate(streams[1:]):
+            own_seed = int(generator(seed, "stream", number).integers(2**63))
+            totals += simulate(stream, years, own_seed, mapper, draws_every_loss=sampling == "every-loss")
         quantiles, notes = order_statistics(model, totals, levels), []
+        if sampling == "variance-reduced":
+            text = "Variance reduction needs one stream of losses, so the years were simulated without it."
+            notes.append(Note("no_variance_reduction", text, "info"))
     return quantiles, totals, notes + too_few_years(levels, years)
 
 

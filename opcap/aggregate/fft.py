@@ -19,12 +19,14 @@ _SHORTFALLS_FROM_ONE = -(2.0 ** (-np.arange(1, 64) / 2))
 _LARGEST_CACHED = 2**16
 
 
-def fft_masses(frequency: Frequency, survival: Floats, grid: Grid, tilt: float) -> Floats:
+def fft_masses(
+    frequency: Frequency, survival: Floats, grid: Grid, tilt: float, *others: tuple[Frequency, Floats]
+) -> Floats:
     """The probability of each grid point, for losses with P(X > k·step) = survival[k].
 
     A loss beyond the grid counts as the grid's length, which changes nothing on the grid. What wraps around
     from above is damped by e^−tilt. The grid may start above zero, so a busy year needs no more points than
-    its spread does.
+    its spread does. `others` are further streams of losses, independent of these.
     """
     damping, z_less_one = (_cached_circle if grid.points <= _LARGEST_CACHED else _circle)(grid.points, tilt)
     # Summation by parts gives the severity's transform less 1 without ever forming the 1.
@@ -32,6 +34,10 @@ def fft_masses(frequency: Frequency, survival: Floats, grid: Grid, tilt: float) 
     lift = tilt * grid.first / grid.points
     terms = _terms_that_matter(frequency, u, _NEGLIGIBLE - lift)
     exponent = frequency.yearly_log_pgf(u[terms])
+    for its_frequency, its_survival in others:
+        exponent = exponent + its_frequency.yearly_log_pgf(
+            (fft.rfft(its_survival * damping) * z_less_one)[terms]
+        )
     if grid.first:
         turns = np.arange(len(u))[terms] * (grid.first % grid.points) % grid.points
         exponent += lift + 2j * math.pi / grid.points * turns

@@ -20,12 +20,18 @@ _RESCALE_AT = 1e60
 _LARGEST_DIRECT = 2**10
 
 
-def panjer_masses(frequency: Frequency, survival: Floats, grid: Grid, tilt: float) -> Floats:
+def panjer_masses(
+    frequency: Frequency, survival: Floats, grid: Grid, tilt: float, *others: tuple[Frequency, Floats]
+) -> Floats:
     """The probability of each grid point from zero. Nothing wraps around, so `tilt` is not needed.
 
     The recursion is unstable for binomial counts and does not exist for empirical ones, so for those the
-    periods are convolved instead.
+    periods are convolved instead. So are `others`: further streams of losses, independent of these.
     """
+    if others:
+        return _convolve(
+            panjer_masses(frequency, survival, grid, tilt), panjer_masses(*others[0], grid, tilt, *others[1:])
+        )
     masses = np.maximum(-np.diff(survival, prepend=1.0), 0.0)
     # A dot product split over threads would round differently on another machine.
     with _thread_pools().limit(limits=1):

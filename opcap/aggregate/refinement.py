@@ -10,7 +10,6 @@ from opcap.aggregate.grid import COARSENINGS, Grid, Terrain, largest_loss
 from opcap.aggregate.model import Model
 from opcap.aggregate.reading import Reading, Solution, combine
 from opcap.core.arrays import Floats
-from opcap.frequency.base import Frequency
 
 _MOST_PASSES = 80
 _FEWEST_POINTS = 2**8
@@ -24,7 +23,8 @@ class Method:
     """A way to compound losses on a grid. A circular one wraps around, and so can start above zero."""
 
     name: str
-    compound: Callable[[Frequency, Floats, Grid, float], Floats]
+    #: Takes the frequency, the survival at each grid point, the grid, the tilt, and any further streams.
+    compound: Callable[..., Floats]
     is_circular: bool
     first_points: int
     most_points: int

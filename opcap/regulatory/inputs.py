@@ -8,6 +8,7 @@ from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.core.section import Section, group_of
+from opcap.extracts.sheets import Layout, Row, Sheet, read_sheet
 from opcap.extracts.taxonomy import Kind, basel_name, label_key, label_map
 from opcap.losses.settings import LossSettings
 from opcap.regulatory.basel2 import BETAS, LOAN_LINES, LineIncome
@@ -15,12 +16,12 @@ from opcap.regulatory.basel3 import IndicatorYear, thresholds_rate
 from opcap.regulatory.internal import CellExposure
 from opcap.regulatory.scorecard import Answer
 from opcap.regulatory.settings import RegulatorySettings
-from opcap.regulatory.sheets import Row, Sheet, read_sheet
 from opcap.tables.currencies import SHARED_SIGNS
 from opcap.tables.record import Recorded
 from opcap.tables.source import SourceFile
 from opcap.tables.words import quoted
 
+_LAYOUT = Layout("opcap.regulatory", texts=("year", "business_line", "event_type"))
 INDICATOR_ITEMS = tuple(item.name for item in fields(IndicatorYear) if item.name != "year")
 
 
@@ -166,7 +167,7 @@ class _Reader:
         return next(iter(named), None)
 
     def _rows(self, path: Path, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> list[Row]:
-        sheet = read_sheet(path, required, optional, self.losses)
+        sheet = read_sheet(path, _LAYOUT, required, optional, self.losses)
         if sheet.is_scaled and self.settings.unit == 1:
             raise InputError(
                 f"{sheet.source.name} seems to be in thousands or millions. Say what one unit is worth with "

@@ -281,7 +281,10 @@ GERMAN = "Januar Februar März April Mai Juni Juli August September Oktober Nove
 @pytest.mark.parametrize(
     "columns",
     [
-        {"Buchungsjahr": DATES.dt.year, "Buchungsmonat": [GERMAN.split()[month - 1] for month in DATES.dt.month]},
+        {
+            "Buchungsjahr": DATES.dt.year,
+            "Buchungsmonat": [GERMAN.split()[month - 1] for month in DATES.dt.month],
+        },
         {"Vuosi": DATES.dt.year, "Kk": DATES.dt.strftime("%b")},
         {"Fiscal year": DATES.dt.year, "Posting period": DATES.dt.month.replace(12, 13)},
         {"Posting period": DATES.dt.strftime("0%m.%Y")},

@@ -1,5 +1,6 @@
 """A small table of named figures, read strictly: in these files every cell changes the capital."""
 
+import datetime as dt
 import re
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,16 +12,33 @@ import pyarrow.compute as pc
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.extracts.columns import header_list, split_header
-from opcap.losses.settings import LossSettings
-from opcap.tables.choices import read_amounts
+from opcap.tables.choices import read_amounts, read_dates
 from opcap.tables.currencies import SHARED_SIGNS, currency_of
 from opcap.tables.dates import spelling_of
 from opcap.tables.files import read_grids
+from opcap.tables.settings import TableSettings
 from opcap.tables.source import SourceFile
 from opcap.tables.table import find_table
 from opcap.tables.words import quoted, spellings, word_lists
 
-_TEXT_COLUMNS = ("year", "business_line", "event_type", "currency")
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that one kind of table may have. Those that hold neither text nor dates hold numbers."""
+
+    #: The package whose `headers.toml` gives the other names of each column.
+    package: str
+    texts: tuple[str, ...]
+    dates: tuple[str, ...] = ()
+    #: Whether a row that starts with "Total" is one. An entry's free name may start so too.
+    has_totals: bool = True
+
+    def meaning(self, header: str) -> str | None:
+        names, keys = (
+            _names(self.package),
+            (*sorted(spellings(header)), *sorted(spellings(split_header(header).name))),
+        )
+        return next((names[key] for key in keys if key in names), None)
 
 
 @dataclass(frozen=True)
@@ -30,6 +48,7 @@ class Row:
     texts: dict[str, str]
     #: Without the cells that are blank.
     numbers: dict[str, float]
+    dates: dict[str, dt.date]
 
     def number(self, name: str) -> float:
         if name not in self.numbers:
@@ -53,29 +72,27 @@ class Sheet:
     #: A header says thousands or millions.
     is_scaled: bool
     notes: list[Note]
+    #: The headers of the other columns that hold numbers, and the places of the rows taken for notes.
+    unread_figures: list[str]
+    passed_over: list[str]
 
 
 @cache
-def _names() -> dict[str, str]:
-    others = word_lists("opcap.regulatory", "headers")
+def _names(package: str) -> dict[str, str]:
+    others = word_lists(package, "headers")
     return {
         key: name for name in others for other in (name, *others[name].split("|")) for key in spellings(other)
     }
 
 
-def _meaning(header: str) -> str | None:
-    keys = (*sorted(spellings(header)), *sorted(spellings(split_header(header).name)))
-    return next((_names()[key] for key in keys if key in _names()), None)
-
-
 def read_sheet(
-    path: Path, required: tuple[str, ...], optional: tuple[str, ...], settings: LossSettings
+    path: Path, layout: Layout, required: tuple[str, ...], optional: tuple[str, ...], settings: TableSettings
 ) -> Sheet:
-    """The rows that hold figures, without totals and notes."""
+    """The rows that hold entries, without totals and notes. The first required column names the entry."""
     source, grids = read_grids(path, encoding=settings.encoding)
-    tables = [find_table(grid, _meaning) for grid in grids]
-    table = max(tables, key=lambda table: len(set(required) & set(map(_meaning, table.headers))))
-    meanings = [_meaning(header) for header in table.headers]
+    tables = [find_table(grid, layout.meaning) for grid in grids]
+    table = max(tables, key=lambda table: len(set(required) & set(map(layout.meaning, table.headers))))
+    meanings = [layout.meaning(header) for header in table.headers]
     if missing := [name for name in required if name not in meanings]:
         raise InputError(
             f"{source.name} has no column for {quoted(missing)}. Its columns are "
@@ -87,21 +104,27 @@ def read_sheet(
 
     notes = list(table.grid.notes)
     cells = {name: table.columns[position].cells() for name, position in found.items()}
-    numeric = [name for name in found if name not in _TEXT_COLUMNS]
+    numeric = [name for name in found if name not in (*layout.texts, *layout.dates, "currency")]
     columns = {name: table.columns[found[name]] for name in numeric}
     bare = {name: replace(column, text=pc.utf8_rtrim(column.text, " %")) for name, column in columns.items()}
     figures = read_amounts(table.grid, bare, settings.decimal_mark, notes)
+    word_end = r"\b" if layout.has_totals else "$"
     is_total = np.any(
-        [column.matches(rf"^{header_list('rows')['total']}\b") for column in table.columns[:3]], 0
+        [column.matches(rf"^{header_list('rows')['total']}{word_end}") for column in table.columns[:3]], 0
     )
-    is_overlong, rows = table.is_overlong(), []
+    dated = {name: table.columns[found[name]] for name in layout.dates if name in found}
+    days = {name: read[0] for name, read in read_dates(table.grid, dated, settings.day_first, notes).items()}
+    is_overlong, rows, passed_over = table.is_overlong(), [], []
     for index in range(len(table)):
         place = f"{table.grid.name}, row {index + table.first_row}"
         has_figures = any(re.search(r"\d", cells[name][index]) for name in numeric)
         is_named = (
-            all(cells[name][index] for name in required) and _meaning(cells[required[0]][index]) is None
+            all(cells[name][index] for name in required) and layout.meaning(cells[required[0]][index]) is None
         )
-        if is_total[index] or not (has_figures or is_named or cells[required[0]][index].isdecimal()):
+        if is_total[index]:
+            continue
+        if not (has_figures or is_named or cells[required[0]][index].isdecimal()):
+            passed_over += [place] if any(column[index] for column in cells.values()) else []
             continue
         if is_overlong[index]:
             raise InputError(
@@ -113,7 +136,13 @@ def read_sheet(
                 raise InputError(f'{place}: {name} is "{cells[name][index]}", which is not a number.')
             if not np.isnan(value := figures[name].values[index]):
                 numbers[name] = float(value) / (100 if cells[name][index].endswith("%") else 1)
-        rows.append(Row(place, {name: cells[name][index] for name in found if name not in numeric}, numbers))
+        dates = {name: day[index].item() for name, day in days.items() if cells[name][index]}
+        if unreadable := [name for name, day in dates.items() if day is None]:
+            raise InputError(
+                f'{place}: {unreadable[0]} is "{cells[unreadable[0]][index]}". Write the date as 2026-12-31.'
+            )
+        texts = {name: cells[name][index] for name in found if name not in (*numeric, *days)}
+        rows.append(Row(place, texts, numbers, dates))
     if not rows:
         raise InputError(f"{source.name} has no figures under its header.")
 
@@ -124,6 +153,12 @@ def read_sheet(
         code for one in figures.values() if one.currencies is not None for code in one.currencies.categories
     ]
     currencies = {mark for mark in marks if mark}
+    unread = [
+        header
+        for position, header in enumerate(table.headers)
+        if position not in found.values() and table.columns[position].matches(r"^\W?\d[\d\W]*\w?$").any()
+    ]
+    is_scaled = any(one.is_scaled for one in units)
     return Sheet(
-        source, rows, currencies - set(SHARED_SIGNS) or currencies, any(one.is_scaled for one in units), notes
+        source, rows, currencies - set(SHARED_SIGNS) or currencies, is_scaled, notes, unread, passed_over
     )
