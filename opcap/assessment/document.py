@@ -23,7 +23,9 @@ def run_document(run: Run, status: Status, message: str | None = None) -> Docume
     if status != "completed":
         results = dict.fromkeys(results)
     inputs, fit = run.inputs, run.entity.fit if run.entity else None
-    notes = all_notes(run.gates, run, inputs.extract if inputs else None, run.book, fit, *results.values())
+    notes = all_notes(
+        run.gates, run, inputs.extract if inputs else None, run.book, fit, run.entity, *results.values()
+    )
     document = {
         "run_id": run.run_id,
         "status": status,
@@ -52,6 +54,7 @@ def run_document(run: Run, status: Status, message: str | None = None) -> Docume
             "gates": run.gates,
             "statistics": run.statistics,
             "fit": fit,
+            "challenger": run.entity and run.entity.challenger,
             "cell_fits": [{**cell._asdict(), "fit": own} for cell, own in run.cell_fits.items()],
             **results,
             "settings": run.settings,
@@ -79,7 +82,7 @@ def _entity(run: Run) -> dict[str, Any] | None:
         **to_jsonable((run.allocation or run.capital).measures),
         **run.entity.fit.model.to_dict(),
         "method": run.entity.method,
-        "challenger": run.entity.challenger,
+        "challenger": run.entity.challenger and run.entity.challenger.summary(),
     }
 
 

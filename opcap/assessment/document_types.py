@@ -53,6 +53,8 @@ class Details(TypedDict):
     gates: list[Part]
     statistics: Part | None
     fit: Part | None
+    #: From format 2: the fit by the other method, and its capital.
+    challenger: NotRequired[Part | None]
     cell_fits: list[Part]
     capital: Part | None
     allocation: Part | None

@@ -1,7 +1,7 @@
 """The studies of a run's model: its tail, how sure its capital is, and why that moved."""
 
 from opcap.assessment.study import Basis
-from opcap.capital.movement import Movement, Snapshot, explain_movement
+from opcap.capital.movement import Movement, Snapshot, split_movement
 from opcap.core.sample import Cell
 from opcap.tail.study import TailStudy, study_tail
 from opcap.uncertainty.assessment import Uncertainty, assess_uncertainty
@@ -28,4 +28,6 @@ def movement(basis: Basis) -> Movement | None:
     now = Snapshot(
         basis.book, basis.entity.fit.model, basis.settings, basis.measures.capital_at_risk, by_cell
     )
-    return explain_movement(basis.previous.snapshot(), now) if basis.previous else None
+    if basis.previous is None:
+        return None
+    return split_movement(basis.previous.snapshot(), now, keeps_families=basis.format == 1)

@@ -1,46 +1,94 @@
 """The stages from the adjusted book to the capital and its allocation."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from opcap.aggregate import quantile
 from opcap.capital.allocation import Allocation, CellModels, allocate
 from opcap.capital.entity import EntityCapital, measure_entity
 from opcap.config.settings import Settings
-from opcap.core.errors import FitError
-from opcap.core.parallel import Mapper
-from opcap.core.sample import Cell
-from opcap.fitting.model_fit import fit_cell, fit_model
+from opcap.core.errors import FitError, OpcapError
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.sample import Cell, LossSample
+from opcap.fitting.methods import fit_all_cells, fit_by_method, fit_challenger
 from opcap.fitting.results import ModelFit
+from opcap.fitting.settings import FitSettings, Method
 from opcap.losses.book import Book
 
 
 @dataclass(frozen=True)
-class EntityModel:
-    """The model of all losses, the method that gave its severity, and what the other method gives."""
+class Challenger:
+    """The model of all losses by the method that is not in use, and its capital by FFT."""
 
     fit: ModelFit
-    method: str
-    challenger: Any = None
+    capital_at_risk: float
+
+    def summary(self) -> dict[str, Any]:
+        severity = self.fit.model.severity.to_dict()
+        return {"method": self.fit.method, "capital_at_risk": self.capital_at_risk, "severity": severity}
+
+
+@dataclass(frozen=True)
+class EntityModel:
+    """The model of all losses, and what the other method gives; if that is nothing, a note says why."""
+
+    fit: ModelFit
+    challenger: Challenger | None = None
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def method(self) -> Method:
+        return self.fit.method
 
 
 def fit_entity(book: Book, settings: Settings, mapper: Mapper) -> EntityModel | FitError:
     """The model of all losses, or why there is none, for the gate to judge."""
     try:
-        [fit] = mapper(partial(fit_model, settings=settings), [book.sample()])
+        return fit_with_challenger(
+            book.sample(), settings, level=settings.level, seed=settings.seed, mapper=mapper
+        )
     except FitError as error:
         return error
-    return EntityModel(fit, "cascade")
+
+
+def fit_with_challenger(
+    sample: LossSample, settings: FitSettings, *, level: float, seed: int, mapper: Mapper = in_sequence
+) -> EntityModel:
+    """The model by both methods. Raises `FitError` if the one in use gives none."""
+    method = settings.severity.method_in_use
+    calls: list[Callable[[], Any]] = [
+        partial(fit_by_method, sample, settings, level=level, seed=seed),
+        partial(_challenge, sample, settings, method, level, seed),
+    ]
+    fit, other = mapper(operator.call, calls)
+    if isinstance(other, Note):
+        return EntityModel(fit, notes=(other,))
+    return EntityModel(fit, other if fit.method == method else None)
+
+
+def _challenge(
+    sample: LossSample, settings: FitSettings, method: Method, level: float, seed: int
+) -> Challenger | Note:
+    """The other method's answer, or why it has none. It never stops a run."""
+    try:
+        fit = fit_challenger(sample, settings, method, level=level, seed=seed)
+        return Challenger(fit, quantile(fit.model, level))
+    except Exception as error:
+        cause = str(error) if isinstance(error, OpcapError) else f"The calculation failed ({error!r})."
+        return Note("no_challenger", f"There is no challenger to the {method}. {cause}", "info")
 
 
 def fit_cells(book: Book, settings: Settings, mapper: Mapper) -> dict[Cell, ModelFit]:
     """Each cell's own model."""
     # The largest go first, so that no worker is left with a long fit at the end.
-    samples = sorted(book.cell_samples().items(), key=lambda item: (-len(item[1]), item[0]))
-    calls = [partial(fit_cell, sample, settings, cell=cell) for cell, sample in samples]
-    return {cell: fit for (cell, _), fit in zip(samples, mapper(operator.call, calls), strict=True)}
+    samples = dict(sorted(book.cell_samples().items(), key=lambda item: (-len(item[1]), item[0])))
+    return fit_all_cells(
+        book.sample(), samples, settings, level=settings.level, seed=settings.seed, mapper=mapper
+    )
 
 
 def simulate(fit: ModelFit, settings: Settings, mapper: Mapper) -> EntityCapital:

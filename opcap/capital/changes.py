@@ -35,6 +35,8 @@ class EventChange:
     event_type: str
     amount_before: float
     amount_after: float
+    #: What this change alone does to the capital. It is given for the first few events of a notable move.
+    effect: float | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,11 @@ class Changes:
         rows = (np.abs(self.price_ratios - 1) > _ROUNDING, self._is_new, self._is_revised, self._has_left)
         causes: tuple[Cause, ...] = ("prices", *_EVENT_CAUSES)
         return {cause: int(each.sum()) for cause, each in zip(causes, rows, strict=True)}
+
+    @property
+    def has_moved_cells(self) -> bool:
+        """Whether the cells hold other losses than before, as they do when an event is reclassified."""
+        return _cell_totals(self._before) != _cell_totals(self._after)
 
     def steps(self, *, has_same_threshold: bool) -> dict[Cause, LossSample]:
         """The losses after each cause that applies, in order. Each step keeps those before it."""

@@ -1,29 +1,35 @@
 """Why the capital moved between two runs.
 
-The earlier model's families are refitted after each change to the losses in turn: prices, new events,
-revised events, events that left the window. What then still separates the result from the later capital is
-due to the model or the settings.
+The model is found again, by the earlier settings, after each change to the losses in turn: prices, new
+events, revised events, events that left the window. So a family that flips counts with the losses that
+flipped it. What then still separates the result from the later capital is due to the settings.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from opcap.aggregate.engines import quantile
 from opcap.aggregate.model import Model
 from opcap.capital.changes import Cause, CellChange, Changes, EventChange
+from opcap.capital.data_effects import (
+    NUMERICAL,
+    Modelling,
+    agree,
+    differences,
+    with_effects,
+    with_families_kept,
+    with_model_chosen,
+)
 from opcap.core.errors import FitError, ModelError
-from opcap.core.formatting import money
+from opcap.core.formatting import money, percent, stated
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample
-from opcap.fitting.refitting import refit
-from opcap.fitting.settings import FitSettings
-from opcap.frequency.selection import refit_frequency
+from opcap.fitting.refitting import is_blended, refit
+from opcap.fitting.settings import FitSettings, Pins
 from opcap.losses.book import Book
-from opcap.severity.empirical import Empirical
 
 if TYPE_CHECKING:
     from opcap.config.settings import Settings
@@ -36,8 +42,8 @@ LABELS: dict[Cause, str] = {
     "model_or_settings": "Model or settings",
 }
 _SURNAMES = ("burr", "dagum", "gaussian", "pareto", "poisson", "weibull")
-#: With the same families and settings, a remainder below this share of the capital is numerical.
-_NUMERICAL = 5e-4
+#: A move of this share has its events weighed and named, and one of the larger share is a warning.
+_NOTABLE, _LARGE = 0.05, 0.25
 
 
 @dataclass(frozen=True)
@@ -103,23 +109,38 @@ def explain_movement(before: Snapshot, after: Snapshot) -> Movement:
     Returns:
         The causes, which add up to the change, and the events and cells that changed most.
     """
+    return split_movement(before, after, keeps_families=False)
+
+
+def split_movement(before: Snapshot, after: Snapshot, *, keeps_families: bool) -> Movement:
+    """With `keeps_families`, as in runs of format 1, a flip of family counts as a change of model."""
     changes = Changes(before.book, after.book)
     first, last = _capital(before), _capital(after)
     families = describe_families(before.model), describe_families(after.model)
-    changed_settings = _changed_settings(before.settings, after.settings)
+    changed_settings = _changed_settings(before, after)
     steps = changes.steps(has_same_threshold=before.settings.threshold == after.settings.threshold)
-    amounts, notes = _data_parts(before, steps, first)
+    figures, notes = _figures(before, after, list(steps.values()), keeps_families=keeps_families)
+    amounts = differences(list(steps), figures, first) if steps else {}
 
     remainder = last - first - math.fsum(amounts.values())
-    is_same_method = families[0] == families[1] and not changed_settings
+    is_numerical = families[0] == families[1] and abs(remainder) <= NUMERICAL * max(first, last)
+    is_data = bool(amounts) and is_numerical and not changed_settings
+    if not (keeps_families or changed_settings or is_data):
+        # The models are explained, so what remains comes from the cells' models or from a simulation.
+        is_data = agree(figures[-1] if steps else _modelling(before).capital, _modelling(after).capital)
+        is_data = is_data and (bool(steps) or changes.has_moved_cells)
     taker: Cause = "model_or_settings"
-    if amounts and is_same_method and abs(remainder) <= _NUMERICAL * max(first, last):
-        taker = max(amounts, key=lambda cause: abs(amounts[cause]))
+    if is_data:
+        taker = max(amounts, key=lambda cause: abs(amounts[cause]), default="revised_events")
     amounts[taker] = last - first - math.fsum(amount for cause, amount in amounts.items() if cause != taker)
 
-    previous = None
+    events, previous = changes.largest_events(), None
+    is_data = is_data and not keeps_families
+    if is_data and changes.are_related and events and abs(last - first) > _NOTABLE * first > 0:
+        events = with_effects(events, _modelling(after), after.book.sample(), last)
+        notes.append(_events_note(events, first, last))
     if families[0] != families[1]:
-        previous, note = _under_previous_family(before.model, after, last, families)
+        previous, note = _under_previous_family(before.model, after, last, families, is_data=is_data)
         notes.append(note)
     counts, base = changes.counts, first or math.nan
     return Movement(
@@ -138,7 +159,7 @@ def explain_movement(before: Snapshot, after: Snapshot) -> Movement:
         capital_under_previous_family=previous,
         changed_settings=changed_settings,
         is_matched_by_id=changes.is_matched_by_id,
-        events=changes.largest_events(),
+        events=events,
         cells=changes.largest_cells(before.cell_capital, after.cell_capital),
         notes=(*_comparability_notes(before.book, after.book, changes), *notes),
     )
@@ -154,44 +175,60 @@ def describe_families(model: Model) -> str:
             return f"{name(stated['body'])} body and {name(stated['tail'])} tail"
         return " ".join(word.title() if word in _SURNAMES else word for word in stated["family"].split("_"))
 
-    stated = model.to_dict()
-    return f"{name(stated['severity'])}, with {name(stated['frequency'])} counts"
+    severity = "blend" if is_blended(model.severity) else name(model.severity.to_dict())
+    return f"{severity}, with {name(model.frequency.to_dict())} counts"
 
 
 def _capital(side: Snapshot) -> float:
     return quantile(side.model, side.settings.level) if side.capital is None else side.capital
 
 
-def _data_parts(
-    before: Snapshot, steps: Mapping[Cause, LossSample], capital: float
-) -> tuple[dict[Cause, float], list[Note]]:
-    """Each step's change, scaled so that the first starts from the capital of record."""
+def _modelling(side: Snapshot) -> Modelling:
+    return Modelling(side.model, side.settings, side.settings.level, side.settings.seed)
+
+
+def _figures(
+    before: Snapshot, after: Snapshot, steps: list[LossSample], *, keeps_families: bool
+) -> tuple[list[float], list[Note]]:
+    """The capital of the earlier losses, and after each step."""
     if not steps:
-        return {}, []
-    samples, notes = [before.book.sample(), *steps.values()], []
+        return [], []
+    earlier, samples = _modelling(before), [before.book.sample(), *steps]
+    if (
+        not keeps_families
+        and is_blended(before.model.severity)
+        and (found := with_model_chosen(earlier, samples))
+    ):
+        return found, []
+    figures, notes = with_families_kept(earlier, samples)
+    # The cascade is slow, so it is run again only where the earlier families do not reach the later model.
+    if keeps_families or (not notes and agree(figures[-1], _modelling(after).capital)):
+        return figures, notes
+    found = with_model_chosen(earlier, samples)
+    if found and (_changed_settings(before, after) or agree(found[-1], _modelling(after).capital)):
+        return found, []
+    return figures, notes
 
-    def capitals(fit: Callable[[LossSample], Model]) -> list[float]:
-        return [quantile(fit(sample), before.settings.level) for sample in samples]
 
-    try:
-        figures = capitals(partial(refit, before.model, settings=before.settings))
-    except (FitError, ModelError) as error:
-        figures = capitals(partial(_resampled, before.model))
-        text = (
-            f"The earlier model does not fit the changed losses, so the split uses them as observed. {error}"
-        )
-        notes.append(Note("movement_fallback", text))
-    scale = capital / figures[0] if figures[0] else 1.0
-    return {cause: scale * (figures[at + 1] - figures[at]) for at, cause in enumerate(steps)}, notes
+def _events_note(events: tuple[EventChange, ...], first: float, last: float) -> Note:
+    def named(event: EventChange) -> str:
+        before, after = stated(event.amount_before), stated(event.amount_after)
+        what = {"new_events": f"new at {after}", "revised_events": f"revised from {before} to {after}"}
+        effect = "" if event.effect is None else f", alone {percent(event.effect / first, signed=True)}"
+        place = f"{event.file}, row {event.row}"
+        title = f"{event.event_id} ({place})" if event.event_id else place
+        return f"{title}, {what.get(event.cause, f'out of the window at {before}')}{effect}"
 
-
-def _resampled(like: Model, sample: LossSample) -> Model:
-    severity = Empirical(sample.amounts, sample.weights) if len(sample) else Empirical([0.0])
-    return Model(refit_frequency(like.frequency, sample), severity)
+    weighed = sorted(events[:3], key=lambda event: -abs(event.effect or 0))
+    text = (
+        f"No setting changed, so the capital's move of {percent(last / first - 1, signed=True)} comes from "
+        f"the losses. The events that changed most: {'; '.join(map(named, weighed))}."
+    )
+    return Note("moved_by_events", text, "warning" if abs(last - first) > _LARGE * first else "info")
 
 
 def _under_previous_family(
-    like: Model, after: Snapshot, capital: float, families: tuple[str, str]
+    like: Model, after: Snapshot, capital: float, families: tuple[str, str], *, is_data: bool
 ) -> tuple[float | None, Note]:
     text = f"The model changed from {families[0]}, to {families[1]}. "
     try:
@@ -200,24 +237,33 @@ def _under_previous_family(
         return None, Note("family_changed", f"{text}The earlier one does not fit the later losses. {error}")
     own = quantile(after.model, after.settings.level)
     previous *= capital / own if own else 1.0
+    text += f"Under the earlier one, the later losses would need {money(previous)} and not {money(capital)}"
     text += (
-        f"Under the earlier one, the later losses would need {money(previous)} and not {money(capital)}: "
-        "that difference is a choice of model, not a change in risk."
+        ". No setting changed: the changes to the losses tipped the choice."
+        if is_data
+        else ": that difference is a choice of model, not a change in risk."
     )
     return previous, Note(
         "family_changed", text, "warning" if abs(previous - capital) > 0.01 * capital else "info"
     )
 
 
-def _changed_settings(before: "Settings", after: "Settings") -> tuple[SettingChange, ...]:
+def _changed_settings(before: Snapshot, after: Snapshot) -> tuple[SettingChange, ...]:
     """Of those that bear on the capital once the losses are read."""
 
-    def flat(settings: "Settings") -> dict[str, Any]:
+    def flat(side: Snapshot) -> dict[str, Any]:
+        settings = side.settings
         names = {*FitSettings.model_fields, "threshold", "engine"}
         if settings.engine == "monte-carlo" or settings.capital.figure == "diversified":
             names |= {"simulations", "sampling", "seed"}
         stated = settings.model_dump(mode="json", include=names)
         stated["confidence"] = settings.level
+        priors = stated["severity"].pop("blend")
+        if is_blended(side.model.severity):
+            stated["severity.blend"] = priors
+            stated["severity"] = {name: stated["severity"][name] for name in ("method", *Pins.model_fields)}
+        elif settings.severity.is_pinned:
+            del stated["severity"]["method"]
         joining = {"copula", "degrees_of_freedom", "correlation", "correlation_period"}
         joining = joining if settings.capital.figure == "diversified" else set()
         stated["capital"] = settings.capital.model_dump(mode="json", include={"figure", *joining})

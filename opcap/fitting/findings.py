@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from opcap.core.formatting import stated
 from opcap.core.notes import Note
+from opcap.fitting.observations import Observations
 from opcap.fitting.results import Candidate
 from opcap.fitting.search import Entry, Search
 
@@ -19,7 +20,10 @@ def findings(
     """`candidates` starts with the chosen one; `rejection` says which tests it failed, if any."""
     notes = [*_about_the_choice(search, chosen, rejection), *_about_the_mean(search, candidates)]
     if chosen.parts:
-        notes += [*_about_the_far_tail(search, candidates[0]), *_about_the_rivals(candidates)]
+        notes += [
+            *about_the_far_tail(search.seen, candidates[0], search.settings.significance),
+            *_about_the_rivals(candidates),
+        ]
     return tuple(notes)
 
 
@@ -55,6 +59,10 @@ def _about_the_choice(search: Search, chosen: Entry, rejection: str) -> Iterator
         )
         yield Note("boundary_fit", text)
     yield from (Note("tail_estimator_caveat", part.caveat) for part in chosen.parts if part.caveat)
+    yield from about_the_rounding(seen)
+
+
+def about_the_rounding(seen: Observations) -> Iterator[Note]:
     if seen.rounding:
         text = (
             f"The amounts are booked in multiples of {stated(seen.rounding.unit)}, which the fits allow for."
@@ -87,8 +95,8 @@ def _about_the_mean(search: Search, candidates: tuple[Candidate, ...]) -> Iterat
         yield Note("heavier_tail_fits", text, "major")
 
 
-def _about_the_far_tail(search: Search, own: Candidate) -> Iterator[Note]:
-    seen, end = search.seen, own.model.support()[1]
+def about_the_far_tail(seen: Observations, own: Candidate, significance: float) -> Iterator[Note]:
+    end = own.model.support()[1]
     largest = float(seen.amounts[-1])
     if end < min(seen.upper, 3 * largest):
         text = (
@@ -102,7 +110,7 @@ def _about_the_far_tail(search: Search, own: Candidate) -> Iterator[Note]:
             f"{stated(largest)}, and this one does. If that loss is real, the capital may be too low."
         )
         yield Note("largest_loss_unexplained", text, "major")
-    elif (p := own.tests[-1].goodness.upper_ad_p) is not None and p <= search.settings.significance:
+    elif (p := own.tests[-1].goodness.upper_ad_p) is not None and p <= significance:
         text = (
             f"The upper-tail Anderson–Darling test (p = {p:.3f}) finds that the chosen severity fits the "
             "largest losses poorly, so the capital may be too low."

@@ -70,7 +70,7 @@ class Form:
         recorded = np.array([part.probability(*model.support()) for part in parts]) * whole.weights
         return self.coordinates(values, recorded[0] / recorded.sum())
 
-    def _components(self, at: Floats) -> list[tuple[Any, type[Family], Values]]:
+    def components(self, at: Floats) -> list[tuple[Any, type[Family], Values]]:
         """Each component's weight, family and values, as columns over the leading axes of `at`."""
         columns = (at[..., index, None] for index in range(at.shape[-1]))
         values = [
@@ -88,7 +88,7 @@ class Form:
     @np.errstate(all="ignore")
     def probability(self, at: Floats, lows: Floats, highs: Floats) -> Floats:
         """The probabilities of intervals, up to a factor that is the same for all of them."""
-        each = [weight * _between(family, own, lows, highs) for weight, family, own in self._components(at)]
+        each = [weight * _between(family, own, lows, highs) for weight, family, own in self.components(at)]
         return np.sum(each, axis=0)
 
     @np.errstate(all="ignore")
@@ -100,7 +100,7 @@ class Form:
                 return (terms * weights).sum(axis=-1)
             return np.where(weights[rows, None] > 0, terms * weights[rows, None], 0.0).sum(axis=-1)
 
-        parts, rounded, ranges = self._components(at), points.rounded, points.ranges
+        parts, rounded, ranges = self.components(at), points.rounded, points.ranges
         logs = [family.log_density(points.amounts, own) for _, family, own in parts]
         if len(parts) == 2:
             first, second = (log + np.log(weight) for log, (weight, _, _) in zip(logs, parts, strict=True))
@@ -117,7 +117,7 @@ class Form:
     @np.errstate(all="ignore")
     def severity(self, at: Floats) -> Severity:
         """The distribution at these coordinates, in money and not yet conditioned on the range."""
-        components = self._components(at)
+        components = self.components(at)
         parts = [
             family.of(_rescaled(family, [np.asarray(value).item() for value in own], self.unit))
             for _, family, own in components

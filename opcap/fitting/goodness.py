@@ -41,11 +41,8 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
     cuts = _chi_square_cuts(size)
     gaps = _gaps(part.model, seen, part.severity, seed)
     observed = _statistics(gaps, size, cuts)
-    ks, ad, upper_ad, chi_square = observed.tolist()
-    ks_p, ad_p = float(special.kolmogorov(ks)), textbook_ad_p(ad)
-    freedom = len(cuts) - part.parameters
-    chi_square_p = float(special.chdtrc(freedom, chi_square)) if freedom > 0 else None
-    textbook = Goodness(False, "textbook", ks, ks_p, ad, ad_p, upper_ad, None, chi_square, chi_square_p)
+    textbook = _textbook(observed, len(cuts) - part.parameters)
+    ks_p, ad_p = textbook.ks_p, textbook.ad_p
     if min(ks_p, ad_p) <= settings.significance:
         return textbook
 
@@ -53,7 +50,7 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
         return _through_maximum_likelihood(part, textbook, settings, seed)
     if part.optimum and settings.bootstrap == "scoring":
         basis = _score_basis(part.optimum, part.model)
-        drawn_size = round(size) if size < 30 else round(1.25 ** round(np.log(size) / np.log(1.25)))
+        drawn_size = _drawn_size(size)
         null = _statistics(_refitted(_drawn_gaps(drawn_size, seed), basis), drawn_size, cuts)
         if seen.rounding:
             # Spreading the rounded amounts added noise that the fit never saw, so they are refitted too.
@@ -68,6 +65,33 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
     ks_p, ad_p, upper_p, chi_p = p_values.tolist()
     passed = len(null) > 0 and min(ks_p, ad_p) > settings.significance
     return Goodness(passed, "bootstrap", ks, ks_p, ad, ad_p, upper_ad, upper_p, chi_square, chi_p)
+
+
+def tests_as_stated(model: Severity, seen: Observations, significance: float, seed: int) -> Goodness:
+    """For a model that is no maximum-likelihood fit, such as the blend. The p-values are upper limits."""
+    seen = seen.informative
+    size, cuts = seen.effective_size, _chi_square_cuts(seen.effective_size)
+    textbook = _textbook(_statistics(_gaps(model, seen, model, seed), size, cuts), len(cuts))
+    null = _upper_ad_null(_drawn_size(size), seed)
+    upper_ad_p = (1 + int(np.sum(null >= textbook.upper_ad))) / (1 + len(null))
+    return replace(textbook, passed=min(textbook.ks_p, textbook.ad_p) > significance, upper_ad_p=upper_ad_p)
+
+
+def _textbook(statistics: Floats, freedom: int) -> Goodness:
+    ks, ad, upper_ad, chi_square = statistics.tolist()
+    ks_p, ad_p = float(special.kolmogorov(ks)), textbook_ad_p(ad)
+    chi_square_p = float(special.chdtrc(freedom, chi_square)) if freedom > 0 else None
+    return Goodness(False, "textbook", ks, ks_p, ad, ad_p, upper_ad, None, chi_square, chi_square_p)
+
+
+def _drawn_size(size: float) -> int:
+    """Samples of about the same size share their draws."""
+    return round(size) if size < 30 else round(1.25 ** round(np.log(size) / np.log(1.25)))
+
+
+@lru_cache(maxsize=256)
+def _upper_ad_null(size: int, seed: int) -> Floats:
+    return size * np.einsum("...j,j", _drawn_gaps(size, seed) ** 2, _UPPER_AD_WEIGHTS)
 
 
 def _through_maximum_likelihood(

@@ -8,7 +8,7 @@ from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import Truncated, truncate
 
 #: A model that takes fewer than this share of all losses to be recorded says nothing about the others.
-_LEAST_SHARE = 1e-4
+LEAST_SHARE = 1e-4
 
 
 def extended(severity: Severity) -> tuple[Severity, float] | None:
@@ -28,7 +28,7 @@ def extended(severity: Severity) -> tuple[Severity, float] | None:
         share = float(result.sf(severity.lower))
     else:
         return None
-    return (result, share) if share >= _LEAST_SHARE else None
+    return (result, share) if share >= LEAST_SHARE else None
 
 
 def complete(frequency: Frequency, severity: Severity, *, is_ground_up: bool) -> tuple[Model, float | None]:

@@ -49,7 +49,7 @@ def maximum_likelihood(
         raise FitError(
             f"It has {len(form.names)} parameters and the losses only {seen.distinct} different amounts."
         )
-    starts = _starts(form, seen.coarse_points) + ([form.coordinates_like(like)] if like else [])
+    starts = starting_points(form, seen.coarse_points) + ([form.coordinates_like(like)] if like else [])
     found = climb(form, seen.coarse_points, np.array(starts), 1e-3, 40)
     if not np.isfinite(found.values).any():
         raise FitError("It gives some of these losses no probability at all.")
@@ -93,7 +93,7 @@ def log_likelihood(severity: Severity, seen: Observations) -> float:
     return float(total)
 
 
-def _starts(form: Form, points: Points) -> list[Floats]:
+def starting_points(form: Form, points: Points) -> list[Floats]:
     logs = np.log(np.concatenate([points.amounts, (points.rounded.lows + points.rounded.highs) / 2]))
     weights = np.concatenate([points.weights, points.rounded.weights])
 

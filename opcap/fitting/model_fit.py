@@ -1,7 +1,7 @@
 """The model of an entity or a cell: a frequency and a severity, with the evidence for them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -20,12 +20,16 @@ from opcap.fitting.results import Candidate, CountComparison, ModelFit, Severity
 from opcap.fitting.search import Search
 from opcap.fitting.selection import select_severity
 from opcap.fitting.settings import FitSettings
+from opcap.frequency.base import Frequency
 from opcap.frequency.selection import FrequencySelection, select_frequency
 from opcap.frequency.settings import FrequencySettings
+from opcap.severity.base import Severity
 from opcap.severity.empirical import Empirical
 
 FEWEST_TO_FIT = 25
 THIN_BELOW = 1000
+#: Gives the model from a frequency and a severity of the recorded losses, adding any that are unrecorded.
+Completion = Callable[[Frequency, Severity], Model]
 
 
 def fit_model(
@@ -54,7 +58,8 @@ def fit_model(
     """
     level, seed = _level_and_seed(settings, level, seed)
     settings = group_of(settings, FitSettings)
-    return _fit(sample, settings.for_cell(cell) if cell else settings, level, seed, is_detailed=True)
+    own = settings.for_cell(cell) if cell else settings
+    return fit_by_cascade(sample, own, level=level, seed=seed, is_detailed=True)
 
 
 def fit_cell(
@@ -86,16 +91,11 @@ def fit_cell(
             note = Note("too_few_to_fit", f"{text}, so its pinned severity is not used.")
         return _as_observed(sample, settings, level, seed, note)
     try:
-        return fit_briefly(sample, settings, level=level, seed=seed)
+        return fit_by_cascade(sample, settings, level=level, seed=seed, is_detailed=False)
     except Exception as error:  # whatever goes wrong in one cell, the run goes on and says so
         cause = str(error) if isinstance(error, OpcapError) else f"The calculation failed ({error!r})."
         text = f"The cell could not be fitted, so its observed losses and counts are used. {cause}"
         return _as_observed(sample, settings, level, seed, Note("cell_fallback", text))
-
-
-def fit_briefly(sample: LossSample, settings: FitSettings, *, level: float, seed: int) -> ModelFit:
-    """The choice of `fit_model`, without the work that only its plots need."""
-    return _fit(sample, settings, level, seed, is_detailed=False)
 
 
 def unmatched_pins(settings: FitSettings, cells: Iterable[Cell]) -> tuple[Note, ...]:
@@ -118,23 +118,46 @@ def _level_and_seed(settings: FitSettings | None, level: float | None, seed: int
     )
 
 
-def _fit(
-    sample: LossSample, settings: FitSettings, level: float, seed: int, *, is_detailed: bool
+def fit_by_cascade(
+    sample: LossSample, settings: FitSettings, *, level: float, seed: int, is_detailed: bool
 ) -> ModelFit:
+    """Unless `is_detailed`, the work that only the plots need is left out."""
     if not 0 < level < 1:
         raise InputError(f"The level must lie between 0 and 1, such as 0.999, not {level}.")
     seen = observe(sample, settings.maximum_loss)
     frequency = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
     search = Search(seen, settings.severity, frequency.chosen, level, seed, settings.ground_up)
     severity = select_severity(search, has_threshold_plot=is_detailed)
-    model, share = complete(frequency.chosen, severity.chosen, is_ground_up=settings.ground_up)
+    share = complete(frequency.chosen, severity.chosen, is_ground_up=settings.ground_up)[1]
+
+    def completed(counts: Frequency, sizes: Severity) -> Model:
+        return complete(counts, sizes, is_ground_up=settings.ground_up)[0]
+
+    return assemble(
+        sample, settings, seen, frequency, severity, completed, share, level, is_detailed=is_detailed
+    )
+
+
+def assemble(
+    sample: LossSample,
+    settings: FitSettings,
+    seen: Observations,
+    frequency: FrequencySelection,
+    severity: SeveritySelection,
+    completed: Completion,
+    share: float | None,
+    level: float,
+    *,
+    is_detailed: bool,
+) -> ModelFit:
+    """The result of either method. With `ground_up`, `share` is that of all losses which is recorded."""
     notes = [*severity.notes, *frequency.notes, *_ground_up_notes(settings, seen, severity, share)]
     if is_detailed:
         notes += _threshold_notes(sample, seen)
     elif len(sample) < THIN_BELOW:
         notes.append(Note("thin_cell", f"The cell is thin: its fit rests on {len(sample)} losses.", "info"))
     return ModelFit(
-        model=model,
+        model=completed(frequency.chosen, severity.chosen),
         empirical=Model(frequency.empirical, seen.empirical),
         events=len(sample),
         is_thin=len(sample) < THIN_BELOW,
@@ -145,7 +168,7 @@ def _fit(
         frequency=frequency,
         notes=tuple(notes),
         share_recorded=share,
-        count_comparison=_compare_counts(frequency, severity, level, settings.ground_up),
+        count_comparison=_compare_counts(frequency, severity, level, completed),
         plots=severity_plots(seen, severity) if is_detailed else None,
     )
 
@@ -175,13 +198,13 @@ def _as_observed(sample: LossSample, settings: FitSettings, level: float, seed: 
 
 
 def _compare_counts(
-    frequency: FrequencySelection, severity: SeveritySelection, level: float, is_ground_up: bool
+    frequency: FrequencySelection, severity: SeveritySelection, level: float, completed: Completion
 ) -> CountComparison | None:
     counts = [frequency.fitted("poisson"), frequency.fitted("negative_binomial")]
     own = severity.candidates[0]
     if None in counts or own.capital is None:
         return None
-    models = [complete(each, own.model, is_ground_up=is_ground_up)[0] for each in counts if each]
+    models = [completed(each, own.model) for each in counts if each]
     plain, dispersed = (quantile(model, level) for model in models)
     expected = models[0].frequency.yearly_mean * models[0].severity.mean()
     if not math.isfinite(expected):

@@ -4,6 +4,8 @@ from opcap.aggregate.model import Model
 from opcap.core.errors import FitError
 from opcap.core.sample import LossSample
 from opcap.core.section import group_of
+from opcap.fitting.blend.averaging import fit_blend, ladder_for
+from opcap.fitting.blend.unrecorded import unrecorded_losses, with_unrecorded
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
 from opcap.fitting.pareto_estimators import Estimator
@@ -13,6 +15,7 @@ from opcap.fitting.search import Entry
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import refit_frequency
 from opcap.severity.base import Severity
+from opcap.severity.blend import Blend
 from opcap.severity.empirical import Empirical
 from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import truncate, untruncated
@@ -22,6 +25,7 @@ def refit(like: Model, sample: LossSample, settings: FitSettings | None = None) 
     """Fit the families and structure of a model to other losses, without choosing among candidates.
 
     A splice keeps its tail probability, so that scaling the losses scales the model and nothing else.
+    A blend has no families to keep, and is fitted afresh.
 
     Args:
         like: The model whose families are kept.
@@ -36,9 +40,18 @@ def refit(like: Model, sample: LossSample, settings: FitSettings | None = None) 
     """
     settings = group_of(settings, FitSettings)
     seen = observe(sample, settings.maximum_loss)
+    if is_blended(like.severity):
+        fit = fit_blend(ladder_for(seen), settings.severity.blend)
+        unrecorded = unrecorded_losses(fit, is_ground_up=settings.ground_up)
+        return with_unrecorded(refit_frequency(like.frequency, sample), fit.severity, unrecorded)
     entry = refit_severity(like.severity, seen, settings.severity.tail_estimator)
     frequency = refit_frequency(like.frequency, sample)
     return complete(frequency, entry.model(), is_ground_up=settings.ground_up)[0]
+
+
+def is_blended(severity: Severity) -> bool:
+    """Whether it is a blend, perhaps with the unrecorded losses spliced on below it."""
+    return isinstance(untruncated(severity.tail if isinstance(severity, Spliced) else severity), Blend)
 
 
 def refit_severity(

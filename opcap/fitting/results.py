@@ -8,7 +8,7 @@ from opcap.core.arrays import Floats
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
-from opcap.fitting.settings import Stage
+from opcap.fitting.settings import Method, Stage
 from opcap.frequency.selection import FrequencySelection
 from opcap.severity.base import Severity
 
@@ -52,7 +52,7 @@ class Candidate:
     """
 
     name: str
-    stage: Stage
+    stage: Stage | Literal["blend"]
     #: The distribution of a loss at or above the collection threshold.
     model: Severity
     passed: bool
@@ -75,6 +75,9 @@ class Candidate:
     upper_ad_p: float | None = None
     chi_square_p: float | None = None
     tests: tuple[PartTests, ...] = ()
+    #: For a member of the blend: its weight, and its tail shape ξ well beyond the largest losses.
+    weight: float | None = None
+    tail_shape: float | None = None
 
     __repr__ = short_repr
 
@@ -126,18 +129,30 @@ class SeverityPlots:
 
 
 @dataclass(frozen=True)
+class PriorEffect:
+    """The blend's capital without one of its priors, and the relative change. None if it has none."""
+
+    name: str
+    capital: float | None
+    change: float | None
+
+
+@dataclass(frozen=True)
 class SeveritySelection:
     #: The chosen candidate's model, with any empirical part in full. `ModelFit.model` archives it.
     chosen: Severity = field(metadata=NOT_IN_JSON)
     name: str
-    stage: Stage
-    #: The chosen one first, then those that passed, then the rest.
+    stage: Stage | Literal["blend"]
+    #: The chosen one first, then those that passed, then the rest. The blend is followed by its members.
     candidates: tuple[Candidate, ...]
     unfitted: tuple[Unfitted, ...] = ()
     thresholds: tuple[ThresholdTrial, ...] = ()
     #: The unit to which the booked amounts are rounded, where that matters to the fit.
     rounding_unit: float | None = None
     notes: tuple[Note, ...] = ()
+    priors: tuple[PriorEffect, ...] = ()
+    #: For a cell under the blend: the weight of its own losses, against the entity's severity.
+    credibility: float | None = None
 
     __repr__ = short_repr
 
@@ -176,3 +191,8 @@ class ModelFit:
     plots: SeverityPlots | None = None
 
     __repr__ = short_repr
+
+    @property
+    def method(self) -> Method:
+        """How the severity was found."""
+        return "blend" if self.severity.stage == "blend" else "cascade"

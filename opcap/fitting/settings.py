@@ -6,10 +6,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from opcap.core.sample import Cell, Period
 from opcap.core.section import Section
+from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.pareto_estimators import Estimator
 from opcap.frequency.settings import FrequencySettings
 from opcap.severity.registry import FAMILIES, FAMILY_NAMES, unknown_family
 
+Method = Literal["blend", "cascade"]
 Stage = Literal["single", "spliced", "mixture", "empirical_body", "empirical"]
 #: In the order of the selection, so that stage 1 is "single".
 STAGES: tuple[Stage, ...] = ("single", "spliced", "mixture", "empirical_body", "empirical")
@@ -34,7 +36,7 @@ def _stage_name(value: Any) -> Any:
     return STAGES[int(value) - 1] if str(value) in ("1", "2", "3", "4", "5") else value
 
 
-_AnyFamily = Annotated[str, _among(FAMILY_NAMES)]
+_AnyFamily = Annotated[str, _among(tuple(name for name in FAMILY_NAMES if name != "blend"))]
 _SingleFamily = Annotated[str, _among(SINGLE_FAMILIES)]
 _LikelihoodFamily = Annotated[str, _among(tuple(FAMILIES))]
 
@@ -79,7 +81,7 @@ class Pins(Section):
 class SeveritySettings(Pins):
     """How the distribution of one loss is chosen. The three pins hold for the entity, not for its cells."""
 
-    method: Literal["blend", "cascade"] = "blend"
+    method: Method = "blend"
     """Blend many models, or pick one by the cascade. A home that has used the cascade keeps it until set."""
     order: Literal["best", "strict"] = "best"
     """Let single families, splices and mixtures compete on BIC, or stop at the first stage with a pass."""
@@ -110,6 +112,12 @@ class SeveritySettings(Pins):
     """A model is rejected when its Kolmogorov–Smirnov or Anderson–Darling p-value is at or below this."""
     bootstrap: Literal["scoring", "full"] = "scoring"
     """Refit each bootstrap sample of a test by one scoring step, or by the whole optimisation (slow)."""
+    blend: BlendSettings = BlendSettings()
+
+    @property
+    def method_in_use(self) -> Method:
+        """A pin names one model, so it implies the cascade."""
+        return "cascade" if self.is_pinned else self.method
 
 
 class CellPins(Pins):
@@ -149,6 +157,13 @@ class FitSettings(Section):
                     f"cells names {pins.business_line} / {pins.event_type} twice; merge the two."
                 )
         return self
+
+    def by_method(self, method: Method) -> Self:
+        """These settings with that method in use. The blend takes no pins."""
+        pins = dict.fromkeys(Pins.model_fields) if method == "blend" else {}
+        return self.model_copy(
+            update={"severity": self.severity.model_copy(update={"method": method, **pins})}
+        )
 
     def for_cell(self, cell: Cell) -> Self:
         """These settings with the cell's pins, or none, in place of the entity's."""

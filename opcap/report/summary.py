@@ -80,7 +80,12 @@ def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 def model_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
-    return [(part.title(), model_text(document["entity"][part])) for part in ("severity", "frequency")]
+    entity = document["entity"]
+    rows = [(part.title(), model_text(entity[part])) for part in ("severity", "frequency")]
+    if other := entity.get("challenger"):
+        capital = money(other["capital_at_risk"], document["currency"])
+        rows.append(("Challenger", f"{capital} by the {other['method']}"))
+    return rows
 
 
 def summary_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -92,6 +97,8 @@ def summary_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def model_text(model: Mapping[str, Any]) -> str:
     """As in "lognormal(mu 6.07, sigma 1)"."""
+    if model["family"] == "blend":
+        return f"blend of {counted(len(model['members']), 'member')}"
     parts = []
     for name, value in model.items():
         if isinstance(value, dict):

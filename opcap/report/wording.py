@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from opcap.core.formatting import number, percent, short
+from opcap.core.wording import counted
 from opcap.report.chart import Json
 
 _NAMES = {
@@ -44,6 +45,9 @@ def candidate_name(candidate: Json) -> str:
 
 def model_parts(model: Json, role: str = "") -> Iterator[tuple[str, str]]:
     """A model's parts, each with its parameters in one line."""
+    if model["family"] == "blend":
+        yield sentence(f"{role}blend"), counted(len(model["members"]), "member")
+        return
     parameters = [
         f"{len(value):,} {key}"
         if isinstance(value, list)

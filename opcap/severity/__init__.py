@@ -1,6 +1,7 @@
 """Severity distributions: the size of one loss."""
 
 from opcap.severity.base import Severity
+from opcap.severity.blend import Blend
 from opcap.severity.empirical import Empirical
 from opcap.severity.families.beta_prime import BetaPrime
 from opcap.severity.families.burr import Burr
@@ -21,6 +22,7 @@ from opcap.severity.truncated import truncate
 
 __all__ = [
     "BetaPrime",
+    "Blend",
     "Burr",
     "Dagum",
     "Empirical",

@@ -8,6 +8,7 @@ import numpy as np
 
 from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
+from opcap.severity.blend import Blend
 from opcap.severity.empirical import Empirical
 from opcap.severity.families.beta_prime import BetaPrime
 from opcap.severity.families.burr import Burr
@@ -55,6 +56,7 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "mixture": (("weights", "components"), ()),
     "spliced": (("threshold", "tail_probability", "body", "tail"), ()),
     "empirical": (("values",), ("weights",)),
+    "blend": (("weights", "members"), ("tail_probabilities", "body_amounts", "body_probabilities")),
 }
 FAMILY_NAMES = tuple(_KEYS)
 
@@ -107,6 +109,11 @@ def _build(name: str, given: dict[str, Any]) -> Severity:
         if not isinstance(given["components"], list | tuple):
             raise ModelError('"components" of the mixture must be a list of severities.')
         return Mixture(given["weights"], [severity_from_dict(part) for part in given["components"]])
+    if name == "blend":
+        if not isinstance(given["members"], list | tuple):
+            raise ModelError('"members" of the blend must be a list of severities.')
+        members = [severity_from_dict(part) for part in given.pop("members")]
+        return Blend(members=members, **given)
     if name == "spliced":
         body, tail = severity_from_dict(given["body"]), severity_from_dict(given["tail"])
         return Spliced(given["threshold"], given["tail_probability"], body, tail)

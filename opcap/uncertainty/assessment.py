@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from opcap.aggregate import yearly_loss
 from opcap.core.errors import FitError
@@ -11,13 +12,15 @@ from opcap.core.parallel import Mapper, in_sequence
 from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
 from opcap.core.section import Section, argument_or_setting, group_of
+from opcap.fitting.blend.averaging import fit_blend, ladder_for
+from opcap.fitting.blend.describing import member_range
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit_severity
-from opcap.fitting.results import ModelFit
+from opcap.fitting.results import Candidate, ModelFit
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.periods import period_counts
 from opcap.uncertainty.backtest import Backtest, run_backtest
-from opcap.uncertainty.interval import Interval, capital_interval
+from opcap.uncertainty.interval import Interval, blend_interval, capital_interval
 from opcap.uncertainty.sensitivity import Sensitivity, sensitivities
 from opcap.uncertainty.settings import UncertaintySettings
 
@@ -27,7 +30,10 @@ _WIDE, _SENSITIVE = 3.0, 0.25
 
 @dataclass(frozen=True)
 class ModelRange:
-    """The lowest and the highest capital among the severities that passed their tests."""
+    """The lowest and the highest capital among the severities that passed their tests.
+
+    For the blend it is among the members, but for 5% of the weight at each end.
+    """
 
     models: int
     low: float
@@ -42,7 +48,7 @@ class Uncertainty:
     #: The chosen model's capital by FFT, and that calculation's error.
     capital: float
     numerical_error: float
-    #: From the parameters of the chosen model. None when too many refits fail; a note then says so.
+    #: None when too many refits fail; a note then says so.
     interval: Interval | None
     #: From the choice of model. None when no fitted severity passed.
     model_range: ModelRange | None
@@ -87,7 +93,9 @@ def assess_uncertainty(
         interval = None
         notes.append(Note("no_interval", f"The capital has no interval. {error}", "major"))
     changes = sensitivities(sample, fit, settings, exact.value)
-    backtest = run_backtest(sample, settings, options.backtest_years, level=fit.level, seed=seed)
+    backtest = run_backtest(
+        sample, settings, options.backtest_years, level=fit.level, seed=seed, method=fit.method
+    )
     notes += [*_interval_notes(interval, fit), *_sensitivity_notes(changes), *_backtest_notes(backtest)]
     return Uncertainty(
         fit.level, exact.value, exact.error, interval, _model_range(fit), changes, backtest, tuple(notes)
@@ -104,11 +112,14 @@ def parameter_interval(
     mapper: Mapper = in_sequence,
 ) -> Interval:
     seen, threshold = observe(sample, settings.maximum_loss), fit.severity.candidates[0].threshold
-    entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
     periods = max(len(period_counts(sample, fit.frequency.period)), 1)
     is_ground_up = fit.share_recorded is not None
-    return capital_interval(
-        entry,
+    if fit.method == "blend":
+        interval_of = partial(blend_interval, fit_blend(ladder_for(seen), settings.severity.blend))
+    else:
+        entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
+        interval_of = partial(capital_interval, entry)
+    return interval_of(
         fit.frequency.chosen,
         periods,
         options,
@@ -120,12 +131,22 @@ def parameter_interval(
 
 
 def _model_range(fit: ModelFit) -> ModelRange | None:
+    if fit.method == "blend":
+        members = list(fit.severity.candidates[1:])
+        if (ends := member_range(members)) is None:
+            return None
+        low, high = ends
+        return ModelRange(len(members), low.capital or 0.0, _title(low), high.capital or 0.0, _title(high))
     passing = sorted(
         (each.capital, each.name)
         for each in fit.severity.candidates
         if each.passed and each.capital is not None
     )
     return ModelRange(len(passing), *passing[0], *passing[-1]) if passing else None
+
+
+def _title(member: Candidate) -> str:
+    return member.name + (f" above {stated(member.threshold)}" if member.threshold else "")
 
 
 def _interval_notes(interval: Interval | None, fit: ModelFit) -> Iterator[Note]:
@@ -140,7 +161,8 @@ def _interval_notes(interval: Interval | None, fit: ModelFit) -> Iterator[Note]:
     if interval.upper > _WIDE * interval.lower:
         text = (
             f"These losses fix the capital only loosely: its {100 * interval.confidence:g}% interval runs "
-            f"from {stated(interval.lower)} to {stated(interval.upper)}, even if the model is the right one."
+            f"from {stated(interval.lower)} to {stated(interval.upper)}"
+            + ("." if interval.includes_model_choice else ", even if the model is the right one.")
         )
         yield Note("wide_interval", text, "major")
 

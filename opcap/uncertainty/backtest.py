@@ -14,9 +14,10 @@ from opcap.core.arrays import DAY, MONTH
 from opcap.core.errors import OpcapError
 from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
-from opcap.fitting.model_fit import FEWEST_TO_FIT, fit_briefly
+from opcap.fitting.methods import fit_by_method
+from opcap.fitting.model_fit import FEWEST_TO_FIT
 from opcap.fitting.refitting import refit
-from opcap.fitting.settings import FitSettings
+from opcap.fitting.settings import FitSettings, Method
 from opcap.frequency.periods import PERIODS_PER_YEAR
 
 _FEWEST_YEARS = 1.99
@@ -61,18 +62,24 @@ class Backtest:
 
 
 def run_backtest(
-    sample: LossSample, settings: FitSettings, most_years: int, *, level: float, seed: int
+    sample: LossSample,
+    settings: FitSettings,
+    most_years: int,
+    *,
+    level: float,
+    seed: int,
+    method: Method = "cascade",
 ) -> Backtest:
-    """The families are chosen once, before the first forecast year, and refitted before each later one."""
+    """Refits the model before each forecast year. The cascade chooses its families once, before the first."""
     # Only recorded losses can be compared with recorded totals.
-    settings = settings.model_copy(update={"ground_up": False})
+    settings = settings.by_method(method).model_copy(update={"ground_up": False})
     years: list[Forecast] = []
     quarters: list[Forecast] = []
     first, problems = None, []
     for year in _forecast_years(sample, most_years):
         earlier = _before(sample, year)
         try:
-            first = first or fit_briefly(earlier, settings, level=level, seed=seed)
+            first = first or fit_by_method(earlier, settings, level=level, seed=seed, is_detailed=False)
             model = refit(first.model, earlier, settings) if len(earlier) > first.events else first.model
             if sample.end >= dt.date(year, 12, 31):
                 years += _forecasts(model, sample, level, {str(year): (np.datetime64(str(year), "M"), 12)})

@@ -1,6 +1,7 @@
-"""The interval on the capital that comes from the uncertainty of the fitted parameters."""
+"""The interval on the capital from the fitted parameters and, under the blend, the choice of model."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,6 +12,9 @@ from opcap.aggregate.model import Model
 from opcap.core.errors import FitError, OpcapError
 from opcap.core.parallel import Mapper, generator
 from opcap.fitting.binning import bin_amounts
+from opcap.fitting.blend.averaging import BlendFit
+from opcap.fitting.blend.draws import draw_severities
+from opcap.fitting.blend.unrecorded import unrecorded_losses, with_unrecorded
 from opcap.fitting.ground_up import complete
 from opcap.fitting.likelihood import climb
 from opcap.fitting.observations import Observations
@@ -25,7 +29,7 @@ from opcap.severity.spliced import Spliced
 from opcap.uncertainty.settings import UncertaintySettings
 
 _BINS = 50
-_REFITS_AT_ONCE = 50
+_REFITS_AT_ONCE, _DRAWS_AT_ONCE = 50, 200
 #: With more failed refits than this share, those that remain would not be a fair sample.
 _MOST_FAILURES = 0.2
 
@@ -40,6 +44,8 @@ class Interval:
     refits: int
     #: Refits that had no solution; they are not counted in `refits`.
     failed: int
+    #: Whether the refits range over the blend's members, and not over one model's parameters alone.
+    includes_model_choice: bool = False
 
 
 def capital_interval(
@@ -54,20 +60,61 @@ def capital_interval(
     mapper: Mapper,
 ) -> Interval:
     """`frequency` was fitted to this many periods. Raises `FitError` if too many refits fail."""
+
+    def draw(count: int, rng: np.random.Generator) -> list[Model]:
+        return [
+            complete(_refitted_frequency(frequency, periods, rng), each, is_ground_up=is_ground_up)[0]
+            for each in _refitted_severities(severity, count, rng)
+        ]
+
+    return _percentiles(draw, _REFITS_AT_ONCE, settings, level, seed, mapper)
+
+
+def blend_interval(
+    severity: BlendFit,
+    frequency: Frequency,
+    periods: int,
+    settings: UncertaintySettings,
+    *,
+    level: float,
+    is_ground_up: bool,
+    seed: int,
+    mapper: Mapper,
+) -> Interval:
+    """As `capital_interval`, but each refit is of a member drawn by its weight, so the choice counts too."""
+    unrecorded = unrecorded_losses(severity, is_ground_up=is_ground_up)
+
+    def draw(count: int, rng: np.random.Generator) -> list[Model]:
+        return [
+            with_unrecorded(_refitted_frequency(frequency, periods, rng), each, unrecorded)
+            for each in draw_severities(severity, count, rng)
+        ]
+
+    interval = _percentiles(draw, _DRAWS_AT_ONCE, settings, level, seed, mapper)
+    return replace(interval, includes_model_choice=True)
+
+
+def _percentiles(
+    draw: Callable[[int, np.random.Generator], list[Model]],
+    at_once: int,
+    settings: UncertaintySettings,
+    level: float,
+    seed: int,
+    mapper: Mapper,
+) -> Interval:
     capitals: list[float] = []
     tried = 0
     while missing := settings.refits - len(capitals):
         if tried - len(capitals) > _MOST_FAILURES * settings.refits:
             raise FitError(f"{tried - len(capitals)} of {tried} bootstrap refits had no solution.")
-        batches = []
-        for first in range(tried, tried + missing, _REFITS_AT_ONCE):
-            count, rng = min(_REFITS_AT_ONCE, tried + missing - first), generator(seed, "interval", first)
-            batches.append(
-                [
-                    complete(_refitted_frequency(frequency, periods, rng), each, is_ground_up=is_ground_up)[0]
-                    for each in _refitted_severities(severity, count, rng)
-                ]
-            )
+        models = [
+            model
+            for first in range(tried, tried + missing, at_once)
+            for model in draw(min(at_once, tried + missing - first), generator(seed, "interval", first))
+        ]
+        batches = [
+            models[first : first + _REFITS_AT_ONCE] for first in range(0, len(models), _REFITS_AT_ONCE)
+        ]
         capitals += [value for batch in mapper(partial(_capitals, level), batches) for value in batch]
         tried += missing
     outside = (1 - settings.confidence) / 2

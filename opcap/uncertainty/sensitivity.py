@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from opcap.aggregate import quantile
+from opcap.aggregate.model import Model
 from opcap.core.errors import OpcapError
 from opcap.core.sample import LossSample
 from opcap.fitting.ground_up import complete
 from opcap.fitting.preparation import observe
-from opcap.fitting.refitting import refit_severity
+from opcap.fitting.refitting import refit, refit_severity
 from opcap.fitting.results import ModelFit
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import refit_frequency
@@ -19,7 +20,7 @@ _REMOVED = (1, 2, 5)
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The capital when the chosen families are fitted again to a slightly different book."""
+    """The capital when the blend, or the chosen families, are fitted again to a slightly different book."""
 
     name: str
     #: The losses added, or with a minus sign removed.
@@ -63,10 +64,17 @@ def _refitted(
     name: str, book: LossSample, losses: int, fit: ModelFit, settings: FitSettings, capital: float
 ) -> Sensitivity:
     try:
-        seen, threshold = observe(book, settings.maximum_loss), fit.severity.candidates[0].threshold
-        entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
-        frequency = refit_frequency(fit.frequency.chosen, book)
-        value = quantile(complete(frequency, entry.model(), is_ground_up=settings.ground_up)[0], fit.level)
+        value = quantile(_model(book, fit, settings), fit.level)
     except OpcapError as error:
         return Sensitivity(name, losses, None, None, str(error))
     return Sensitivity(name, losses, value, value / capital - 1 if capital else None)
+
+
+def _model(book: LossSample, fit: ModelFit, settings: FitSettings) -> Model:
+    """A splice keeps its threshold."""
+    if fit.method == "blend":
+        return refit(Model(fit.frequency.chosen, fit.severity.chosen), book, settings)
+    seen, threshold = observe(book, settings.maximum_loss), fit.severity.candidates[0].threshold
+    entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
+    frequency = refit_frequency(fit.frequency.chosen, book)
+    return complete(frequency, entry.model(), is_ground_up=settings.ground_up)[0]

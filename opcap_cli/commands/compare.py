@@ -54,11 +54,13 @@ def _parts(movement: Movement) -> list[str]:
 def _culprits(movement: Movement) -> list[str]:
     events = [
         (
-            each.event_id or f"{each.file} row {each.row}",
+            each.event_id or "",
+            f"{each.file} row {each.row}",
             each.date,
             each.cause.replace("_", " "),
             number(each.amount_before),
             number(each.amount_after),
+            number(each.effect),
         )
         for each in movement.events
     ]
@@ -76,7 +78,7 @@ def _culprits(movement: Movement) -> list[str]:
             [
                 "",
                 "The events that changed most",
-                *table(("Event", "Date", "Cause", "Before", "After"), events),
+                *table(("Event", "Source", "Date", "Cause", "Before", "After", "Effect on capital"), events),
             ]
             if events
             else []

@@ -3,10 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-from opcap.core.formatting import ABSENT, fixed, number, p_value
+from opcap.assessment.models import Challenger, fit_with_challenger
+from opcap.core.formatting import ABSENT, fixed, number, p_value, percent
 from opcap.core.jsonable import to_jsonable
-from opcap.fitting.model_fit import fit_model, unmatched_pins
-from opcap.fitting.results import Candidate, CountComparison, ModelFit
+from opcap.core.notes import Note
+from opcap.fitting.model_fit import unmatched_pins
+from opcap.fitting.results import Candidate, CountComparison, ModelFit, SeveritySelection
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import FrequencySelection
 from opcap.losses.book import Book
@@ -15,35 +17,48 @@ from opcap_cli.context import Context
 from opcap_cli.gated import gated_book
 from opcap_cli.selection import Selection, select_losses
 from opcap_cli.text import bullets, table
+from warehouse.archive import Archive
+from warehouse.method import with_kept_method
+
+_NOT_BORROWED = Note(
+    "cell_fitted_alone",
+    "This is the blend of the cell's losses alone. In a run it also borrows from the entity.",
+)
 
 
 def main(context: Context) -> int:
-    settings, book = context.settings, gated_book(context)
+    (settings, kept), book = with_kept_method(Archive(context.home), context.settings), gated_book(context)
     losses = select_losses(book, context.args.business_line, context.args.event_type)
     context.progress(f"Fitting models to {len(losses.sample):,} losses")
-    fit = fit_model(losses.sample, _pinned(context, losses), level=settings.level, seed=settings.seed)
+    own = _pinned(context, settings, losses)
+    entity = fit_with_challenger(losses.sample, own, level=settings.level, seed=settings.seed)
+    fit, other = entity.fit, entity.challenger
     stray = unmatched_pins(settings, book.cell_samples()) if settings.cells else ()
-    fit = replace(fit, notes=(*fit.notes, *stray, *book.notes))
+    fit = replace(fit, notes=(*fit.notes, *entity.notes, *kept, *stray, *book.notes))
+    if fit.method == "blend" and losses.cell and len(losses.sample) < len(book.sample()):
+        fit = replace(fit, notes=(_NOT_BORROWED, *fit.notes))
 
     document = to_jsonable(fit)
     for part in ("severity", "frequency"):
         document[part]["chosen"] = document["model"][part]
     document["warnings"] = [note.text for note in fit.notes if note.level != "info"]
-    context.emit({**document, "currency": book.currency}, _lines(fit, losses, book))
+    document["method"] = fit.method
+    document["challenger"] = other and {**other.summary(), "candidates": other.fit.severity.candidates}
+    context.emit({**document, "currency": book.currency}, _lines(fit, other, losses, book))
     return 0
 
 
-def _pinned(context: Context, losses: Selection) -> FitSettings:
+def _pinned(context: Context, settings: FitSettings, losses: Selection) -> FitSettings:
     """One cell has its own pins, and those given on the command line go before them."""
-    settings, args = context.settings, context.args
+    args = context.args
     if losses.cell is None or not (args.business_line or args.event_type):
         return settings
-    own = settings.for_cell(losses.cell)
+    own = settings.by_method(settings.severity.method_in_use).for_cell(losses.cell)
     is_flagged = any(getattr(args, f"severity.{pin}") is not None for pin in ("family", "stage", "threshold"))
     return own.model_copy(update={"severity": settings.severity}) if is_flagged else own
 
 
-def _lines(fit: ModelFit, losses: Selection, book: Book) -> list[str]:
+def _lines(fit: ModelFit, other: Challenger | None, losses: Selection, book: Book) -> list[str]:
     sample, chosen = losses.sample, fit.severity.candidates[0]
     threshold = "as stated" if fit.is_threshold_stated else "not stated, so taken from the smallest loss"
     return [
@@ -55,8 +70,9 @@ def _lines(fit: ModelFit, losses: Selection, book: Book) -> list[str]:
         *_parameter_lines(chosen.model),
         f"Frequency: {fit.model.frequency.family}, {number(fit.model.frequency.yearly_mean)} losses a year",
         f"Capital at {100 * fit.level:.10g}%: {number(chosen.capital, absent='too extreme to compute')}",
-        *_severity_lines(fit),
-        *_threshold_lines(fit),
+        *([f"Challenger: {number(other.capital_at_risk)} by the {other.fit.method}"] if other else []),
+        *_method_lines(fit, ""),
+        *(_method_lines(other.fit, ", for the challenger") if other else []),
         *_frequency_lines(fit.frequency),
         *_comparison_lines(fit.count_comparison),
         *bullets(
@@ -74,7 +90,11 @@ def _parameter_lines(severity: Severity) -> list[str]:
         *stated.get("components", []),
         *(stated[key] for key in ("body", "tail") if key in stated),
     ]
-    return [f"  {part['family']}: {_parameters(part)}" for part in parts if part["family"] != "empirical"]
+    return [
+        f"  {part['family']}: {_parameters(part)}"
+        for part in parts
+        if part["family"] not in ("empirical", "blend")
+    ]
 
 
 def _parameters(stated: dict) -> str:
@@ -92,15 +112,43 @@ def _name(candidate: Candidate) -> str:
     return candidate.name + (f" above {number(candidate.threshold)}" if candidate.threshold else "")
 
 
-def _severity_lines(fit: ModelFit) -> list[str]:
+def _method_lines(fit: ModelFit, role: str) -> list[str]:
+    if fit.method == "blend":
+        return _blend_lines(fit.severity, role)
+    return [*_severity_lines(fit, role), *_threshold_lines(fit)]
+
+
+def _blend_lines(severity: SeveritySelection, role: str) -> list[str]:
+    members = [
+        (
+            _name(each),
+            percent(1.0 if each.is_chosen else each.weight),
+            number(each.capital),
+            fixed(each.tail_shape),
+            *map(p_value, (each.ks_p, each.ad_p, each.upper_ad_p)),
+        )
+        for each in severity.candidates
+    ]
+    priors = [
+        (each.name, number(each.capital), percent(each.change, signed=True)) for each in severity.priors
+    ]
+    return [
+        "",
+        f"The blend and its members{role}",
+        *table(("Model", "Weight", "Capital", "Tail shape", "KS p", "AD p", "Upper AD p"), members),
+        "",
+        "What the priors contribute to the capital",
+        *table(None, priors),
+    ]
+
+
+def _severity_lines(fit: ModelFit, role: str) -> list[str]:
     rows = [
         (
             _name(each),
             *map(partial(fixed, decimals=1), (each.log_likelihood, each.bic)),
             *map(p_value, (each.ks_p, each.ad_p)),
-            number(
-                each.capital,
-            ),
+            number(each.capital),
             each.reason,
         )
         for each in fit.severity.candidates
@@ -108,7 +156,7 @@ def _severity_lines(fit: ModelFit) -> list[str]:
     rows += [(each.name, *ABSENT * 5, f"Not fitted. {each.reason}") for each in fit.severity.unfitted]
     return [
         "",
-        "Severity candidates",
+        f"Severity candidates{role}",
         *table(("Model", "Log-lik.", "BIC", "KS p", "AD p", "Capital", "Verdict"), rows),
     ]
 

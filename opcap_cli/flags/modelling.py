@@ -22,6 +22,13 @@ def add_commands(command: AddCommand) -> None:
     add_model_flags(fit)
     add_cell_flags(fit)
 
+    history = command("history", "the capital at each past month end, from the losses known then")
+    history.add_argument("--months", type=int, default=24, metavar="N", help="how many month ends (24)")
+    history.add_argument("--output", "-o", type=Path, metavar="FILE", help="where to write the chart's page")
+    add_reading_flags(history)
+    add_model_flags(history)
+    add_engine_flags(history)
+
     tail = command("tail", "the extreme-value study, without Prefect")
     tail.add_argument("--above", dest="tail.above", type=float, metavar="U", help="the tail's threshold")
     tail.add_argument("--block", dest="tail.block", choices=PERIODS[2:], help="the block of the maxima")

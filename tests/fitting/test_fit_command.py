@@ -26,11 +26,13 @@ def fit(tmp_path, capsys):
     return run
 
 
-def test_json_holds_models_that_can_be_run_again(fit):
-    status, out, _ = fit("--json")
+@pytest.mark.parametrize(("method", "family"), [("cascade", "lognormal"), ("blend", "blend")])
+def test_json_holds_models_that_can_be_run_again(fit, method, family):
+    status, out, _ = fit("--json", "--set", f"severity.method={method}")
     document = json.loads(out)
     model = Model.from_dict({part: document[part]["chosen"] for part in ("frequency", "severity")})
-    assert (status, model.severity.family) == (0, "lognormal")
+    assert (status, model.severity.family) == (0, family)
+    assert {document["method"], document["challenger"]["method"]} == {"blend", "cascade"}
     for candidate in document["severity"]["candidates"]:
         assert {"model", "log_likelihood", "ks_p", "ad_p", "aic", "bic"} <= set(candidate)
 

@@ -1,6 +1,7 @@
 """The charts of the severity and the frequency."""
 
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 from opcap.report.chart import BLUE, GREY, INK, RED, SERIES, Axis, Chart, Json, Layer, Mark, money_axis
 from opcap.report.wording import candidate_name, name, sentence
@@ -36,7 +37,13 @@ def severity_charts(fit: Json, currency: str | None) -> list[Chart]:
             Layer("points", plots["fitted"], plots["observed"], colour=INK),
         ],
     )
-    return [whole, zoomed, quantiles, *_threshold_chart(fit["severity"], currency)]
+    return [
+        whole,
+        zoomed,
+        quantiles,
+        *_threshold_chart(fit["severity"], currency),
+        *_member_chart(fit["severity"], currency),
+    ]
 
 
 def tail_fit_chart(fit: Json, currency: str | None) -> Chart:
@@ -45,9 +52,9 @@ def tail_fit_chart(fit: Json, currency: str | None) -> Chart:
     candidates, lines = iter(fit["severity"]["candidates"]), []
     for place, curve in enumerate(plots["curves"][:_MOST_LINES]):
         own = next(each for each in candidates if each["name"] == curve["name"])
-        label = (
-            "Chosen model" if own["is_chosen"] else candidate_name(own) + " (rejected)" * (not own["passed"])
-        )
+        label = candidate_name(own) + " (rejected)" * (not own["passed"])
+        if own["is_chosen"] and own["stage"] != "blend":
+            label = "Chosen model"
         lines.append(Layer("line", plots["amounts"], curve["survival"], label, SERIES[place], dashes=place))
     return Chart(
         "Tail fit",
@@ -87,6 +94,34 @@ def _threshold_chart(severity: Json, currency: str | None) -> list[Chart]:
         [Mark(severity["candidates"][0]["threshold"], "Chosen")],
         is_wide=True,
         legend="best",
+    )
+    return [chart]
+
+
+def _member_chart(severity: Json, currency: str | None) -> list[Chart]:
+    members = sorted(
+        (each["capital"], each["weight"])
+        for each in severity["candidates"]
+        if each.get("weight") and each["capital"]
+    )
+    if len(members) < 2:
+        return []
+    capitals = [capital for capital, _ in members]
+    running = list(accumulate((weight for _, weight in members), initial=0.0))
+    chart = Chart(
+        "Capital of the members",
+        "Each step is one member of the blend, and its height is that member’s weight.",
+        money_axis("Capital", currency, is_log=True),
+        Axis("Weight at or below", ticks="percent", limits=(0, 1.05)),
+        [
+            Layer(
+                "line",
+                [each for each in capitals for _ in range(2)],
+                [each for pair in pairwise(running) for each in pair],
+            )
+        ],
+        [Mark(severity["candidates"][0]["capital"], "Blend")],
+        is_wide=True,
     )
     return [chart]
 

@@ -1,0 +1,81 @@
+"""From losses to the blend: fit the members, weigh them, and join them into one severity."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError
+from opcap.fitting.blend.kinds import member_kinds
+from opcap.fitting.blend.ladder import Ladder, build_ladder, smooth_quantile
+from opcap.fitting.blend.members import FEWEST_IN_TAIL, Member, fit_members
+from opcap.fitting.blend.settings import BlendSettings
+from opcap.fitting.observations import Observations
+from opcap.severity.blend import Blend
+
+_FEWEST_DISTINCT = 5
+#: This much is taken off every weight, so that a member leaves the blend without a jump.
+_NEGLIGIBLE = 5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class BlendFit:
+    ladder: Ladder
+    settings: BlendSettings
+    #: Every member that could be fitted, whatever its weight.
+    members: tuple[Member, ...]
+    has_prior_weights: bool = True
+
+    @cached_property
+    def log_weights(self) -> Floats:
+        """Not yet scaled to add up to 1."""
+        priors = np.log([member.kind.weight for member in self.members]) * self.has_prior_weights
+        return priors + [member.evidence for member in self.members]
+
+    @cached_property
+    def weighted(self) -> list[tuple[float, Member]]:
+        """The members that count, the heaviest first."""
+        weights = weights_from(self.log_weights)
+        order = np.argsort(-weights, kind="stable")
+        return [(float(weights[at]), self.members[at]) for at in order if weights[at]]
+
+    @property
+    def tail_shape(self) -> float:
+        return sum(weight * member.tail_shape for weight, member in self.weighted)
+
+    @cached_property
+    def severity(self) -> Blend:
+        """The distribution of a recorded loss."""
+        weights, members = [weight for weight, _ in self.weighted], [member for _, member in self.weighted]
+        shares = [member.losses / self.ladder.above[0] for member in members]
+        severities = [member.severity() for member in members]
+        if min(shares) == 1:
+            return Blend(weights, severities)
+        seen = self.ladder.seen
+        log_odds = np.arange(math.log(2 * seen.total), special.logit(min(shares)) - 0.1, -0.1)
+        beyond = np.append(1.0, special.expit(log_odds))
+        return Blend(weights, severities, shares, smooth_quantile(seen, beyond).tolist(), beyond.tolist())
+
+
+def ladder_for(seen: Observations) -> Ladder:
+    """Raises `FitError` when these losses are too much alike to have a blend."""
+    if seen.distinct < _FEWEST_DISTINCT:
+        raise FitError(f"It needs {_FEWEST_DISTINCT} different amounts, and the losses have {seen.distinct}.")
+    return build_ladder(seen, FEWEST_IN_TAIL / math.sqrt(2))
+
+
+def fit_blend(ladder: Ladder, settings: BlendSettings) -> BlendFit:
+    """Raises `FitError` when no member can be fitted."""
+    members = [member for kind in member_kinds(settings) for member in fit_members(kind, ladder, settings)]
+    if not members:
+        raise FitError("Every one of its members gives some of these losses no probability at all.")
+    return BlendFit(ladder, settings, tuple(members))
+
+
+def weights_from(log_weights: Floats) -> Floats:
+    """Weights that add up to 1, of which the negligible ones are zero."""
+    weights = np.maximum(special.softmax(log_weights) - _NEGLIGIBLE, 0.0)
+    return weights / weights.sum()

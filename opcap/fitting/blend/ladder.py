@@ -1,0 +1,125 @@
+"""The losses grouped into steps, on which every member of the blend is fitted and compared.
+
+Each step holds a fixed share of the losses, and its edges are smoothed quantiles, so that both glide as
+losses come and go. Only the largest losses count one by one. Grouping gives up about 1% of the information
+about the tail, makes heaps of round amounts harmless, and lets a fit cost the same for a book of any size.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from opcap.core.arrays import Floats
+from opcap.fitting.binning import bin_amounts
+from opcap.fitting.observations import Observations
+from opcap.fitting.rounding import COARSE_UNITS
+from opcap.severity.base import Severity
+from opcap.severity.empirical import Empirical
+
+#: The share of the losses above each edge. From the third on it falls by a factor of √2.
+_SHARES = np.concatenate([[0.96, 0.86], 2 ** (-np.arange(1, 80) / 2)])
+_WINDOW = np.linspace(-1, 1, 41)
+#: Edges that a heap of equal amounts brings closer than this, as a ratio, become one.
+_NARROWEST = 1 + 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    seen: Observations
+    #: Ascending amounts. The first is where the recorded losses start.
+    edges: Floats
+    #: The number of losses above each edge.
+    above: Floats
+    #: The losses above the last edge, and their weights.
+    largest: Floats
+    largest_weights: Floats
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The number of losses between each edge and the next."""
+        return -np.diff(self.above)
+
+    @cached_property
+    def body_log_likelihoods(self) -> Floats:
+        """For each edge: of the counts below it and the count above it, each given its observed share."""
+        total = self.above[0]
+        below = np.append(0.0, np.cumsum(self.counts * np.log(self.counts / total)))
+        return below + self.above * np.log(self.above / total)
+
+    def body(self, step: int) -> Empirical:
+        """The losses up to an edge, condensed to a few values with the same mean."""
+        edge, condensed = self.edges[step], self._condensed
+        count = max(int(np.searchsorted(condensed.values, edge, side="right")), 1)
+        return Empirical(np.minimum(condensed.values[:count], edge), condensed.weights[:count]).condensed(80)
+
+    @cached_property
+    def _condensed(self) -> Empirical:
+        return self.seen.empirical.condensed(4000)
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def log_likelihood(self, severity: Severity) -> float:
+        """Of a severity that was not fitted to these losses, on the scale of those that were."""
+        steps = self.counts @ np.log(severity.probability(self.edges[:-1], self.edges[1:]))
+        recorded = self.above[0] * np.log(severity.probability(self.edges[0], self.seen.upper))
+        return float(steps + self.largest_weights @ severity.logpdf(self.largest) - recorded)
+
+    @cached_property
+    def far_out(self) -> float:
+        """An amount typical of those that decide the capital: ten times the five largest losses."""
+        ranks = np.minimum(np.arange(5) + 0.5, self.seen.total)
+        return 10 * float(np.exp(np.mean(np.log(self.seen.quantile(1 - ranks / self.seen.total)))))
+
+
+def build_ladder(seen: Observations, fewest: float) -> Ladder:
+    """The steps, up to the last edge that has at least `fewest` losses above it."""
+    total = seen.total
+    above = total * _SHARES[total * _SHARES >= fewest]
+    # Each quantile is averaged over its own sampling error, which steadies it and hardly biases it.
+    ranks = above[:, None] + np.sqrt(above * (1 - above / total))[:, None] * _WINDOW
+    edges = np.exp(np.log(smooth_quantile(seen, ranks / total)).mean(axis=1))
+    if (step := _common_step(seen)) is not None:
+        # Only where one rounded amount ends and the next begins is the count above it known.
+        is_coarse = edges < COARSE_UNITS * step
+        edges = np.where(is_coarse, (np.floor(edges / step) + 0.5) * step, edges)
+        above = np.where(is_coarse, total * (1 - seen.share_up_to(edges)), above)
+    edges, above = np.append(seen.lower, edges), np.append(total, above)
+    kept = [0]
+    for at in range(1, len(edges)):
+        is_apart = edges[at] > edges[kept[-1]] * _NARROWEST and above[at] < above[kept[-1]]
+        if is_apart and edges[at] * _NARROWEST < seen.amounts[-1]:
+            kept.append(at)
+    edges, above = edges[kept], above[kept]
+
+    beyond = np.cumsum(seen.weights[::-1])[::-1] - seen.weights
+    weights = np.clip(above[-1] - beyond, 0, seen.weights)
+    shares = (beyond + seen.weights / 2)[weights > 0] / total
+    largest = np.clip(smooth_quantile(seen, shares), edges[-1], seen.upper)
+    return Ladder(seen, edges, above, *bin_amounts(largest, weights[weights > 0], 10))
+
+
+def smooth_quantile(seen: Observations, shares: Floats) -> Floats:
+    """The amount that each share of the losses exceeds, with equal amounts spread out.
+
+    A rounded amount is spread over its interval, and any other heap as far as the amounts next to it.
+    """
+    first = np.flatnonzero(np.diff(seen.amounts, prepend=-np.inf) > 1e-12 * seen.amounts)
+    amounts, weights = seen.amounts[first], np.add.reduceat(seen.weights, first)
+    beyond = np.cumsum(weights[::-1])[::-1] - weights / 2
+    if (step := _common_step(seen)) is not None:
+        gaps = np.minimum(np.diff(amounts, prepend=0, append=np.inf), step)
+        amounts = np.column_stack([amounts - gaps[:-1] / 2, amounts + gaps[1:] / 2]).ravel()
+        beyond = np.column_stack([beyond + weights / 2, beyond - weights / 2]).ravel()
+    start = seen.lower or float(seen.amounts[0]) / 2
+    is_inside = amounts > start * (1 + 1e-12)
+    below = np.maximum.accumulate(-np.append(1.0, beyond[is_inside] / seen.total))
+    logs = np.interp(-shares, below, np.log(np.append(start, amounts[is_inside])))
+    return np.clip(np.exp(logs), start, seen.upper)
+
+
+def _common_step(seen: Observations) -> float | None:
+    """The unit to which the amounts are rounded, unless adjustment for prices has made it vary."""
+    if seen.rounding is None:
+        return None
+    steps = seen.rounding.steps[seen.rounding.steps > 0]
+    return float(steps.max()) if np.ptp(steps) < 1e-6 * steps.max() else None

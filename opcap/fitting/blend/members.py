@@ -1,0 +1,117 @@
+"""The members of the blend: each kind fitted on the ladder, with the evidence that sets its weight."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from opcap.core.arrays import Floats
+from opcap.fitting.blend.kinds import Kind
+from opcap.fitting.blend.ladder import Ladder
+from opcap.fitting.blend.posterior import Posterior
+from opcap.fitting.blend.settings import BlendSettings
+from opcap.fitting.likelihood import starting_points
+from opcap.severity.base import Severity
+
+#: A threshold with this many losses above it has its full prior weight, which fades out over the next step.
+FEWEST_IN_TAIL = 25
+#: Starts that end closer than this in log posterior have found the same optimum.
+_SAME_OPTIMUM = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    posterior: Posterior
+    row: int
+    at: Floats
+    #: Of all the losses, so that a tail and a family on the whole range can be compared.
+    log_likelihood: float
+    log_prior: float
+    tail_shape: float
+    #: Its part of its kind's prior weight: less for the highest threshold, or for one of several optima.
+    portion: float
+
+    @property
+    def kind(self) -> Kind:
+        return self.posterior.kind
+
+    @property
+    def step(self) -> int:
+        return int(self.posterior.steps[self.row])
+
+    @property
+    def losses(self) -> float:
+        return float(self.posterior.ladder.above[self.step])
+
+    @property
+    def complexity(self) -> float:
+        """The log-likelihood that its parameters, and the free steps below a tail, have to earn.
+
+        As in the BIC the price grows with the number of losses, so that on a large book the simplest model
+        that is right takes all the weight.
+        """
+        steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * 0.46
+        return len(self.at) * (0.5 + 0.16 * math.log1p(self.losses / 10)) + float(steps)
+
+    @property
+    def evidence(self) -> float:
+        """The log of its weight, but for its kind's prior weight and a factor common to all members."""
+        earned = self.posterior.settings.learning_rate * (self.log_likelihood - self.complexity)
+        return earned + self.log_prior + math.log(self.portion)
+
+    def severity(self) -> Severity:
+        return self.posterior.severity(self.row, self.at)
+
+
+def fit_members(kind: Kind, ladder: Ladder, settings: BlendSettings) -> list[Member]:
+    """One member above each threshold, or one for each optimum on the whole range; none if none is found."""
+    if kind.is_tail:
+        if len(ladder.edges) == 1:
+            return []
+        posterior = Posterior.of(kind, ladder, settings, np.arange(1, len(ladder.edges)))
+        starts = np.array([_tail_start(posterior, step) for step in posterior.steps])
+    else:
+        form = Posterior.of(kind, ladder, settings, np.zeros(1, int)).form
+        starts = np.array(starting_points(form, ladder.seen.coarse_points))
+        posterior = Posterior.of(kind, ladder, settings, np.zeros(len(starts), int))
+    found = posterior.climb(starts)
+    likelihoods, priors, shapes = (
+        each[:, 0] for each in posterior.terms(found.at[:, None], np.arange(len(starts)))
+    )
+    likelihoods = likelihoods + ladder.body_log_likelihoods[posterior.steps]
+    return [
+        Member(posterior, row, found.at[row], likelihoods[row], priors[row], float(shapes[row]), portion)
+        for row, portion in _portions(posterior, found.values)
+        if portion > 0 and np.isfinite(found.values[row])
+    ]
+
+
+def _portions(posterior: Posterior, values: Floats) -> Iterator[tuple[int, float]]:
+    """The rows that become members. A mixture keeps every optimum, so that none has to win outright."""
+    if posterior.kind.is_tail:
+        yield from enumerate(np.minimum(1 + 2 * np.log2(posterior.losses / FEWEST_IN_TAIL), 1.0).tolist())
+    elif len(posterior.kind.families) == 1:
+        yield int(np.argmax(values)), 1.0
+    else:
+        rows = np.flatnonzero(np.isfinite(values))
+        while len(rows):
+            best = rows[np.argmax(values[rows])]
+            is_same = values[rows] > values[best] - _SAME_OPTIMUM
+            yield int(best), is_same.sum() / len(values)
+            rows = rows[~is_same]
+
+
+def _tail_start(posterior: Posterior, step: int) -> Floats:
+    """Coordinates that roughly match the mean log excess over the threshold."""
+    ladder = posterior.ladder
+    amounts = np.append(np.sqrt(ladder.edges[step:-1] * ladder.edges[step + 1 :]), ladder.largest)
+    weights = np.append(ladder.counts[step:], ladder.largest_weights)
+    excess = max(float(np.average(np.log(amounts / ladder.edges[step]), weights=weights)), 1e-3)
+    power = 0.4 / max(excess, 0.3)
+    values = {
+        "generalized_pareto": (min(excess, 0.5), excess, 1.0),
+        "lognormal": (-excess, 1.7 * excess),
+        "weibull": (power, (power * excess) ** (1 / power)),
+    }
+    return posterior.form.coordinates([values[posterior.kind.families[0]]])

@@ -1,0 +1,168 @@
+"""Fitting by either method, the blend or the cascade, for the entity and for its cells."""
+
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+from opcap.core.errors import FitError, OpcapError
+from opcap.core.formatting import percent
+from opcap.core.notes import Note
+from opcap.core.parallel import Mapper
+from opcap.core.sample import Cell, LossSample
+from opcap.core.wording import counted, listed
+from opcap.fitting.blend.averaging import BlendFit, fit_blend, ladder_for
+from opcap.fitting.blend.borrowing import Borrowed, borrow
+from opcap.fitting.blend.describing import BlendDescriber
+from opcap.fitting.blend.unrecorded import Unrecorded, unrecorded_losses, with_unrecorded
+from opcap.fitting.model_fit import FEWEST_TO_FIT, assemble, fit_by_cascade, fit_cell
+from opcap.fitting.preparation import observe
+from opcap.fitting.results import ModelFit
+from opcap.fitting.settings import FitSettings, Method, SeveritySettings
+from opcap.frequency.selection import select_frequency
+from opcap.severity.base import Severity
+
+_CASCADE_ONLY = (
+    *("order", "prefer_finite_mean", "families", "body_families", "tail_families", "mixtures"),
+    *("tail_estimator", "fewest_tail_losses", "stability", "bootstrap"),
+)
+
+
+def fit_by_method(
+    sample: LossSample, settings: FitSettings, *, level: float, seed: int, is_detailed: bool = True
+) -> ModelFit:
+    """The model by the method in use. Losses that have no blend get the cascade's choice, and a note."""
+    cascade = partial(fit_by_cascade, sample, settings, level=level, seed=seed, is_detailed=is_detailed)
+    if settings.severity.method_in_use == "cascade":
+        return cascade()
+    seen = observe(sample, settings.maximum_loss)
+    try:
+        fit = fit_blend(ladder_for(seen), settings.severity.blend)
+    except FitError as error:
+        return _instead_of_blend(cascade, error)
+    reason = (
+        f"Its quantiles are the weighted geometric mean of those of {counted(len(fit.weighted), 'member')}."
+    )
+    below = unrecorded_losses(fit, is_ground_up=settings.ground_up)
+    result = _blended(sample, settings, fit, fit.severity, below, reason, level, seed, is_detailed)
+    return replace(result, notes=(*result.notes, *_unused_settings(settings.severity)))
+
+
+def fit_challenger(
+    sample: LossSample, settings: FitSettings, method: Method, *, level: float, seed: int
+) -> ModelFit:
+    """The model by the other method than `method`. Raises `FitError` if it has none."""
+    other: Method = "cascade" if method == "blend" else "blend"
+    fit = fit_by_method(sample, settings.by_method(other), level=level, seed=seed)
+    if fit.method != other:
+        raise FitError("These losses have no blend.")
+    return fit
+
+
+def fit_all_cells(
+    entity: LossSample,
+    cells: Mapping[Cell, LossSample],
+    settings: FitSettings,
+    *,
+    level: float,
+    seed: int,
+    mapper: Mapper,
+) -> dict[Cell, ModelFit]:
+    """Each cell's model. Under the blend, the cells that are not pinned borrow from the entity."""
+    blended = [
+        cell
+        for cell, sample in cells.items()
+        if settings.severity.method_in_use == "blend"
+        and len(sample) >= FEWEST_TO_FIT
+        and not settings.for_cell(cell).severity.is_pinned
+    ]
+    borrowed = _borrowed(entity, {cell: cells[cell] for cell in blended}, settings)
+    calls: list[Callable[[], ModelFit]] = []
+    for cell, sample in cells.items():
+        cascade = partial(fit_cell, sample, settings, level=level, seed=seed, cell=cell)
+        if cell in borrowed:
+            own = settings.for_cell(cell)
+            calls.append(partial(_fit_borrowing_cell, sample, own, borrowed[cell], level, seed, cascade))
+        elif cell in blended:
+            calls.append(partial(_instead_of_blend, cascade, FitError("The amounts are too much alike.")))
+        else:
+            calls.append(cascade)
+    return dict(zip(cells, mapper(operator.call, calls), strict=True))
+
+
+def _borrowed(
+    entity: LossSample, cells: Mapping[Cell, LossSample], settings: FitSettings
+) -> dict[Cell, Borrowed]:
+    if not cells:
+        return {}
+    try:
+        whole = fit_blend(ladder_for(observe(entity, settings.maximum_loss)), settings.severity.blend)
+    except FitError:
+        return {}
+    seen = {cell: observe(sample, settings.maximum_loss) for cell, sample in cells.items()}
+    return borrow(whole, seen, is_ground_up=settings.ground_up)
+
+
+def _fit_borrowing_cell(
+    sample: LossSample,
+    settings: FitSettings,
+    borrowed: Borrowed,
+    level: float,
+    seed: int,
+    cascade: Callable[[], ModelFit],
+) -> ModelFit:
+    reason = (
+        f"The cell's own blend has {percent(borrowed.credibility)} of the weight, and the entity's the rest."
+    )
+    try:
+        fit = _blended(
+            sample, settings, borrowed.own, borrowed.severity, borrowed.unrecorded, reason, level, seed, False
+        )
+    except OpcapError as error:
+        return _instead_of_blend(cascade, error)
+    return replace(fit, severity=replace(fit.severity, credibility=borrowed.credibility))
+
+
+def _blended(
+    sample: LossSample,
+    settings: FitSettings,
+    fit: BlendFit,
+    severity: Severity,
+    unrecorded: Unrecorded | None,
+    reason: str,
+    level: float,
+    seed: int,
+    is_detailed: bool,
+) -> ModelFit:
+    frequency = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
+    completed = partial(with_unrecorded, unrecorded=unrecorded)
+    describer = BlendDescriber(fit, partial(completed, frequency.chosen), settings.severity, level, seed)
+    selection = describer.selection(severity, reason, is_detailed=is_detailed)
+    share = unrecorded.share_recorded if unrecorded else None
+    return assemble(
+        sample,
+        settings,
+        fit.ladder.seen,
+        frequency,
+        selection,
+        completed,
+        share,
+        level,
+        is_detailed=is_detailed,
+    )
+
+
+def _instead_of_blend(cascade: Callable[[], ModelFit], error: OpcapError) -> ModelFit:
+    fit = cascade()
+    note = Note("no_blend", f"The blend cannot be fitted, so the cascade chose the severity. {error}")
+    return replace(fit, notes=(note, *fit.notes))
+
+
+def _unused_settings(settings: SeveritySettings) -> list[Note]:
+    usual = SeveritySettings()
+    names = [f"severity.{name}" for name in _CASCADE_ONLY if getattr(settings, name) != getattr(usual, name)]
+    text = (
+        f"The blend does not use {listed(names, 10)}, which only the cascade does. To have the capital "
+        'follow the cascade, set severity.method = "cascade".'
+    )
+    return [Note("cascade_settings_unused", text)] if names else []

@@ -1,0 +1,32 @@
+"""The page of `opcap history`: the capital at each past month end."""
+
+import datetime as dt
+from dataclasses import replace
+
+from opcap.core.parallel import in_sequence
+from opcap.report.chart import INK, Axis, Chart, Json, Layer, money_axis
+from opcap.report.rendering import _page
+
+
+def render_month_ends(history: Json, subject: str) -> str:
+    """One self-contained HTML page, from the JSON of `opcap history`."""
+    currency = history["currency"]
+    charts = {"month_ends": [_chart(history["months"], currency)]}
+    return _page("month_ends.html", currency, charts, in_sequence, history=history, subject=subject)
+
+
+def _chart(months: list[Json], currency: str | None) -> Chart:
+    known = [month for month in months if month["capital_at_risk"] is not None]
+    days = [dt.date.fromisoformat(month["as_of"]) for month in known]
+    years = [day.year + day.month / 12 for day in days]
+    capitals = [month["capital_at_risk"] for month in known]
+    is_log = max(capitals) > 10 * min(capitals) > 0
+    amounts = money_axis("Capital at risk", currency, is_log=is_log)
+    return Chart(
+        "Capital at each month end",
+        "A step should go with a large loss that came into the window, or left it.",
+        Axis("", ticks="years", limits=(years[0] - 1 / 12, years[-1] + 1 / 12)),
+        amounts if is_log else replace(amounts, limits=(0, 1.15 * max(capitals) or 1)),
+        [Layer("line", years, capitals), Layer("points", years, capitals, colour=INK)],
+        is_wide=True,
+    )
