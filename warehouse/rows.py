@@ -23,6 +23,7 @@ def table_rows(document: Mapping[str, Any]) -> dict[str, list[Row]]:
         "settings": json.dumps(details["settings"]),
     }
     fits = [{"business_line": None, "event_type": None, "fit": details["fit"]}, *details["cell_fits"]]
+    history = (details.get("ledger") or {}).get("or1") or {}
     tables: dict[str, list[Row]] = {
         "runs": [run],
         "run_files": [_pick(source, "role", "name", "sha256") for source in details["sources"]],
@@ -44,6 +45,11 @@ def table_rows(document: Mapping[str, Any]) -> dict[str, list[Row]]:
         "measures": [_measures(entity)] if entity else [],
         "allocations": [
             _pick(cell, "business_line", "event_type", "events", *_MEASURES) for cell in document["cells"]
+        ],
+        "or1": [
+            {"row": int(row), "year": year, "value": float(value)}
+            for row, values in history.get("rows", {}).items()
+            for year, value in zip(history["years"], values, strict=True)
         ],
         "figures": [
             {"section": section, "name": name, "value": float(value)}

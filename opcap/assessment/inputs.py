@@ -11,6 +11,7 @@ from opcap.config.settings import Settings
 from opcap.extracts.extract import Extract
 from opcap.losses.book import Book
 from opcap.losses.building import build_book
+from opcap.losses.exclusions import Exclusions
 from opcap.prices.index import PriceIndex
 from opcap.prices.rates import ExchangeRates
 from opcap.regulatory.capital import check_currency
@@ -42,7 +43,9 @@ class RunInputs:
 
     def book(self, settings: Settings) -> Book:
         """The events in one currency and one month's prices. This is the stage that adjusts."""
-        book = build_book(self.extract, self.get(PriceIndex), self.get(ExchangeRates), settings)
+        book = build_book(
+            self.extract, self.get(PriceIndex), self.get(ExchangeRates), settings, self.get(Exclusions)
+        )
         if regulatory := self.get(RegulatoryInputs):
             check_currency(regulatory, settings.regulatory, book)
         return book

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from opcap.assessment import model_studies
+from opcap.assessment import ledger_studies, model_studies
 from opcap.assessment.regulatory import regulatory_figures
 from opcap.assessment.study import Study
 from opcap.core.errors import InputError
@@ -19,6 +19,7 @@ STUDIES = [
         needs=("previous",),
         is_leading=True,
     ),
+    Study("legal_entities", "Share among legal entities", "By legal entity", ledger_studies.legal_entities),
     Study("tail", "Study the tail", "Tail study", model_studies.tail),
     Study("uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty),
     Study(
@@ -30,6 +31,7 @@ STUDIES = [
         uses_cells=True,
         is_essential=True,
     ),
+    Study("ledger", "Reconcile the ledger", "Reconciliation and historical losses", ledger_studies.ledger),
 ]
 
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from opcap.config.team_suites import EXAMPLE_SUITE, TeamSuites, read_suites
 from opcap.core.section import Section
 from opcap.extracts.extract import Extract
+from opcap.losses.exclusions import TEMPLATE, Exclusions, read_exclusions
 from opcap.prices.index import PriceIndex
 from opcap.prices.index_reading import read_prices
 from opcap.prices.rate_reading import read_rates
@@ -53,6 +54,9 @@ _RATES = Input(
 _REGULATORY = Input(
     "regulatory", RegulatoryInputs, lambda group, settings, _: read_inputs(group, settings), TEMPLATES
 )
+_EXCLUSIONS = Input(
+    "exclusions", Exclusions, lambda path, settings, _: read_exclusions(path, settings), TEMPLATE
+)
 _SUITES = Input(
     "expectations", TeamSuites, lambda folder, *_: read_suites(folder), EXAMPLE_SUITE, "expectations", True
 )
@@ -65,6 +69,8 @@ class InputFiles(Section):
     """The price index file; without one, amounts stay in the money of their day."""
     fx: Annotated[Path | None, _RATES] = None
     """The exchange-rate file, as a central bank publishes it, or a table of date, currency and rate."""
+    exclusions: Annotated[Path | None, _EXCLUSIONS] = None
+    """The file of events that are left out of the regulatory figure, the model or both, by approval."""
     expectations: Annotated[Path | None, _SUITES] = None
     """The folder of the team's own Great Expectations suites; by default `expectations` in the home."""
     regulatory: Annotated[RegulatorySettings, _REGULATORY] = RegulatorySettings()

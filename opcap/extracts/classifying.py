@@ -35,6 +35,7 @@ _REASONS = list(Reason)
 _ACCEPTED, _EMPTY = -1, -2
 #: What a spreadsheet's subtraction leaves of zero.
 _RESIDUE = 1e-8
+_LAYOUT = (Reason.TOTAL, Reason.HEADER, Reason.NOTE, Reason.MALFORMED)
 _TELLING = ("debit", "credit", "weight", "status", "loss_type")
 _LABELS = ("business_line", "event_type", "country", "legal_entity", "status", "loss_type")
 
@@ -131,6 +132,10 @@ def classify_rows(matching: Matching, settings: ExtractSettings, notes: list[Not
             "detail": _details(table, found, aside, verdicts),
             "event_id": ids.iloc[aside].where(verdicts.are(aside, *NO_LOSS)).array,
             "currency": money.currency.array[aside],
+            "date": dates.dates[aside].astype("datetime64[s]"),
+            "gross": np.where(
+                verdicts.are(aside, *_LAYOUT), 0.0, money.amount[aside] + np.nan_to_num(money.recovery[aside])
+            ),
             "money": _unreadable_money(table, found, money.amount, aside, verdicts.are(aside, *UNREADABLE)),
         }
     )
@@ -263,7 +268,7 @@ def _details(table: Table, found: Mapping[str, int], rows: Positions, verdicts: 
         cells = pc.utf8_slice_codeunits(table.columns[found[field]][rows].text, 0, 60)
         parts.append(pc.binary_join_element_wise(f'{table.headers[found[field]]}: "', cells, '"', ""))
     details = pd.Series(pd.array(pc.binary_join_element_wise(*parts, ", "), dtype="str"))
-    is_whole = verdicts.are(rows, Reason.TOTAL, Reason.HEADER, Reason.NOTE, Reason.MALFORMED)
+    is_whole = verdicts.are(rows, *_LAYOUT)
     if is_whole.any():
         whole = pc.binary_join_element_wise(*(column[rows[is_whole]].text for column in table.columns), " | ")
         details[is_whole] = pd.array(pc.utf8_slice_codeunits(pc.utf8_trim(whole, " |"), 0, 200), dtype="str")

@@ -14,6 +14,7 @@ from opcap.extracts.extract import (
     Extract,
     ExtractQuality,
     ExtractSource,
+    SetAsideMoney,
     as_postings,
     continues_row,
     with_types,
@@ -34,6 +35,7 @@ from opcap.tables.countries import country_key
 from opcap.tables.currencies import SHARED_SIGNS
 
 _ASIDE_TYPES = SET_ASIDE_TYPES | {"event_id": "str", "currency": "str", "money": "float64"}
+_ASIDE_TYPES |= {"date": "datetime64[s]", "gross": "float64"}
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,17 @@ def combine(files: list[FileRows], settings: ExtractSettings) -> Extract:
     postings["currency"] = _resolve_signs(postings["currency"], settings.currency, notes)
 
     aside = [with_types(_named(file.rows.set_aside, file.source.name), _ASIDE_TYPES) for file in files]
+    money = [
+        rows.assign(gross=rows["gross"] * sign * settings.amount_unit)
+        for rows, sign in zip(aside, signs, strict=True)
+    ]
     if len(files) > 1:
         is_repeat = _in_earlier_file(postings, [file.source for file in files])
         row = np.cumsum(~continues_row(postings))
         is_whole_row = ~np.isin(row, row[~is_repeat])
         aside.append(rows_set_aside(postings[is_whole_row], Reason.DUPLICATE))
+        gross = postings["amount"] + postings["recovery"].fillna(0)
+        money.append(postings.assign(reason=str(Reason.DUPLICATE), gross=gross)[is_repeat])
         postings = postings[~is_repeat]
         _note_shared_ids(postings, notes)
     set_aside = in_file_order(pd.concat(aside), [file.source.name for file in files])
@@ -76,6 +84,24 @@ def combine(files: list[FileRows], settings: ExtractSettings) -> Extract:
         _quality(files, postings, set_aside, settings.amount_unit),
         tuple(notes),
         tuple(cleared[~is_among(cleared, postings["event_id"])]) if len(cleared) else (),
+        _by_reason(money, settings.currency),
+    )
+
+
+def _by_reason(frames: list[pd.DataFrame], reporting: str | None) -> tuple[SetAsideMoney, ...]:
+    rows = pd.concat([frame[["reason", "currency", "date", "gross"]] for frame in frames], ignore_index=True)
+    if not len(rows := rows[rows["gross"].abs() > 0]):
+        return ()
+    currencies = _resolve_signs(rows["currency"].astype("str").astype("category"), reporting, [])
+    keys = [rows["reason"], currencies.astype("str"), rows["date"].dt.to_period("M")]
+    return tuple(
+        SetAsideMoney(
+            reason,
+            None if pd.isna(currency) else currency,
+            None if pd.isna(month) else str(month),
+            float(total),
+        )
+        for (reason, currency, month), total in rows["gross"].groupby(keys, dropna=False).sum().items()
     )
 
 

@@ -82,6 +82,16 @@ class ExtractSource:
 
 
 @dataclass(frozen=True)
+class SetAsideMoney:
+    """The gross losses on the rows set aside for one reason, in one currency and month. Totals have none."""
+
+    reason: str
+    currency: str | None
+    month: str | None
+    amount: float
+
+
+@dataclass(frozen=True)
 class ExtractQuality:
     """The facts that the extract gate judges."""
 
@@ -118,6 +128,7 @@ class Extract:
     notes: tuple[Note, ...] = ()
     #: Ids whose every row was set aside as no loss. In an increment, they withdraw the earlier event.
     cleared_ids: tuple[str, ...] = ()
+    set_aside_money: tuple[SetAsideMoney, ...] = ()
 
     __repr__ = short_repr
 
@@ -180,6 +191,7 @@ class Extract:
             TypeAdapter(ExtractQuality).validate_python(record["quality"]),
             TypeAdapter(tuple[Note, ...]).validate_python(record["notes"]),
             tuple(record["cleared_ids"]),
+            tuple(SetAsideMoney(**one) for one in record.get("set_aside_money", ())),
         )
 
 

@@ -13,6 +13,8 @@ from opcap.extracts.reasons import Reason
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.taxonomy import relabelled
 
+_SHAPING = ("signs_reversed", "insurance_assumed", "provisions_added", "provisions_included")
+
 
 def merge_increments(earlier: Extract, later: Extract) -> Extract:
     """Add new and revised events to an extract.
@@ -62,7 +64,7 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
         non_basel_event_types=non_basel(postings, "event_type"),
     )
     # Warnings about earlier files were given when they arrived; only those that shape the result stand.
-    standing = [note for note in earlier.notes if note.level == "major" or note.code == "signs_reversed"]
+    standing = [note for note in earlier.notes if note.level == "major" or note.code in _SHAPING]
     cleared = pd.Series([*earlier.cleared_ids, *later.cleared_ids], dtype="str").drop_duplicates()
     return Extract(
         as_postings(postings),
@@ -71,6 +73,7 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
         quality,
         (*dict.fromkeys((*standing, *later.notes)), Note("increment_merged", text, "info")),
         tuple(cleared[~is_among(cleared, later.postings["event_id"])]),
+        earlier.set_aside_money + later.set_aside_money,
     )
 
 

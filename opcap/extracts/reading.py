@@ -23,6 +23,7 @@ from opcap.extracts.note_rows import filled_cells
 from opcap.extracts.profiles import Matching
 from opcap.extracts.reasons import Reason
 from opcap.extracts.settings import FIELDS, ExtractSettings
+from opcap.extracts.undated import with_stand_in_date
 from opcap.tables.files import read_grids
 from opcap.tables.frames import read_frame
 from opcap.tables.grid import Grid
@@ -60,6 +61,19 @@ def read_extract(paths: Iterable[Losses] | Losses, settings: ExtractSettings | N
         files += _read_file(losses, settings, {file.source.name for file in files})
         if files[-1].source.rows > 1_000_000:
             pa.default_memory_pool().release_unused()
+    return combine(files, settings)
+
+
+def read_undated(paths: Iterable[Path], settings: ExtractSettings) -> Extract | None:
+    """Bare lists of amounts, all on one stand-in date. None if any file has dates, or lacks amounts."""
+    files: list[FileRows] = []
+    for path in paths:
+        file, grids = read_grids(path, sheet=settings.sheet, encoding=settings.encoding)
+        for sheet in _choose_sheets(grids, settings):
+            if (matching := with_stand_in_date(sheet.matching, settings)) is None:
+                return None
+            named = replace(file, name=unused_name(file.name, {one.source.name for one in files}))
+            files.append(_read_sheet(named, _Sheet(matching), settings))
     return combine(files, settings)
 
 

@@ -43,10 +43,9 @@ def split_by_date(
     for field, all_values, all_dates in dated_parts(dates, money):
         values, own = np.nan_to_num(all_values[at]), all_dates[at]
         # A provision may come before the rest of its loss, but money cannot come back before it is lost.
-        is_apart = (values != 0) & (
-            (own > dates.dates[at]) | ((own < dates.dates[at]) & (field == "provision"))
-        )
-        undated |= (values != 0) & ~is_apart & (own != dates.dates[at])
+        is_before = (own < dates.dates[at]) & (field == "provision")
+        is_apart = (values != 0) & ((own >= dates.dates[at]) | is_before)
+        undated |= (values != 0) & ~is_apart
         share = np.where(is_apart, values, 0.0)
         changes = {field: share, "amount": {"recovery": -share, "provision": share}.get(field, 0 * share)}
         if field == "provision":

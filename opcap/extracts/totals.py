@@ -20,7 +20,7 @@ _MENTIONS = rf"^\W*{_TOTAL}\b|\b{_TOTAL}\W*$"
 _BALANCE = header_list("rows")["balance"]
 _ONLY_A_BALANCE = rf"^\W*(?:{_BALANCE})(?: (?:at|as at|as of|on|al|zum))?[\W\d]*$"
 _BESIDE = rf"(?:\W+(?:{header_list('rows')['beside_total']}|q?\d+))*"
-_ONLY_A_STATISTIC = rf"^\W*(?:{_TOTAL} )?(?:{header_list('rows')['statistic']}){_BESIDE}\W*$"
+ONLY_A_STATISTIC = rf"^\W*(?:{_TOTAL} )?(?:{header_list('rows')['statistic']}){_BESIDE}\W*$"
 _PLACEHOLDER = r"[0.,-]+|-1|9{5,}|x{2,}|[?*#_=]+|#N/A|tbd|tbc|unknown|pending|sin id|\(blank\)|dummy"
 
 
@@ -46,7 +46,7 @@ def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date
     undated, last = np.flatnonzero(has_money & ~has_date), np.flatnonzero(has_money)[-1:]
     undated = undated[~_have_ids(table, found, undated)]
     for column in table.columns:
-        is_total[undated] |= column[undated].matches(f"{ONLY_A_TOTAL}|{_ONLY_A_STATISTIC}")
+        is_total[undated] |= column[undated].matches(f"{ONLY_A_TOTAL}|{ONLY_A_STATISTIC}")
         is_hinted[undated] |= column[undated].matches(_MENTIONS)
         is_hinted[last] |= column[last].matches(_MENTIONS)
     is_total |= _large_as_sums(amounts, has_date, undated[is_hinted[undated]])

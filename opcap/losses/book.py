@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,9 @@ from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample, Period
+
+if TYPE_CHECKING:
+    from opcap.losses.ledger import Ledger
 
 EVENT_COLUMNS = (
     "event_id",
@@ -123,6 +127,8 @@ class Book:
     quality: BookQuality
     #: What the adjustment assumed, with the notes of the price index and the rates, but not the extract's.
     notes: tuple[Note, ...]
+    #: The postings behind the events, each on its own date.
+    ledger: "Ledger | None" = field(default=None, metadata=NOT_IN_JSON)
 
     __repr__ = short_repr
 

@@ -11,14 +11,16 @@ from opcap.core.formatting import exact
 from opcap.core.notes import Note
 from opcap.core.sample import DAYS_PER_YEAR
 from opcap.core.section import group_of
-from opcap.core.wording import counted
+from opcap.core.wording import counted, listed
 from opcap.extracts.combining import in_file_order, rows_set_aside
 from opcap.extracts.extract import Extract, continues_row
 from opcap.extracts.reasons import Reason
 from opcap.losses.book import EVENT_COLUMNS, Book, BookQuality, BookSummary, WindowSummary
 from opcap.losses.conversion import conversion_factors, missing_rate_remedy, reporting_currency
 from opcap.losses.events import Grouping, event_descriptions, event_labels, group_postings, split_by_cell
+from opcap.losses.exclusions import Exclusions
 from opcap.losses.indexing import PriceFactors, price_factors
+from opcap.losses.ledger import Ledger
 from opcap.losses.reconciling import adjusted_gap, relative_gap
 from opcap.losses.settings import LossSettings
 from opcap.losses.window import Window, choose_window, largest_left_out, nearly_empty_stretches
@@ -35,6 +37,7 @@ def build_book(
     prices: PriceIndex | None = None,
     rates: ExchangeRates | None = None,
     settings: LossSettings | None = None,
+    exclusions: Exclusions | None = None,
 ) -> Book:
     """Sum postings into events, convert and price-adjust them, and choose the window to model.
 
@@ -44,13 +47,15 @@ def build_book(
         extract: The postings, from `read_extract`.
         prices: A price index. Without one, amounts stay in the money of their day.
         rates: Exchange rates, needed when the postings are in several currencies.
-        settings: The window, the collection threshold and the reporting currency.
+        settings: The window, the collection threshold and the reporting currency. With `as_of`, only the
+            postings booked by then count.
+        exclusions: Events that are left out of the regulatory figures, the model or both.
 
     Returns:
         The events, whose `sample()` is what a model is fitted to.
 
     Raises:
-        InputError: The window starts after the last event.
+        InputError: The window starts after the last event, or an exclusion matches no event.
     """
     if not isinstance(extract, Extract):
         raise InputError(
@@ -61,7 +66,12 @@ def build_book(
     grouping = group_postings(postings)
     currency = reporting_currency(postings["currency"], settings.currency, notes)
     factors = conversion_factors(postings["currency"], grouping.dates[grouping.event], currency, rates, notes)
-    is_later = _booked_later(postings, grouping, settings)
+    if exclusions:
+        exclusions.check_against(extract)
+    ledger = Ledger(
+        extract, grouping, factors, settings, exclusions, _set_aside_money(extract, currency, rates)
+    )
+    is_later = booked_later(postings, grouping, settings)
     if is_later.any():
         seen = {name: postings[name].mask(is_later, 0.0) for name in ("amount", "insurance_recovery")}
         postings, factors = postings.assign(**seen), np.where(is_later, np.nan_to_num(factors), factors)
@@ -84,6 +94,7 @@ def build_book(
     if stated is None:
         stated = _threshold_of_rows(postings, factors, window.holds(grouping.dates)[grouping.event], notes)
     threshold = _apply_threshold(events, stated, indexed.highest, notes)
+    _apply_exclusions(events, ledger, is_event, notes)
     events, parts = _with_cells(events, split_by_cell(postings, grouping, converted), is_event, notes)
     set_aside = _set_aside(extract, grouping, net, is_later, notes)
     if rows_used > 3 * len(events):
@@ -127,10 +138,39 @@ def build_book(
         summary,
         quality,
         tuple(notes),
+        ledger,
     )
 
 
-def _booked_later(postings: pd.DataFrame, grouping: Grouping, settings: LossSettings) -> Mask:
+def _set_aside_money(extract: Extract, currency: str | None, rates: ExchangeRates | None) -> dict[str, float]:
+    """By reason, at the rate of each row's month. Money that cannot be converted is left out."""
+    rows = pd.DataFrame(map(vars, extract.set_aside_money), columns=["reason", "currency", "month", "amount"])
+    months = np.array(rows["month"].fillna("NaT").tolist(), "datetime64[M]").astype("datetime64[D]")
+    factors = conversion_factors(
+        rows["currency"].astype("str").astype("category"), months, currency, rates, []
+    )
+    is_own = rows["currency"].isna() | (rows["currency"] == currency) | (currency is None)
+    amounts = rows["amount"] * np.where(is_own, 1.0, np.where(np.isnat(months), np.nan, factors))
+    return {reason: float(total) for reason, total in amounts.groupby(rows["reason"]).sum().items() if total}
+
+
+def _apply_exclusions(events: pd.DataFrame, ledger: Ledger, is_event: Mask, notes: list[Note]) -> None:
+    left_out = {
+        "by the exclusions file": ledger.is_excluded("model")[is_event],
+        "as credit-related": ledger.is_credit_related("model")[is_event],
+    }
+    for why, is_out in left_out.items():
+        if len(out := events[is_out & events["is_in_window"]]):
+            events["is_modelled"] &= ~is_out
+            largest = out.sort_values("amount", ascending=False)["event_id"].fillna("one without an id")
+            text = (
+                f"The model leaves out {counted(len(out), 'event')} {why}, of {exact(out['amount'].sum())} "
+                f"in all: {listed(largest)}."
+            )
+            notes.append(Note("model_exclusions", text))
+
+
+def booked_later(postings: pd.DataFrame, grouping: Grouping, settings: LossSettings) -> Mask:
     """The postings that a run as of a stated date cannot see, of events that it can."""
     if settings.as_of is None or settings.posting_dates == "first":
         return np.zeros(len(postings), bool)

@@ -27,7 +27,7 @@ class Grouping:
     #: All postings, earliest first.
     order: Positions
 
-    def total(self, values: Floats) -> Floats:
+    def total(self, values: np.ndarray) -> Floats:
         return np.bincount(self.event, values, len(self.first)).astype(float)
 
     def net(self, values: Floats) -> Floats:

@@ -22,8 +22,10 @@ class LossSettings(PriceSettings, ExtractSettings):
     """The most years that the window reaches back, unless `from` is given."""
     threshold: float | None = Field(default=None, ge=0)
     """The collection threshold, below which losses were never recorded; by default the smallest loss."""
+    exclude_credit_related: Literal["regulatory", "model", "both", "none"] = "regulatory"
+    """What the events that the extract flags as credit-related are left out of."""
     posting_dates: Literal["own", "first"] = "own"
-    """Whether a posting counts from its own date, or from its event's first, as in runs of opcap 0.1."""
+    """Whether a posting counts from its own date, or from its event's first, as the first release had it."""
 
     @field_validator("start", "as_of", mode="before")
     @classmethod

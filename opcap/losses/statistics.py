@@ -43,6 +43,8 @@ class LargeEvent:
     nominal_amount: float
     amount: float
     share_of_total: float
+    description: str | None = None
+    legal_entity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,8 @@ def describe(book: Book) -> BookStatistics:
                 event.nominal_amount,
                 event.amount,
                 float(event.amount / amounts.sum()),
+                None if pd.isna(event.description) else event.description,
+                None if pd.isna(event.legal_entity) else event.legal_entity,
             )
             for event in largest.itertuples()
         ),

@@ -9,17 +9,17 @@ from statistics import fmean
 import numpy as np
 
 from opcap.core.errors import InputError
-from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
-from opcap.extracts.reasons import Reason
 from opcap.losses.book import Book
 from opcap.losses.settings import LossSettings
 from opcap.losses.window import choose_window, years_back
+from opcap.regulatory.exclusion_effects import MULTIPLE
+from opcap.regulatory.loss_years import HISTORY_YEARS, LossYears, years_between
 from opcap.regulatory.settings import RegulatorySettings
 
 #: The marginal rate on the business indicator above each amount in euros.
 BUCKETS = ((0.0, 0.12), (1e9, 0.15), (30e9, 0.18))
-HISTORY_YEARS, FEWEST_YEARS = 10, 5
+FEWEST_YEARS = 5
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class IndicatorYear:
 
 @dataclass(frozen=True)
 class LossHistory:
-    """Events at or above the threshold: nominal, and net of all recoveries, insurance too."""
+    """The postings of events at or above the threshold: nominal, net of all recoveries, after exclusions."""
 
     start: dt.date
     end: dt.date
@@ -47,6 +47,10 @@ class LossHistory:
     threshold: float
     events: int
     total: float
+
+    @property
+    def loss_component(self) -> float:
+        return MULTIPLE * self.total / self.years
 
 
 @dataclass(frozen=True)
@@ -99,24 +103,20 @@ def loss_multiplier(lc: float, bic: float) -> float:
     return math.log(math.e - 1 + (lc / bic) ** 0.8)
 
 
-def loss_history(book: Book, threshold: float, notes: list[Note]) -> LossHistory:
-    """The ten years to the as-of date, or as many as the events cover, whatever window the model used."""
+def ledger_history(years: LossYears, threshold: float) -> LossHistory:
+    postings = years.counted(threshold) & ~years.excluded()
+    events, total = int(sum(years.counts(postings))), math.fsum(years.amounts(postings))
+    return LossHistory(years.start, years.end, years.length, threshold, events, total)
+
+
+def history_by_first_dates(book: Book, threshold: float) -> LossHistory:
+    """The first release's rule, kept to replay its runs: whole events, each at its first posting's date."""
     dates = book.events["date"].to_numpy().astype("datetime64[D]")
     covered = choose_window(dates, LossSettings(as_of=book.as_of, years=HISTORY_YEARS), []).start
     start = max(min(covered, book.start), years_back(book.as_of, HISTORY_YEARS))
     net = (book.events["nominal_amount"] - book.events["insurance_recovery"]).to_numpy()
     is_counted = (dates >= np.datetime64(start)) & (dates <= np.datetime64(book.as_of)) & (net >= threshold)
-    if (smallest := book.events["nominal_amount"].min()) > 1.5 * threshold > 0:
-        text = (
-            f"The smallest loss is {smallest:,.0f}, above Basel III's threshold of {threshold:,.0f}. If "
-            "smaller ones were not collected, the loss component is too low."
-        )
-        notes.append(Note("loss_component_incomplete", text))
-    if Reason.NO_RATE in book.summary.set_aside:
-        text = "Events before the window that have no exchange rate are missing from the loss component."
-        notes.append(Note("loss_component_incomplete", text))
-    after = book.as_of + dt.timedelta(1)
-    years = after.year - start.year + (after.month - start.month) / 12 + (after.day - start.day) / 365.25
+    years = years_between(start, book.as_of)
     return LossHistory(
         start, book.as_of, years, threshold, int(is_counted.sum()), float(net[is_counted].sum())
     )
@@ -138,7 +138,7 @@ def basel3(
     financial = fmean(abs(year.trading_book_pnl) + abs(year.banking_book_pnl) for year in indicator)
     bi = interest + services + financial
     bic = indicator_component(bi, per_euro)
-    lc = 15 * losses.total / losses.years if losses else None
+    lc = losses.loss_component if losses else None
     by_formula = loss_multiplier(lc, bic) if lc is not None and bic > 0 else None
 
     ilm = 1.0

@@ -11,9 +11,19 @@ from opcap.core.reprs import short_repr
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.losses.book import Book
 from opcap.regulatory import basel2
-from opcap.regulatory.basel3 import BUCKETS, Basel3, basel3, loss_history, thresholds_rate
+from opcap.regulatory.basel3 import (
+    BUCKETS,
+    Basel3,
+    LossHistory,
+    basel3,
+    history_by_first_dates,
+    ledger_history,
+    thresholds_rate,
+)
+from opcap.regulatory.exclusion_effects import exclusion_effects, exclusion_notes
 from opcap.regulatory.inputs import RegulatoryInputs
 from opcap.regulatory.internal import InternalMeasurement, internal_measurement
+from opcap.regulatory.loss_years import HISTORY_YEARS, LossYears, ledger_of
 from opcap.regulatory.scorecard import Scorecard, apply_scorecard
 from opcap.regulatory.settings import RegulatorySettings
 
@@ -164,7 +174,9 @@ def _basel3(
         )
         notes.append(Note("euros_assumed", text))
     losses = (
-        loss_history(book, settings.loss_threshold * per_euro, notes) if book and len(book.events) else None
+        _losses(book, settings, settings.loss_threshold * per_euro, notes)
+        if book and len(book.events)
+        else None
     )
     result = basel3(inputs.indicator, settings, losses, per_euro)
     if losses is None and settings.regime == "basel" and result.bi > BUCKETS[1][0] * per_euro:
@@ -183,6 +195,21 @@ def _basel3(
         )
         notes.append(Note("indicator_small", text))
     return result
+
+
+def _losses(book: Book, settings: RegulatorySettings, threshold: float, notes: list[Note]) -> LossHistory:
+    if ledger_of(book).settings.posting_dates == "first":
+        return history_by_first_dates(book, threshold)
+    years = LossYears.of(book, settings, book.as_of)
+    notes += years.notes(threshold) + exclusion_notes(exclusion_effects(book, years, threshold))
+    if book.start < years.start and years.length < HISTORY_YEARS:
+        text = (
+            f"The loss component takes the losses as observed from {years.start}, and not from the start of "
+            "the model's window. If they were collected earlier and there were none, set "
+            "regulatory.observed_from."
+        )
+        notes.append(Note("observed_from_assumed", text))
+    return ledger_history(years, threshold)
 
 
 def _comparison(

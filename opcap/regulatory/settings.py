@@ -1,5 +1,6 @@
 """The files and options of the regulatory formulas."""
 
+import datetime as dt
 from pathlib import Path
 from typing import Literal, Self
 
@@ -33,6 +34,8 @@ class RegulatorySettings(Section):
     """Units of the reporting currency per euro, to convert Basel III's thresholds when it is not the euro."""
     loss_threshold: float = Field(default=20_000, ge=0)
     """The smallest event in Basel III's loss component, in euros; a supervisor may allow 100000."""
+    observed_from: dt.date | None = None
+    """The day from which losses were collected, for Basel III; by default the first event's month."""
     worst_score: float = 1.0
     """The scorecard's worst possible score, which raises a line's capital most."""
     best_score: float = 5.0

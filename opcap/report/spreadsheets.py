@@ -1,7 +1,10 @@
 """Tables for spreadsheets, in which a label must never turn into a formula."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import zip_longest
 from pathlib import Path
+from typing import Any, Protocol
 
 import pandas as pd
 import xlsxwriter
@@ -10,6 +13,9 @@ from xlsxwriter.exceptions import FileCreateError
 from opcap.core.files import replacing
 
 SHEET_ROWS = 1_048_575
+#: The most characters that a spreadsheet cell holds.
+CELL_LENGTH = 32_767
+_CUT = " … [cut short: export as CSV or Parquet for the whole text]"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -27,34 +33,83 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """A sheet per table, or several for a table that is too long for one. Text is stored as text."""
-    options = {
-        "strings_to_formulas": False,
-        "strings_to_urls": False,
-        "constant_memory": True,
-        "default_date_format": "yyyy-mm-dd",
-    }
+    with _workbook(path) as workbook:
+        for name, table in tables.items():
+            for number, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):
+                sheet = _add_sheet(workbook, name if number == 1 else f"{name} {number}")
+                sheet.freeze_panes(1, 0)
+                sheet.set_column(0, len(table.columns) - 1, 18)
+                sheet.write_row(0, 0, list(table.columns), workbook.add_format({"bold": True}))
+                rows = table[first : first + SHEET_ROWS]
+                for at, row in enumerate(
+                    rows.astype(object).where(rows.notna(), None).itertuples(index=False), 1
+                ):
+                    sheet.write_row(at, 0, row)
+
+
+class Form(Protocol):
+    """A sheet with a title, some rows of headings, and rows of cells."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def title(self) -> str: ...
+    @property
+    def headings(self) -> list[list[Any]]: ...
+    @property
+    def rows(self) -> list[list[Any]]: ...
+
+
+def write_forms(forms: Iterable[Form], path: Path) -> None:
+    with _workbook(path) as workbook:
+        title = workbook.add_format({"bold": True, "font_size": 13})
+        heading = workbook.add_format(
+            {"bold": True, "text_wrap": True, "align": "center", "valign": "top", "bg_color": "#E8ECF1"}
+        )
+        styles = {
+            int: workbook.add_format({"num_format": "#,##0"}),
+            float: workbook.add_format({"num_format": "#,##0.00"}),
+            str: workbook.add_format({"text_wrap": True, "valign": "top"}),
+        }
+        for form in forms:
+            sheet, top = _add_sheet(workbook, form.name), 2 + len(form.headings)
+            for at, cells in enumerate(zip_longest(*form.rows, *form.headings[-1:])):
+                widths = (len(cell) if isinstance(cell, str) else 19 for cell in cells if cell is not None)
+                sheet.set_column(at, at, min(max(widths, default=12) + 2, 60 if form.headings else 110))
+            sheet.write(0, 0, form.title, title)
+            sheet.freeze_panes(top if form.headings else 0, 0)
+            for number, row in enumerate(form.headings, 2):
+                sheet.write_row(number, 0, row, heading)
+            for number, row in enumerate(form.rows, top):
+                for at, cell in enumerate(row):
+                    sheet.write(
+                        number,
+                        at,
+                        cell,
+                        next((styles[kind] for kind in styles if isinstance(cell, kind)), None),
+                    )
+
+
+@contextmanager
+def _workbook(path: Path) -> Iterator[xlsxwriter.Workbook]:
+    options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd"}
     with replacing(path) as scratch:
         try:
             with xlsxwriter.Workbook(scratch, options) as workbook:
-                for name, table in tables.items():
-                    for number, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):
-                        _add_sheet(
-                            workbook,
-                            name if number == 1 else f"{name} {number}",
-                            table[first : first + SHEET_ROWS],
-                        )
+                yield workbook
         except FileCreateError as error:
             raise error.args[0] from error
 
 
-def _add_sheet(workbook: xlsxwriter.Workbook, name: str, table: pd.DataFrame) -> None:
+def _add_sheet(workbook: xlsxwriter.Workbook, name: str) -> Any:
     sheet = workbook.add_worksheet(name)
-    # Whatever the options say, `write` takes text in braces for an array formula.
-    sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-    sheet.freeze_panes(1, 0)
-    sheet.set_column(0, len(table.columns) - 1, 18)
-    sheet.write_row(0, 0, list(table.columns), workbook.add_format({"bold": True}))
-    for number, row in enumerate(
-        table.astype(object).where(table.notna(), None).itertuples(index=False), start=1
-    ):
-        sheet.write_row(number, 0, row)
+    sheet.add_write_handler(str, _write_text)
+    return sheet
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> int:
+    """Never as a formula or a link. An overlong cell is cut, as it would otherwise end its row."""
+    units = text.encode("utf-16-le", "replace") if 2 * len(text) > CELL_LENGTH else b""
+    if len(units) > 2 * CELL_LENGTH:
+        text = units[: 2 * (CELL_LENGTH - len(_CUT))].decode("utf-16-le", "ignore") + _CUT
+    return sheet.write_string(row, column, text, *style)

@@ -54,6 +54,8 @@ def _plainly_separated(data: bytes) -> tuple[bytes, str]:
     if ruled := dialects.ruled_to_tabs(data):
         return ruled, "\t"
     data = dialects.plainly_quoted(data)
+    if dialects.is_one_column_of_amounts(data):
+        return data, "\t"
     separator = _separator(data[:SAMPLE_BYTES].decode(errors="ignore"))
     return (data, separator) if separator else (dialects.aligned_to_tabs(data), "\t")
 

@@ -52,3 +52,22 @@ def count_aligned(lines: list[str]) -> int:
 def aligned_to_tabs(data: bytes) -> bytes:
     data = re.sub(rb"(?m)^ +", b"", data)
     return re.sub(rb"  +" if re.search(rb"\d  +\S", data[:SAMPLE_BYTES]) else rb" +", b"\t", data)
+
+
+def is_one_column_of_amounts(data: bytes) -> bool:
+    """In a list such as 1234,56 or 1,234.56 a comma separates nothing, unless a header has one too."""
+    first, *lines = [line.strip() for line in data[:_TOP_BYTES].splitlines()[:200] if line.strip()] or [b""]
+    has_header = bool(re.search(rb"[A-Za-z]{2}", first))
+    if has_header and re.search(rb"[,;\t|]|  ", first):
+        return False
+    lines = [*lines[:-1], *([] if has_header else [first])]
+    whole, grouped = rb"(?:\d+|\d{1,3}(?:[. ]\d{3})+)", rb"\d{1,3}(?:,\d{3})*(?:\.\d+)?"
+    patterns = [whole + (rb"(?:,\d+)?" if has_header else rb"(?:,\d\d?)?"), grouped]
+    # Without a header, "2019,50" and "1,250" may be a year or a row's number, and then an amount.
+    starts = [re.split(rb"[,.]", line)[0] for line in lines]
+    is_keyed = all(re.fullmatch(rb"(?:19|20)\d\d(?:\d\d){0,2}", one) for one in starts) or starts[:2] == [
+        b"2",
+        b"3",
+    ]
+    is_list = any(all(re.fullmatch(rb"-?" + pattern, line) for line in lines) for pattern in patterns)
+    return len(lines) > 1 and is_list and (has_header or not is_keyed)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from opcap.core.files import replacing
-from opcap.report.spreadsheets import write_csv, write_workbook
+from opcap.report.spreadsheets import CELL_LENGTH, write_csv, write_workbook
 from opcap_cli.context import Context
 from warehouse.archive import Archive
 
@@ -20,8 +20,6 @@ TABLES = {
     "files": "run_files",
     "set_aside": "set_aside_rows",
 }
-#: The most characters that a spreadsheet cell holds.
-CELL_LENGTH = 32_767
 _MANY_ROWS = 50_000
 
 

@@ -1,42 +1,49 @@
 """`opcap regulatory`: the Basel formulas, with a run's losses and economic capital if one is named."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from opcap.core.errors import InputError
 from opcap.core.formatting import exact, number
+from opcap.core.notes import Note
 from opcap.regulatory.basel3 import Basel3
 from opcap.regulatory.capital import RegulatoryCapital, regulatory_capital
 from opcap.regulatory.inputs import RegulatoryInputs, read_inputs
 from opcap_cli.context import Context
+from opcap_cli.regulatory_settings import archived_book, settings_for_run
 from opcap_cli.text import bullets, table
 
 
 def main(context: Context) -> int:
     settings = context.settings
     inputs = read_inputs(settings)
-    book, cells, total_assets = None, [], settings.total_assets
+    book, cells, total_assets, options, notes = (
+        None,
+        [],
+        settings.total_assets,
+        settings.regulatory,
+        list[Note](),
+    )
     if context.args.run:
         from warehouse.archive import Archive
 
         run = Archive(context.home).completed(context.args.run)
-        book, cells, total_assets = (
-            run.book(),
-            run.document["cells"],
-            total_assets or run.settings.total_assets,
-        )
+        book, notes = archived_book(run)
+        cells, total_assets = run.document["cells"], total_assets or run.settings.total_assets
         if not inputs.sources and (archived := run.inputs.get(RegulatoryInputs)):
-            inputs, settings = archived, run.settings
+            inputs, options = archived, settings_for_run(context, run)
     if not inputs.sources:
         raise InputError(
             "There are no figures to work from. Give --income or --indicator; `opcap init` writes templates."
         )
     result = regulatory_capital(
         inputs,
-        settings.regulatory,
+        options,
         book=book,
         line_capital=[(cell["business_line"], cell["capital_at_risk"]) for cell in cells],
         total_assets=total_assets,
     )
+    result = replace(result, notes=(*notes, *result.notes)) if result.basel3 else result
     warnings = [note.text for note in result.notes if note.level != "info"]
     context.emit({**vars(result), "warnings": warnings}, _lines(result, warnings))
     return 0

@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from opcap.aggregate.model import Model
 from opcap.core.errors import InputError
 from opcap.core.files import write_text
 from opcap.core.formatting import ABSENT, fixed, level, number
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
 from opcap.core.parallel import in_threads
+from opcap.core.sample import LossSample
 from opcap.core.wording import counted
 from opcap.fitting.model_fit import fit_cell, fit_model
 from opcap.report import render_tail
+from opcap.tables.source import readable_name
 from opcap.tail.maxima import BLOCK_LEVELS, RETURN_YEARS, BlockMaxima
 from opcap.tail.results import Quantile
 from opcap.tail.study import TailStudy, study_tail
@@ -19,25 +22,24 @@ from opcap_cli.context import Context
 from opcap_cli.gated import gated_book
 from opcap_cli.selection import select_losses
 from opcap_cli.text import bullets, table
+from opcap_cli.undated import bare_amounts, without_time
 
 
 def main(context: Context) -> int:
+    if amounts := bare_amounts(context):
+        _check_threshold(context, amounts.sample)
+        context.progress(f"Studying the tail of {len(amounts.sample):,} losses without dates")
+        study = without_time(study_tail(amounts.sample, context.settings, mapper=in_threads))
+        remarks = [note for note in amounts.notes if note.level != "info"]
+        return _show(context, study, remarks, amounts.title, amounts.currency, None)
     settings, book = context.settings, gated_book(context)
     chosen = select_losses(book, context.args.business_line, context.args.event_type)
     sample = chosen.sample
-    above, largest = settings.tail.above, sample.amounts.max()
-    if above is not None and above >= largest:
-        raise InputError(
-            f"No loss lies above the threshold of {above:,.10g}: the largest is {largest:,.10g}. "
-            "Give a lower --above, or none to have it chosen."
-        )
+    _check_threshold(context, sample)
     context.progress(f"Fitting a model to {len(sample):,} losses, and studying their tail")
     fit_losses = fit_cell if chosen.cell else fit_model
     fit = fit_losses(sample, settings, cell=chosen.cell)
     study = study_tail(sample, settings, model=fit.model, mapper=in_threads)
-    names = ", ".join(path.name for path in context.files)
-    subject = f"{names}: {chosen.title}, {sample.start} to {sample.end}"
-    page = (context.args.output or context.home.reports / _page_name(context)).absolute()
     remarks = [
         Note(note.code, f"The fitted model: {note.text}") for note in fit.notes if note.level == "major"
     ]
@@ -45,16 +47,40 @@ def main(context: Context) -> int:
     if earlier := book.quality.events_before_window:
         text = f"The window leaves out {counted(earlier, 'earlier event')}; --years or --from widens it."
         remarks.append(Note("events_before_window", text, "info"))
+    return _show(
+        context, study, remarks, f"{chosen.title}, {sample.start} to {sample.end}", book.currency, fit.model
+    )
+
+
+def _check_threshold(context: Context, sample: LossSample) -> None:
+    above, largest = context.settings.tail.above, sample.amounts.max()
+    if above is not None and above >= largest:
+        raise InputError(
+            f"No loss lies above the threshold of {above:,.10g}: the largest is {largest:,.10g}. "
+            "Give a lower --above, or none to have it chosen."
+        )
+
+
+def _show(
+    context: Context,
+    study: TailStudy,
+    remarks: list[Note],
+    title: str,
+    currency: str | None,
+    model: Model | None,
+) -> int:
+    subject = f"{', '.join(map(readable_name, context.files))}: {title}"
+    page = (context.args.output or context.home.reports / _page_name(context)).absolute()
     study = replace(study, notes=(*remarks, *study.notes))
     document = to_jsonable(study)
-    write_text(page, render_tail(document, subject, book.currency))
+    write_text(page, render_tail(document, subject, currency))
     lines = [
-        subject + (f", in {book.currency}" if book.currency else ""),
+        subject + (f", in {currency}" if currency else ""),
         *_lines(study),
         "",
         f"Plots: {page}",
     ]
-    context.emit({**document, "model": fit.model, "currency": book.currency, "report": page}, lines)
+    context.emit({**document, "model": model, "currency": currency, "report": page}, lines)
     return 0
 
 

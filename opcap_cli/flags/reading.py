@@ -15,6 +15,7 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--cpi", type=Path, metavar="FILE", help="a price index")
     group.add_argument("--cpi-series", metavar="TEXT", help="picks one of several series in it")
     group.add_argument("--fx", type=Path, metavar="FILE", help="exchange rates")
+    group.add_argument("--exclusions", type=Path, metavar="FILE", help="events left out by approval")
     group.add_argument("--currency", metavar="CODE", help="the reporting currency")
     group.add_argument("--from", metavar="DATE", help="the first day of the window")
     group.add_argument(

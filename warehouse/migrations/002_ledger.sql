@@ -34,3 +34,5 @@ FROM run_postings
 GROUP BY run_id, event_id, currency, CASE WHEN event_id IS NULL THEN file END, CASE WHEN event_id IS NULL THEN "row" END
 HAVING sum(amount) > 0;
 
+CREATE TABLE or1 (run_id VARCHAR NOT NULL, "row" INTEGER NOT NULL, year INTEGER NOT NULL, value DOUBLE NOT NULL);
+COMMENT ON TABLE or1 IS 'Rows 1 to 10 of Pillar 3''s table of historical losses, for each year observed.';

@@ -64,9 +64,6 @@ def _against_expected(curve: Json) -> list[Layer]:
 def _diagnostic_charts(plots: Json, currency: str | None) -> list[Chart]:
     seen = money_axis("Observed loss", currency, is_log=True)
     density, fitted = plots["density"], plots["fitted_density"]
-    levels, observed = plots["return_level"], plots["observed_return_level"]
-    amounts, ranks = plots["autocorrelation"], plots["rank_autocorrelation"]
-    reach = max(map(abs, amounts["y"] + ranks["y"] + amounts["upper"]))
     return [
         Chart(
             "P–P plot",
@@ -101,6 +98,15 @@ def _diagnostic_charts(plots: Json, currency: str | None) -> list[Chart]:
             ],
             legend="upper right",
         ),
+        *(_charts_over_time(plots, currency) if plots["return_level"] else ()),
+    ]
+
+
+def _charts_over_time(plots: Json, currency: str | None) -> list[Chart]:
+    levels, observed = plots["return_level"], plots["observed_return_level"]
+    amounts, ranks = plots["autocorrelation"], plots["rank_autocorrelation"]
+    reach = max(map(abs, amounts["y"] + ranks["y"] + amounts["upper"]))
+    return [
         Chart(
             "Return levels",
             "The single loss exceeded once in so many years, with its profile-likelihood band.",
