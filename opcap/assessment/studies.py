@@ -19,9 +19,9 @@ STUDIES = [
         needs=("previous",),
         is_leading=True,
     ),
-    Study("legal_entities", "Share among legal entities", "By legal entity", ledger_studies.legal_entities),
     Study("tail", "Study the tail", "Tail study", model_studies.tail),
     Study("uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty),
+    Study("legal_entities", "Share among legal entities", "By legal entity", ledger_studies.legal_entities),
     Study(
         "regulatory",
         "Regulatory figures",

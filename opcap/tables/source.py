@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import lzma
+import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -42,12 +43,27 @@ class SourceFile:
 
 
 def readable_name(path: Path) -> str:
-    """A file's name as text that can be stored and shown. Names from old systems are not UTF-8."""
+    """A file's name as text that can be stored and shown. Old systems write names in Latin-1."""
     raw = path.name.encode(errors="surrogateescape")
     try:
         return raw.decode()
     except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+        return raw.decode("latin-1")
+
+
+def readable_path(path: Path) -> Path:
+    """The same for a whole path, which can then go into JSON. `read_bytes` still finds the file by it."""
+    return Path(*(readable_name(Path(part)) or part for part in path.parts))
+
+
+def _on_disk(path: Path) -> Path:
+    if path.exists() or str(path).isascii():
+        return path
+    folder = _on_disk(path.parent)
+    old_name = os.fsdecode(path.name.encode("latin-1", "replace"))
+    return folder / (
+        old_name if not (folder / path.name).exists() and (folder / old_name).exists() else path.name
+    )
 
 
 def identify(name: str, data: bytes) -> SourceFile:
@@ -107,6 +123,7 @@ def unpack(name: str, stream: Any, packed_so_far: Callable[[], int]) -> Iterator
 
 def read_bytes(path: Path) -> bytes:
     try:
+        path = _on_disk(path)
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the files in it.")
         if path.exists() and not path.is_file():

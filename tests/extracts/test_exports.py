@@ -1,13 +1,18 @@
 """One known book, as database clients, ledgers and spreadsheets export it."""
 
 import datetime as dt
+import json
+import os
 
 import numpy as np
 import openpyxl
 import pytest
+import xlwt
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from opcap.core.errors import InputError
 from opcap.losses import build_book, read_extract
+from opcap.tables.source import readable_path
 from tests.support import codes
 
 DAYS = [dt.date(2021, 1, 4) + dt.timedelta(23 * step) for step in range(30)]
@@ -138,3 +143,34 @@ def test_an_event_with_an_id_stays_though_it_is_carried_forward(extract_of):
     extract = extract_of(f"{text}E1,2022-12-30,99999,Carried forward\n,2022-12-31,5,Carried forward\n")
     assert extract.postings["amount"].tolist() == [*AMOUNTS, 99999]
     assert "total_counted_as_loss" in codes(extract)
+
+
+def test_a_file_name_in_latin_1(tmp_path):
+    path = tmp_path / os.fsdecode(b"a\xf1o") / os.fsdecode(b"p\xe9rdidas.csv")
+    path.parent.mkdir()
+    path.write_text("date,amount\n2020-01-15,5\n")
+    for given in (path, json.dumps(str(readable_path(path)), ensure_ascii=False).encode().decode()[1:-1]):
+        assert read_extract(given).sources[0].name == "pérdidas.csv"
+
+
+def test_a_workbook_that_counts_its_days_from_1904(tmp_path):
+    days = (DAYS[0] - dt.date(1904, 1, 1)).days
+    new = openpyxl.Workbook()
+    new.epoch = CALENDAR_MAC_1904
+    old = xlwt.Workbook()
+    old.dates_1904 = True
+    sheet = old.add_sheet("Losses")
+    for number, row in enumerate([("Date", "Amount"), (days, 5), (days + 0.5, 6)]):
+        new.active.append(row)
+        sheet.write(number, 0, row[0])
+        sheet.write(number, 1, row[1])
+    new.active.append((DAYS[1], 7))
+    new.save(tmp_path / "new.xlsx")
+    old.save(tmp_path / "old.xls")
+    assert events(read_extract(tmp_path / "new.xlsx")) == [(DAYS[0], 5), (DAYS[0], 6), (DAYS[1], 7)]
+    assert events(read_extract(tmp_path / "old.xls")) == [(DAYS[0], 5), (DAYS[0], 6)]
+
+
+def test_rows_above_a_repeated_header_are_kept(extract_of):
+    pages = (rows('"{day:%b %d, %Y}",{amount},x,y,z', events) for events in (BOOK[:6], BOOK[6:]))
+    assert events(extract_of("".join(f"date,amount,a,b,c\n{page}" for page in pages))) == BOOK
