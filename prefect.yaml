@@ -11,7 +11,7 @@ pull:
     directory: /
 deployments:
 - name: monthly
-  description: The accepted history, with the current prices and rates.
+  description: 'The accepted history with the current prices and rates, or a trial: see the Run form.'
   entrypoint: flows.capital.capital_run
   concurrency_limit: 1
   parameters:
@@ -20,6 +20,7 @@ deployments:
   - cron: 0 6 5 * *
     timezone: UTC
     active: true
+    slug: monthly
   work_pool:
     name: opcap
 - name: new-extract
@@ -41,12 +42,38 @@ deployments:
 - name: watcher
   description: Looks at the inbox. Its schedule is off under `opcap serve`, which always looks.
   entrypoint: flows.watcher.watch_inbox
-  concurrency_limit: 1
+  concurrency_limit:
+    limit: 1
+    collision_strategy: CANCEL_NEW
   parameters:
     home: '{{ $OPCAP_HOME }}'
   schedules:
-  - cron: '* * * * *'
+  - cron: '*/15 * * * *'
     timezone: UTC
     active: true
+    slug: watch
+    parameters:
+      keep_watching: true
+  work_pool:
+    name: opcap
+- name: approve
+  description: Make a completed run the official figure of its as-of month.
+  entrypoint: flows.decisions.approve_run
+  parameters:
+    home: '{{ $OPCAP_HOME }}'
+  work_pool:
+    name: opcap
+- name: withdraw
+  description: Take a run, and the extract that it accepted, out of the history.
+  entrypoint: flows.decisions.withdraw_run
+  parameters:
+    home: '{{ $OPCAP_HOME }}'
+  work_pool:
+    name: opcap
+- name: override
+  description: Run a stopped run's extract again, past the checks that stopped it.
+  entrypoint: flows.decisions.override_run
+  parameters:
+    home: '{{ $OPCAP_HOME }}'
   work_pool:
     name: opcap

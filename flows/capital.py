@@ -1,131 +1,134 @@
-"""The capital run: find the losses, assess them, and archive whatever came of it."""
+"""The capital run's flow: it settles the settings and the losses that were asked for."""
 
-import contextlib
-import re
-import traceback
-from collections.abc import Iterator
+import datetime as dt
+import logging
 from pathlib import Path
 from typing import Any
 
 from prefect import State, flow
 from prefect.states import Completed
 
-from flows.intake import on_files, on_history
-from flows.locks import holding, run_lock
-from flows.notifying import notify
-from flows.states import failure, name_run
-from opcap.assessment.circumstances import circumstances
-from opcap.assessment.document import run_document
-from opcap.assessment.document_types import Origin, Status
-from opcap.assessment.pipeline import follow
+from flows.execution import execute, unused_run_id
+from flows.flow_runs import is_ticket_cancelled
+from flows.forms import Hidden, form_settings
+from flows.locks import holding, run_lock, source_lock
+from flows.notifying import announce_failure, notify
+from flows.sources.fetching import fetch_now
+from flows.states import RunCancelled, failure, name_run
+from flows.tickets import CANCELLED, put_away_cancelled
+from opcap.assessment.document_types import Origin
 from opcap.assessment.run import Run, new_run_id
+from opcap.capital.settings import Rating
 from opcap.config.loading import existing_home, load_settings, validated
-from opcap.core.errors import GateStopped, InputError, OpcapError
-from opcap.core.files import write_text
-from opcap.core.parallel import in_sequence
+from opcap.config.settings import Settings
+from opcap.core.errors import OpcapError
+from opcap.core.notes import Note
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox, Ticket
-from opcap.report.summary import Headline
-from tasks import archiving
-from tasks.runner import TaskRunner, task_runner
-from tasks.stage import say
+from tasks.limits import stage_limits
+from tasks.stage import Stage, say
 from warehouse import pending
 from warehouse.archive import Archive
 
 MOST_ATTEMPTS = 3
-_INTERRUPTED = "The run was interrupted before it finished: its process was stopped or killed."
+WAITING = "Waiting for the run before this one to finish"
 
 
-@flow(name="opcap-capital", persist_result=False, on_failure=[notify], on_crashed=[notify])
+@flow(name="opcap-capital", persist_result=False, on_failure=[announce_failure, notify], on_crashed=[notify])
 def capital_run(
-    home: str | None = None,
+    home: Hidden[str | None] = None,
     files: list[str] | None = None,
-    ticket: str | None = None,
-    settings: dict[str, Any] | None = None,
-    run_id: str | None = None,
-    origin: Origin | None = None,
+    ticket: Hidden[str | None] = None,
+    settings: Hidden[dict[str, Any] | None] = None,
+    run_id: Hidden[str | None] = None,
+    origin: Hidden[Origin | None] = None,
+    as_of: dt.date | None = None,
+    rating: Rating | None = None,
+    changes: dict[str, Any] | None = None,
 ) -> State[Any]:
     """Compute, allocate and archive next year's operational-risk capital.
 
+    With nothing filled in, this is the monthly run on the accepted history. With anything filled in it is a
+    trial: it is archived, but it never becomes the history, and later runs are not compared with it.
+
     Args:
         home: The home folder; by default OPCAP_HOME.
-        files: Run on exactly these extracts. With no files and no ticket, run on the accepted history.
+        files: Run on these extracts and not on the history. Give paths on the server, in full or from the
+            home folder.
         ticket: The inbox ticket to run on; the watcher sets it.
         settings: Use these in place of the home's opcap.toml.
         run_id: The id to archive the run under; by default a new one.
         origin: What started the run; "accept" makes the files the history.
+        as_of: The last day whose losses count. By default, where the losses end.
+        rating: The target rating, which sets the level of the capital. By default, as in opcap.toml.
+        changes: Any other settings, merged over opcap.toml, as in {"years": 5, "gates.min_events": 10}.
     """
     try:
         place = existing_home(home)
-        stated = (
-            validated(settings, "in the run's parameters")
-            if settings is not None and (settings or run_id)
-            else load_settings(place)
-        )
-        started_by = origin or ("inbox" if ticket else "run" if files else "monthly")
-        with holding(run_lock(place), lambda: say("Waiting for the run before this one to finish")):
+        wishes = {name: value for name, value in (("as_of", as_of), ("rating", rating)) if value}
+        wishes = {**(changes or {}), **wishes}
+        is_stated = settings is not None and (settings or run_id)
+        started_by = origin or ("inbox" if ticket else "run" if files or wishes else "monthly")
+        with holding(run_lock(place), lambda: say(WAITING)):
+            stated = _stated(place, settings or {}) if is_stated else load_settings(place)
+            stated = form_settings(place, stated, wishes)
             pending.stage_interrupted(place)
-            run = Run(_unused(run_id or new_run_id(), Archive(place)), started_by, stated, ticket)
+            is_monthly = started_by == "monthly" and not (files or ticket)
+            notes = _fetch_from_source(place, stated) if is_monthly else []
+            run_id = unused_run_id(run_id or new_run_id(), Archive(place))
+            run = Run(run_id, started_by, stated, ticket, notes=tuple(notes))
             if ticket:
                 return _run_ticket(place, run, Inbox(place).ticket(ticket))
-            return _run(place, run, [Path(file) for file in files or ()])
+            return execute(place, run, [_located(place, file) for file in files or ()])
     except OpcapError as error:
+        name_run(str(error))
         return failure(error)
 
 
-def _run(home: Home, run: Run, files: list[Path], ticket: Ticket | None = None) -> State[Any]:
-    name_run(run.title)
-    pending.mark_started(home, run_document(run, "failed", _INTERRUPTED))
-    with contextlib.ExitStack() as stack:
-        runner = TaskRunner(in_sequence)
-
-        def steps(run: Run) -> Iterator[Run]:
-            nonlocal runner
-            runner, archive = stack.enter_context(task_runner(run.settings)), Archive(home)
-            yield from on_files(archive, run, runner, files) if files else on_history(archive, run, runner)
-
-        run, fault = follow(run, _named_on_the_way(steps(run), run.title))
-        runner.finish()
-        error = fault if isinstance(fault, OpcapError | None) else _unexpected(home, run, fault)
-        status: Status = "stopped" if isinstance(error, GateStopped) else "failed" if error else "completed"
-        document = run_document(run, status, str(error) if error else None)
-        if error:
-            name_run(f"{run.title}: {error}" if run.book else str(error))
-        archived = archiving.archive_run.after(*runner.last)(home, run, document)
-        archived.result()
-        if ticket:
-            _close_ticket(home, run, ticket, error)
-        if status != "failed":
-            report = archiving.write_report.after(archived)(home, run, document, runner.mapper)
-            archiving.publish.after(archived)(document).wait()
-            if isinstance(cause := report.result(raise_on_failure=False), Exception):
-                cause = cause if isinstance(cause, OpcapError) else _unexpected(home, run, cause)
-                raise OpcapError(f"Run {run.run_id} {status} and is archived, but has no report. {cause}")
-    if error:
-        return failure(error)
-    return Completed(
-        message=f"Capital at risk {Headline.of(document).capital}. Archived as run {run.run_id}."
-    )
+def _stated(home: Home, settings: dict[str, Any]) -> Settings:
+    """They replace opcap.toml, but the team's own checks still apply."""
+    suites = {"expectations": home.root / "expectations"} if (home.root / "expectations").is_dir() else {}
+    return validated(suites | settings, "in the run's parameters")
 
 
-def _named_on_the_way(steps: Iterator[Run], name: str) -> Iterator[Run]:
-    for run in steps:
-        if run.title != name:
-            name_run(name := run.title)
-        yield run
+def _located(home: Home, file: str) -> Path:
+    path = Path(file).expanduser()
+    return path if path.exists() else home.root / path
 
 
-def _close_ticket(home: Home, run: Run, ticket: Ticket, error: OpcapError | None) -> None:
-    if error is None:
-        Inbox(home).accept(ticket, run.run_id)
-    else:
-        is_the_files_fault = isinstance(error, GateStopped | InputError)
-        context = circumstances(home, load_settings(home)) if is_the_files_fault else None
-        Inbox(home).reject(ticket, f"Run {run.run_id}: {error}", context)
+def _fetch_from_source(home: Home, settings: Settings) -> list[Note]:
+    """Queue what the source has and run the queue, so that the history is as new as it can be."""
+    if not (settings.source.url or settings.source.folder):
+        return []
+    problems = []
+    try:
+        with stage_limits(settings.service.stage_limit_seconds):
+            for news in Stage("Fetch from the source", fetch_now).after()(home, settings).result():
+                say(news, aloud=True)
+    except OpcapError as error:
+        if not (Archive(home).ledger().history() or Inbox(home).queue()):
+            raise
+        problems.append(str(error))
+    # The watcher announces nothing while this lock is held.
+    with holding(source_lock(home)):
+        for ticket in Inbox(home).queue():
+            name = ticket.file.name
+            state = capital_run(home=str(home.root), ticket=ticket.name, return_state=True)
+            if state.is_cancelled():
+                raise RunCancelled(CANCELLED)
+            if not state.is_completed():
+                problems.append(f"{name} was not accepted. {state.message}")
+    for problem in problems:
+        say(problem, logging.WARNING, aloud=True)
+    text = f"This run may lack the source's newest losses. {' '.join(problems)}"
+    return [Note("source_failed", text, "major")] if problems else []
 
 
 def _run_ticket(home: Home, run: Run, ticket: Ticket | None) -> State[Any]:
     """A ticket is announced again if its run dies, so this must be safe to repeat."""
+    if ticket and is_ticket_cancelled(ticket):
+        put_away_cancelled(home, ticket.name)
+        ticket = None
     if ticket is None:
         name_run("nothing to do")
         return Completed(name="Skipped", message="This extract has been dealt with already.")
@@ -141,22 +144,4 @@ def _run_ticket(home: Home, run: Run, ticket: Ticket | None) -> State[Any]:
         )
         inbox.reject(ticket, reason, None)
         raise OpcapError(reason)
-    return _run(home, run, [ticket.file], ticket)
-
-
-def _unused(run_id: str, archive: Archive) -> str:
-    """Reading the archive here also refuses one from a newer release before any work is done."""
-    if not re.fullmatch(r"\w[\w-]{0,63}", run_id, re.ASCII) or run_id in [
-        "latest",
-        *(r.run_id for r in archive.runs()),
-    ]:
-        raise InputError(
-            f"The run id {run_id!r} is taken, or is more than letters, digits and hyphens. Leave it out."
-        )
-    return run_id
-
-
-def _unexpected(home: Home, run: Run, fault: Exception) -> OpcapError:
-    trace = home.reports / f"{run.run_id}-fault.txt"
-    write_text(trace, "".join(traceback.format_exception(fault)))
-    return OpcapError(f"There was an unexpected fault: {fault!r}. Please report it, with {trace}.")
+    return execute(home, run, [ticket.file], ticket)

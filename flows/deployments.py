@@ -8,7 +8,16 @@ from opcap.config.service import ServiceSettings
 
 EXTRACT_ARRIVED = "opcap.extract.arrived"
 INBOX_RESOURCE = "opcap.inbox"
+MONTHLY = "opcap-capital/monthly"
 NEW_EXTRACT = "opcap-capital/new-extract"
+WATCHER = "opcap-inbox/watcher"
+#: On a team's own server, one run of the watcher watches for this long.
+WATCH_MINUTES = 15
+_DECISIONS = {
+    "approve": "Make a completed run the official figure of its as-of month.",
+    "withdraw": "Take a run, and the extract that it accepted, out of the history.",
+    "override": "Run a stopped run's extract again, past the checks that stopped it.",
+}
 
 _HEADER = """\
 # opcap's deployments, for a team with its own Prefect server and workers; `opcap serve` registers the same.
@@ -31,9 +40,14 @@ def declarations(home: str, service: ServiceSettings, *, is_watched: bool) -> li
     return [
         {
             "name": "monthly",
-            "description": "The accepted history, with the current prices and rates.",
+            "description": (
+                "The accepted history with the current prices and rates, or a trial: see the Run form."
+            ),
             **capital,
-            "schedules": [{"cron": service.schedule, "timezone": service.timezone, "active": True}],
+            # Without a slug, deploying again makes a new schedule, and both can have a run for one day.
+            "schedules": [
+                {"cron": service.schedule, "timezone": service.timezone, "active": True, "slug": "monthly"}
+            ],
         },
         {
             "name": "new-extract",
@@ -52,10 +66,28 @@ def declarations(home: str, service: ServiceSettings, *, is_watched: bool) -> li
             "name": "watcher",
             "description": "Looks at the inbox. Its schedule is off under `opcap serve`, which always looks.",
             "entrypoint": "flows.watcher.watch_inbox",
-            "concurrency_limit": 1,
+            # Watches that were scheduled while the worker was down are dropped, and do not queue.
+            "concurrency_limit": {"limit": 1, "collision_strategy": "CANCEL_NEW"},
             "parameters": {"home": home},
-            "schedules": [{"cron": "* * * * *", "timezone": service.timezone, "active": not is_watched}],
+            "schedules": [
+                {
+                    "cron": f"*/{WATCH_MINUTES} * * * *",
+                    "timezone": service.timezone,
+                    "active": not is_watched,
+                    "slug": "watch",
+                    "parameters": {"keep_watching": True},
+                }
+            ],
         },
+        *(
+            {
+                "name": name,
+                "description": description,
+                "entrypoint": f"flows.decisions.{name}_run",
+                "parameters": {"home": home},
+            }
+            for name, description in _DECISIONS.items()
+        ),
     ]
 
 

@@ -22,10 +22,14 @@ def inbox_lock(home: Home) -> Path:
     return home.state / "inbox.lock"
 
 
+def source_lock(home: Home) -> Path:
+    return home.state / "source.lock"
+
+
 @contextlib.contextmanager
 def holding(path: Path, when_taken: Callable[[], object] = lambda: None) -> Iterator[None]:
-    """Hold the lock, which one process may do several times over. `when_taken` is called before waiting."""
-    lock = FileLock(path, thread_local=False, is_singleton=True)
+    """Hold the lock, which one thread may do several times over. `when_taken` is called before waiting."""
+    lock = FileLock(path, is_singleton=True)
     try:
         try:
             lock.acquire(timeout=0.5)

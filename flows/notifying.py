@@ -1,37 +1,127 @@
-"""Telling someone of a run that failed, stopped or crashed, through a Prefect notification block."""
+"""Telling people what happened, through the Prefect notification block that `service.notify` names."""
 
+import contextlib
+import textwrap
 import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from prefect import Flow, State
+from prefect import Flow, State, get_client
 from prefect.blocks.core import Block
 from prefect.client.schemas.objects import FlowRun
+from prefect.events import emit_event
 from prefect.logging.loggers import flow_run_logger
 
+from flows.links import page_link, report_link
+from flows.states import RUN_ID_LABEL
+from opcap.config.loading import load_settings
+from opcap.config.service import ServiceSettings
+from opcap.core.errors import OpcapError, ServiceError
+from opcap.core.files import write_text
 from opcap.home.folders import Home
+from opcap.report.summary import Headline
 from tasks.stage import progress
 
+#: A completed run with one of these notes is always notified, under these words.
+_ALARMS = {"capital_steady": "large move", "suspect_loss": "suspect loss", "source_failed": "source failed"}
 
-def notify(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """A state hook."""
-    if not (slug := _block_slug(flow_run.parameters)):
+
+def send(home: Home, subject: str, body: str, slug: str | None = None) -> None:
+    """Does nothing if no block is named. Raises `ServiceError` if the block fails."""
+    if not (slug := slug or block_slug(home)):
         return
     try:
         block: Any = Block.load(slug)
-        block.notify(body=state.message or "", subject=f"opcap run {flow_run.name}: {state.name}")
-    # A block may raise anything, and nothing here may hide why the run ended.
+        # Otherwise a block only logs that its message was refused.
+        with block.raise_on_failure():
+            block.notify(body=body, subject=textwrap.shorten(f"opcap: {subject}", 78, placeholder=" …"))
+    # A block may raise anything, and its words may hold the address of a webhook, which is a secret.
     except Exception as error:
-        problem = f"No notification was sent through {slug}: {error}. Check service.notify."
-        flow_run_logger(flow_run, flow).error("%s", problem)
-        progress.error("%s", problem)
+        cause = "there is no such block" if isinstance(error, ValueError) else type(error).__name__
+        raise ServiceError(
+            f"No notification was sent through {slug}: {cause}. Check service.notify."
+        ) from None
 
 
-def _block_slug(parameters: Mapping[str, Any]) -> str | None:
-    """Read without validation, since a mistake elsewhere in the settings may be why the run failed."""
+def block_slug(home: Home) -> str | None:
+    """`service.notify`, also when a mistake in the settings is what must be told: then the last good one."""
+    memory = home.state / "notify"
+    remembered = memory.read_text(encoding="utf-8") if memory.exists() else ""
     try:
-        config = Home.locate(parameters.get("home")).config
-        settings = parameters.get("settings") or tomllib.loads(config.read_text(encoding="utf-8-sig"))
-        return settings["service"]["notify"]
-    except (OSError, ValueError, LookupError, TypeError):
-        return None
+        slug = load_settings(home).service.notify
+    except OpcapError:
+        with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+            return str(tomllib.loads(home.config.read_text(encoding="utf-8-sig"))["service"]["notify"])
+        return remembered or None
+    if (slug or "") != remembered:
+        with contextlib.suppress(OpcapError):
+            write_text(memory, slug or "")
+    return slug
+
+
+def notify_completed(
+    home: Home, flow_run: FlowRun, document: Mapping[str, Any], service: ServiceSettings
+) -> None:
+    """Of a run on the history: if something in it is alarming, or every such run is to be told."""
+    alarms = [note for note in document["details"]["notes"] if note["code"] in _ALARMS]
+    if service.notify and (alarms or service.notify_completed):
+        capital = Headline.of(document).capital
+        kinds = ", ".join(dict.fromkeys(_ALARMS[note["code"]] for note in alarms)) or "completed"
+        lines = [f"Capital at risk {capital} as of {document['as_of']}.", *(note["text"] for note in alarms)]
+        subject = f"{kinds}, {capital} as of {document['as_of']}"
+        _tell(home, flow_run, subject, lines, document["run_id"], service)
+
+
+def notify(flow: Flow[..., Any] | None, flow_run: FlowRun, state: State[Any]) -> None:
+    """The state hook of a run that was stopped or refused, or that failed or crashed."""
+    home = Home.locate(flow_run.parameters.get("home"))
+    with contextlib.suppress(Exception), get_client(sync_client=True) as client:
+        flow_run = client.read_flow_run(flow_run.id)
+    run_id = str(flow_run.labels.get(RUN_ID_LABEL, ""))
+    what = "run" if flow is None or run_id else flow.name.removeprefix("opcap-").replace("capital", "run")
+    subject = " ".join(filter(None, [what, run_id, str(state.name).lower()]))
+    _tell(home, flow_run, subject, [state.message or ""], run_id, _service(home, flow_run))
+
+
+def announce_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """A state hook. An event is named after its state, so a rule on Failed would miss Stopped and Refused."""
+    if state.name != "Failed":
+        resource = {
+            "prefect.resource.id": f"prefect.flow-run.{flow_run.id}",
+            "prefect.resource.name": flow_run.name,
+            "prefect.state-name": str(state.name),
+            "prefect.state-type": state.type.value,
+            "prefect.state-message": (state.message or "")[:500],
+            "prefect.state-timestamp": state.timestamp.isoformat(),
+        }
+        emit_event("prefect.flow-run.Failed", resource)
+
+
+def _service(home: Home, flow_run: FlowRun) -> ServiceSettings:
+    """The run's own settings, if they can be read; a mistake in them may be why it failed."""
+    with contextlib.suppress(ValueError, TypeError, AttributeError):
+        if stated := flow_run.parameters.get("settings"):
+            return ServiceSettings.model_validate(stated.get("service", {}))
+        return load_settings(home).service
+    return ServiceSettings(notify=block_slug(home))
+
+
+def _tell(
+    home: Home,
+    flow_run: FlowRun,
+    subject: str,
+    lines: list[str],
+    run_id: str | None,
+    service: ServiceSettings,
+) -> None:
+    """Nothing here may hide how the run ended, so a failure is only logged."""
+    if not service.notify:
+        return
+    report = run_id and home.report(run_id).exists() and report_link(home, run_id, service.reports_url)
+    facts = {"Run": run_id or flow_run.name, "Report": report, "In Prefect": page_link(home, flow_run)}
+    body = "\n".join([*lines, "", *(f"{name}: {value}" for name, value in facts.items() if value)])
+    try:
+        send(home, subject, body, service.notify)
+    except ServiceError as error:
+        flow_run_logger(flow_run).error("%s", error)
+        progress.error("%s", error)

@@ -10,14 +10,20 @@ import urllib.request
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flows.children import child
 from flows.locks import is_held, service_lock
 from opcap.core.errors import ServiceError
 from opcap.home.folders import Home
 
+if TYPE_CHECKING:
+    from opcap.config.service import ServiceSettings
+
 LOOPBACK = "127.0.0.1"
 START_LIMIT_SECONDS = 300
+#: The environment variable that holds the address of a temporary server, which has no UI to link to.
+TEMPORARY_API = "OPCAP_TEMPORARY_API"
 
 
 @dataclass(frozen=True)
@@ -52,14 +58,32 @@ def address_file(home: Home) -> Path:
     return home.state / "service-address"
 
 
+def settings_file(home: Home) -> Path:
+    """Holds the settings that `opcap serve` last started with."""
+    return home.state / "service-settings"
+
+
+def served_settings(home: Home) -> "ServiceSettings | None":
+    from opcap.config.service import ServiceSettings
+
+    file = settings_file(home)
+    return ServiceSettings.model_validate_json(file.read_bytes()) if file.exists() else None
+
+
+def served_api(home: Home) -> str | None:
+    """The API address of the home's `opcap serve`, if that is running."""
+    is_served = address_file(home).exists() and is_held(service_lock(home))
+    return address_file(home).read_text() if is_served else None
+
+
 @contextlib.contextmanager
 def server_for(home: Home) -> Iterator[Server]:
     """The server in `PREFECT_API_URL`, else the home's `opcap serve`, else a temporary one."""
     if stated := os.environ.get("PREFECT_API_URL"):
         yield Server(stated)
-    elif is_held(service_lock(home)) and address_file(home).exists():
-        os.environ["PREFECT_API_URL"] = address_file(home).read_text()
-        yield Server(os.environ["PREFECT_API_URL"], log=home.prefect / "server.log")
+    elif served := served_api(home):
+        os.environ["PREFECT_API_URL"] = served
+        yield Server(served, log=home.prefect / "server.log")
     else:
         with start_server(home, LOOPBACK, 0, temporary=True) as server:
             yield server
@@ -78,11 +102,14 @@ def start_server(home: Home, host: str, port: int, *, temporary: bool) -> Iterat
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home.prefect / "ui"),
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(not temporary),
     }
-    if not temporary:
+    if temporary:
+        os.environ[TEMPORARY_API] = api_url
+    else:
         # The UI is served from the API's own origin, so no other site open in a browser needs access.
         environment["PREFECT_SERVER_CORS_ALLOWED_ORIGINS"] = api_url.removesuffix("/api")
     kind, log = ("temporary", "temporary-server.log") if temporary else ("lasting", "server.log")
-    with child("flows.server_process", [host, str(port), kind], home.prefect / log, environment) as process:
+    arguments = [host, str(port), kind, str(home.reports)]
+    with child("flows.server_process", arguments, home.prefect / log, environment) as process:
         yield Server(api_url, process, home.prefect / log)
 
 

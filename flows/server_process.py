@@ -1,4 +1,4 @@
-"""The Prefect server, as a child process: `python -m flows.server_process HOST PORT temporary|lasting`."""
+"""The Prefect server, as a child process: `python -m flows.server_process HOST PORT KIND REPORTS`."""
 
 import contextlib
 import gc
@@ -17,6 +17,7 @@ from starlette.responses import Response
 from starlette.routing import Mount
 
 from flows.children import end_with_parent
+from flows.report_route import report_route
 
 
 class _Server(uvicorn.Server):
@@ -26,7 +27,8 @@ class _Server(uvicorn.Server):
         gc.enable()
 
 
-def main(host: str, port: str, kind: str) -> None:
+def main(host: str, port: str, kind: str, reports: str) -> None:
+    """`kind` is "temporary" or "lasting"; a lasting server has the UI, and shows the reports folder."""
     end_with_parent()
     # Uvicorn raises the signal again after its shutdown, and by default that would skip the clean-up.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
@@ -36,11 +38,17 @@ def main(host: str, port: str, kind: str) -> None:
         if kind == "temporary" and not Path(os.environ["PREFECT_HOME"], "prefect.db").exists():
             _use_scratch_database(Path(scratch, "prefect.db"))
         from prefect.server.api.server import create_app
+        from prefect.settings import get_current_settings
 
         app = create_app(ephemeral=kind == "temporary", final=True)
         # Prefect logs a traceback for a client that was stopped or killed in the middle of a request.
         api = next(route.app for route in app.routes if isinstance(route, Mount) and route.name == "api")
         cast(Starlette, api).add_exception_handler(ClientDisconnect, _nobody_to_answer)
+        if kind == "lasting":
+            secret = get_current_settings().server.api.auth_string
+            app.routes.insert(
+                0, report_route(Path(reports), None if secret is None else secret.get_secret_value())
+            )
         _Server(uvicorn.Config(app, host, int(port), log_level="warning", timeout_graceful_shutdown=3)).run()
 
 

@@ -1,84 +1,212 @@
-"""The inbox watcher: it queues whole files and announces them, one at a time, so that they run in order."""
+"""The watcher: it queues whole files and announces them one at a time, so that they run in order.
 
-import datetime as dt
+It also polls the source folder, starts a monthly run that was cut off again, and archives what is pending.
+"""
+
+import contextvars
+import math
+import threading
 import time
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
-from prefect import flow, get_client
-from prefect.client.schemas.filters import FlowRunFilter
-from prefect.client.schemas.objects import FlowRun
+from prefect import flow
 from prefect.events import emit_event
-from prefect.states import Crashed
+from prefect.settings import get_current_settings
 
-from flows.deployments import EXTRACT_ARRIVED, INBOX_RESOURCE, NEW_EXTRACT
-from flows.locks import holding, inbox_lock, is_held, run_lock
-from opcap.assessment.circumstances import circumstances
+from flows.admission import admission
+from flows.deployments import EXTRACT_ARRIVED, INBOX_RESOURCE, NEW_EXTRACT, WATCH_MINUTES, WATCHER
+from flows.flow_runs import declare_ended, delete, flow_runs, is_dead, is_due, is_ticket_cancelled
+from flows.forms import Hidden
+from flows.locks import holding, inbox_lock, is_held, run_lock, source_lock
+from flows.notifying import block_slug, notify, send
+from flows.recovery import repeat_cut_off_runs
+from flows.sources.fetching import poll_folder
+from flows.sources.folder import RemoteFile
+from flows.tickets import put_away_cancelled
 from opcap.config.loading import existing_home, load_settings
+from opcap.core.errors import OpcapError, ServiceError
 from opcap.core.files import write_text
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox, Stamp, Ticket
 from tasks.stage import say
+from warehouse.archive import Archive
+from warehouse.connection import Busy
+from warehouse.pending import is_anything_pending
 
 #: An announcement that has led to no living run by then is made again.
 ANNOUNCE_AGAIN_SECONDS = 60
+LOOK_SECONDS = 1
+#: The looks between two questions to Prefect about the monthly runs.
+_SLOW_LOOKS = 5
+#: A scheduled watch ends this long before the next, which would be cancelled if it met this one.
+_HANDOVER_SECONDS = 45
 
 
 @flow(name="opcap-inbox", flow_run_name="inbox")
-def watch_inbox(home: str | None = None) -> None:
-    """Look at the inbox twice, and queue what did not change in between."""
-    place = existing_home(home)
-    if earlier := Inbox(place).look():
-        time.sleep(load_settings(place).service.settle_seconds)
-    for news in tend(place, earlier):
-        say(news)
+def watch_inbox(home: Hidden[str | None] = None, keep_watching: bool = False) -> None:
+    """Look at the inbox, and queue the files that have stopped changing.
+
+    Args:
+        keep_watching: Go on until the next scheduled watch is due.
+    """
+    watcher = Watcher(existing_home(home), say)
+    if not keep_watching:
+        watcher.look_twice()
+        return
+    # While the worker was down the server went on scheduling watches, and this one stands for them all.
+    for run in filter(is_due, flow_runs(WATCHER, "SCHEDULED")):
+        if run.auto_scheduled:
+            delete(run)
+    period = WATCH_MINUTES * 60
+    watcher.watch(period - (time.time() + _HANDOVER_SECONDS) % period)
+
+
+class Watcher:
+    """Whatever goes wrong in one look, the next still happens; the files wait in the inbox meanwhile."""
+
+    def __init__(self, home: Home, tell: Callable[[str], None], settle_seconds: float | None = None) -> None:
+        self._home, self._tell, self._settle_seconds = home, tell, settle_seconds
+        self._looks: deque[tuple[float, dict[Path, Stamp]]] = deque()
+        self._unsettled: list[RemoteFile] = []
+        self._troubles: dict[str, str] = {}
+
+    def watch(self, seconds: float = math.inf) -> None:
+        deadline, ended = time.monotonic() + seconds, threading.Event()
+        # A slow download must not hold up the inbox.
+        poll = threading.Thread(target=contextvars.copy_context().run, args=(self._poll, ended), daemon=True)
+        poll.start()
+        looks = 0
+        try:
+            while time.monotonic() < deadline:
+                self._attempt("inbox", self._look)
+                if looks % _SLOW_LOOKS == 0:
+                    self._attempt("monthly run", lambda: repeat_cut_off_runs(self._home))
+                    self._attempt("archive", self._archive_pending)
+                looks += 1
+                time.sleep(LOOK_SECONDS)
+        finally:
+            ended.set()
+        poll.join()
+
+    def look_twice(self) -> None:
+        """Once round. Trouble is notified at once, and raised."""
+        try:
+            settings = load_settings(self._home)
+            if settings.source.folder:
+                self._fetch()
+            if (earlier := Inbox(self._home).look()) or self._unsettled:
+                time.sleep(settings.service.settle_seconds)
+            for news in [*(self._fetch() if self._unsettled else ()), *tend(self._home, earlier)]:
+                self._tell(news)
+        except OpcapError as error:
+            self._notify("inbox", " ".join(str(error).split()))
+            raise
+
+    def _look(self) -> list[str]:
+        settle_seconds = load_settings(self._home).service.settle_seconds
+        block_slug(self._home)
+        earlier: dict[Path, Stamp] = {}
+        while self._looks and time.monotonic() - self._looks[0][0] >= (
+            self._settle_seconds or settle_seconds
+        ):
+            earlier = self._looks.popleft()[1]
+        self._looks.append((time.monotonic(), Inbox(self._home).look()))
+        # Between two settled looks the last one stands in, so that a lasting trouble shows at every look.
+        if earlier:
+            self._looks.appendleft((-math.inf, earlier))
+        return tend(self._home, earlier)
+
+    def _poll(self, ended: threading.Event) -> None:
+        last = -math.inf
+        while not ended.is_set():
+            try:
+                source = load_settings(self._home).source
+            except OpcapError:
+                source = None
+            if source and source.folder and time.monotonic() - last >= source.poll_seconds:
+                self._attempt("source", self._fetch)
+                last = time.monotonic()
+            ended.wait(LOOK_SECONDS)
+
+    def _fetch(self) -> list[str]:
+        news, self._unsettled = poll_folder(self._home, load_settings(self._home), self._unsettled)
+        return news
+
+    def _archive_pending(self) -> Iterator[str]:
+        if is_anything_pending(self._home) and not is_held(run_lock(self._home)):
+            with holding(run_lock(self._home)):
+                try:
+                    Archive(self._home).flush(wait=0)
+                except Busy:
+                    return
+            yield "What was waiting is now in the warehouse."
+
+    def _attempt(self, part: str, work: Callable[[], Iterable[str]]) -> None:
+        """Trouble is told once, and notified when it has come twice running, unlike a half-saved file."""
+        try:
+            for news in work():
+                self._tell(news)
+        except Exception as error:
+            trouble = " ".join((str(error) or repr(error)).split())
+            if self._troubles.get(part) != trouble:
+                self._tell(f"The watcher will keep trying: {trouble}")
+            if part in self._troubles:
+                self._notify(part, trouble)
+            self._troubles[part] = trouble
+        else:
+            if self._troubles.pop(part, None):
+                self._tell(f"The trouble with the {part} is over.")
+            (self._home.troubles / part).unlink(missing_ok=True)
+
+    def _notify(self, part: str, trouble: str) -> None:
+        """Once for as long as it lasts, also across restarts. `opcap status` shows it meanwhile."""
+        memory = self._home.troubles / part
+        try:
+            if not memory.exists() or (part == "inbox" and memory.read_text(encoding="utf-8") != trouble):
+                write_text(memory, trouble)
+                body = f"{trouble}\n\nHome: {self._home.root}\nIn Prefect: {get_current_settings().ui_url}"
+                send(self._home, f"the {part} is stalled", body)
+        except ServiceError as error:
+            self._tell(str(error))
+        except OpcapError:
+            # On a full disk it cannot be remembered, and would be sent again at every look.
+            pass
 
 
 def tend(home: Home, earlier: Mapping[Path, Stamp]) -> list[str]:
     """Queue the files unchanged since the `earlier` look, and see that the oldest ticket gets its run."""
     inbox = Inbox(home)
     with holding(inbox_lock(home)):
-        if not earlier and not inbox.queue():
-            return []
-        news = inbox.admit(earlier, circumstances(home, load_settings(home)))
-        if (queue := inbox.queue()) and _is_due(home, queue[0]):
-            write_text(home.state / "announced", queue[0].name)
-            resource = {"prefect.resource.id": INBOX_RESOURCE, "prefect.resource.name": "inbox"}
-            emit_event(EXTRACT_ARRIVED, resource, payload={"ticket": queue[0].name})
+        is_settled = bool(earlier.items() & inbox.look().items())
+        news = inbox.admit(earlier, *admission(home, load_settings(home))) if is_settled else []
+    # A monthly run that is fetching from the source runs the queue itself.
+    if not (queue := inbox.queue()) or is_held(source_lock(home)):
+        return news
+    if not is_held(run_lock(home)) and is_ticket_cancelled(queue[0]):
+        with holding(run_lock(home)):
+            return news + put_away_cancelled(home, queue[0].name)
+    if _is_due(home, queue[0]):
+        write_text(announcement_file(home), queue[0].name)
+        resource = {"prefect.resource.id": INBOX_RESOURCE, "prefect.resource.name": "inbox"}
+        emit_event(EXTRACT_ARRIVED, resource, payload={"ticket": queue[0].name})
     return news
 
 
-def unfinished_runs(*states: str, deployment: str) -> list[FlowRun]:
-    with get_client(sync_client=True) as client:
-        wanted = {
-            "deployment_id": {"any_": [client.read_deployment_by_name(deployment).id]},
-            "state": {"type": {"any_": states}},
-        }
-        return client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted))
-
-
-def declare_crashed(run: FlowRun) -> None:
-    """This also frees the run's place in its deployment's queue."""
-    with get_client(sync_client=True) as client:
-        client.set_flow_run_state(run.id, Crashed(message="Its process ended without a word."), force=True)
+def announcement_file(home: Home) -> Path:
+    return home.state / "announced"
 
 
 def _is_due(home: Home, ticket: Ticket) -> bool:
-    announced = home.state / "announced"
+    announced = announcement_file(home)
     if announced.exists() and announced.read_text() == ticket.name:
         waited = time.time() - announced.stat().st_mtime
         if waited < ANNOUNCE_AGAIN_SECONDS:
             return False
-    runs = unfinished_runs("SCHEDULED", "PENDING", "RUNNING", deployment=NEW_EXTRACT)
-    dead = [run for run in runs if _is_dead(home, run)]
+    runs = flow_runs(NEW_EXTRACT, "SCHEDULED", "PENDING", "RUNNING")
+    dead = [declare_ended(run) for run in runs if is_dead(home, run)]
     for run in dead:
-        declare_crashed(run)
+        if run.state:
+            notify(None, run, run.state)
     return len(dead) == len(runs)
-
-
-def _is_dead(home: Home, run: FlowRun) -> bool:
-    """A run that is really running holds the home's run lock, or waits for one that does."""
-    if run.state is None or not run.state.is_running():
-        return False
-    age = dt.datetime.now(dt.UTC) - run.state.timestamp
-    return age.total_seconds() > ANNOUNCE_AGAIN_SECONDS and not is_held(run_lock(home))

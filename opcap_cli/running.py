@@ -72,19 +72,23 @@ def call(server: Server, flow: "Flow[..., Any]", **parameters: Any) -> "State[An
 
 
 def run_capital(context: Context, server: Server, **parameters: Any) -> int:
-    """Run the capital flow and print the run as it was archived."""
+    """Run the capital flow with the command's settings, and print the run as it was archived."""
     from flows.capital import capital_run
+
+    settings = parameters.pop("settings", context.settings).model_dump(
+        mode="json", by_alias=True, exclude_unset=True
+    )
+    return run_and_show(context, server, capital_run, settings=settings, **parameters)
+
+
+def run_and_show(context: Context, server: Server, flow: "Flow[..., Any]", **parameters: Any) -> int:
+    """Call a flow that archives a run under the `run_id` that it is given, and print that run."""
     from opcap.assessment.run import new_run_id
     from opcap_cli.summary import show_run
     from warehouse.archive import Archive
 
     archive, run_id = Archive(context.home), new_run_id()
-    settings = parameters.pop("settings", context.settings).model_dump(
-        mode="json", by_alias=True, exclude_unset=True
-    )
-    state = call(
-        server, capital_run, home=str(context.home.root), settings=settings, run_id=run_id, **parameters
-    )
+    state = call(server, flow, home=str(context.home.root), run_id=run_id, **parameters)
     if not state.is_completed() and state.name != "Stopped":
         raise failure_of(state)
     document = archive.document(run_id)

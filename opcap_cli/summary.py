@@ -12,13 +12,14 @@ from opcap_cli.context import Context
 from opcap_cli.data_lines import data_lines
 from opcap_cli.text import bullets, table
 from warehouse.archive import Archive
+from warehouse.record import with_record
 
 LARGEST_CELLS = 10
 
 
 def show_run(context: Context, document: Document) -> None:
     home, run_id = context.home, document["run_id"]
-    shown = published(document)
+    shown = published(with_record(Archive(home), document))
     shown["report"] = document["report"] and str(home.root / document["report"])
     shown["set_aside_file"] = str(home.set_aside(run_id)) if home.set_aside(run_id).exists() else None
     if Archive(home).is_pending(run_id):
@@ -42,10 +43,19 @@ def _run_lines(document: Mapping[str, Any]) -> list[str]:
         ]
         lines += ["", *_cell_lines(document)]
     message = document["message"] or ""
+    lines += bullets("Decisions", map(_decision_line, document["decisions"]))
     lines += bullets("Warnings", [warning for warning in document["warnings"] if warning not in message])
     lines += ["", message] if message else []
     places = [("Report", document["report"]), ("Rows set aside", document["set_aside_file"])]
     return [*lines, "", *(f"{title}: {path}" for title, path in places if path)]
+
+
+def _decision_line(decision: Mapping[str, Any]) -> str:
+    done = {"approve": "approved", "withdraw": "withdrew", "override": "overrode"}[decision["kind"]]
+    when, why = decision["decided_at"][:16].replace("T", " "), decision["reason"]
+    return (
+        f"{decision['decided_by']} {done} run {decision['run_id']} on {when} UTC{f': {why}' if why else '.'}"
+    )
 
 
 def _cell_lines(document: Mapping[str, Any]) -> list[str]:

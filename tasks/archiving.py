@@ -17,12 +17,15 @@ from tasks.stage import say, stage
 from warehouse import pending
 from warehouse.archive import Archive
 from warehouse.connection import Busy
+from warehouse.record import with_record
 
 
-@stage("Archive")
+# A write is never left behind half done. Its wait for the warehouse has a limit of its own.
+@stage("Archive", is_limited=False)
 def archive_run(home: Home, run: Run, document: Document) -> None:
     inputs = run.inputs if document["status"] == "completed" else None
-    pending.stage(home, document, inputs, _set_aside(run))
+    is_merged = inputs and run.arrived and inputs.extract is not run.arrived
+    pending.stage(home, document, inputs, _set_aside(run), run.arrived if is_merged else None)
     kept = f"The run is kept in {home.pending}, and the next run or `opcap serve` will archive it."
     try:
         Archive(home).flush(run.settings.service.lock_wait_seconds)
@@ -36,8 +39,7 @@ def archive_run(home: Home, run: Run, document: Document) -> None:
 def write_report(home: Home, run: Run, document: Document, mapper: Mapper) -> None:
     if (rows := _set_aside(run)) is not None and len(rows):
         write_csv(rows.drop(columns="stage"), home.set_aside(run.run_id))
-    write_text(home.report(run.run_id), render_run(document, mapper=mapper))
-    say(f"Report: {home.report(run.run_id)}")
+    write_text(home.report(run.run_id), render_run(with_record(Archive(home), document), mapper=mapper))
 
 
 @stage("Publish artifacts")

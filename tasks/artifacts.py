@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from prefect.artifacts import create_image_artifact, create_markdown_artifact
+from prefect.artifacts import create_image_artifact, create_link_artifact, create_markdown_artifact
 
 from opcap.assessment.gates.checks import CheckResult
 from opcap.core.formatting import count, number, p_value, percent
@@ -27,6 +27,11 @@ def publish_gate(name: str, results: Sequence[CheckResult]) -> None:
         create_markdown_artifact(
             table, key=f"gate-{name}", description=f"The {name} gate {ordered[0].outcome}"
         )
+
+
+def publish_link(link: str, text: str) -> None:
+    with _tolerated():
+        create_link_artifact(link, text, key="report", description="The whole report")
 
 
 def publish_results(document: Mapping[str, Any]) -> None:

@@ -15,6 +15,7 @@ from opcap.config.team_suites import TeamSuites
 from opcap.core.errors import GateStopped
 from opcap.core.parallel import Mapper
 from tasks import artifacts
+from tasks.limits import stage_limits
 from tasks.stage import R, Stage, say
 from tasks.workers import workers_for
 
@@ -83,7 +84,7 @@ class _Task(Generic[R]):
 @contextlib.contextmanager
 def task_runner(settings: Settings) -> Iterator[TaskRunner]:
     """With the workers that the settings ask for. A failed study's traceback goes to the run's log."""
-    with workers_for(settings) as mapper:
+    with stage_limits(settings.service.stage_limit_seconds), workers_for(settings) as mapper:
         runner = TaskRunner(mapper)
         try:
             yield runner

@@ -13,6 +13,7 @@ from prefect.futures import PrefectFuture
 
 from opcap.core.errors import OpcapError
 from tasks import PROGRESS_LOGGER
+from tasks.limits import within_limits
 from tasks.memory import release_after
 from warehouse.connection import Busy
 
@@ -35,10 +36,10 @@ class Stage(Generic[P, R]):
     flow states the edges with `after`.
     """
 
-    def __init__(self, name: str, function: Callable[P, R]) -> None:
+    def __init__(self, name: str, function: Callable[P, R], *, is_limited: bool = True) -> None:
         def timed(call: Callable[[], R]) -> R:
             started = time.perf_counter()
-            result = call()
+            result = within_limits(name, call) if is_limited else call()
             release_after(time.perf_counter() - started)
             progress.info("%s: done in %.1f s", name, time.perf_counter() - started)
             return result
@@ -65,8 +66,8 @@ class Stage(Generic[P, R]):
         return submit
 
 
-def stage(name: str) -> Callable[[Callable[P, R]], Stage[P, R]]:
-    return lambda function: Stage(name, function)
+def stage(name: str, *, is_limited: bool = True) -> Callable[[Callable[P, R]], Stage[P, R]]:
+    return lambda function: Stage(name, function, is_limited=is_limited)
 
 
 def say(text: str, level: int = logging.INFO, *, aloud: bool = False) -> None:

@@ -10,7 +10,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
@@ -28,14 +28,19 @@ class Workers:
 
     def __init__(self, spread: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]) -> None:
         self._spread = spread
+        #: One entry for each call that has not returned.
+        self.in_progress: list[object] = []
 
     def __call__(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        self.in_progress.append(function)
         try:
             return list(self._spread(functools.partial(_reproducibly, function), list(items)))
         except BrokenProcessPool as error:
             raise ServiceError(
                 "A worker process died, most likely for lack of memory. Set workers = 1."
             ) from error
+        finally:
+            self.in_progress.pop()
 
 
 @contextlib.contextmanager
@@ -43,7 +48,7 @@ def workers_for(settings: Settings) -> Iterator[Mapper]:
     count = settings.workers or cores()
     with threadpool_limits(1):
         if settings.dask:
-            with _dask(settings.dask, count) as workers:
+            with _dask(settings.dask, count, settings.service.worker_wait_seconds) as workers:
                 yield workers
         elif count == 1:
             yield in_sequence
@@ -54,13 +59,18 @@ def workers_for(settings: Settings) -> Iterator[Mapper]:
 
 @contextlib.contextmanager
 def _pool(count: int) -> Iterator[Workers]:
+    others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
+    workers = Workers(pool.map)
     try:
         # Processes start on demand; this has them do their imports while the extract is being read.
         for _ in range(count):
             pool.submit(_version)
-        yield Workers(pool.map)
+        yield workers
     finally:
+        # After a cancel or a stage over its time limit, some may still be at work that nobody waits for.
+        for process in set(multiprocessing.active_children()) - others if workers.in_progress else ():
+            process.kill()
         pool.shutdown(cancel_futures=True)
 
 
@@ -77,8 +87,10 @@ def _start_worker() -> None:
 
 
 @contextlib.contextmanager
-def _dask(address: str, count: int) -> Iterator[Workers]:
+def _dask(address: str, count: int, patience: float) -> Iterator[Workers]:
     try:
+        from distributed import KilledWorker
+        from distributed.client import ClosedClientError
         from prefect_dask import DaskTaskRunner
     except ImportError as error:
         raise InputError(
@@ -100,7 +112,7 @@ def _dask(address: str, count: int) -> Iterator[Workers]:
     ):
         try:
             client = runner.client
-            client.wait_for_workers(1, timeout=120)
+            client.wait_for_workers(1, timeout=patience)
             versions = set(client.run(_version).values())
         except (OSError, ImportError) as error:
             raise ServiceError(
@@ -116,9 +128,26 @@ def _dask(address: str, count: int) -> Iterator[Workers]:
         def spread(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
             # In a partial, an item is opaque to Dask, which would otherwise rebuild its containers.
             calls = [functools.partial(function, item) for item in items]
-            return client.gather([client.submit(call, pure=False) for call in calls])
+            futures = [client.submit(call, pure=False) for call in calls]
+            try:
+                # Dask itself waits for ever for a worker to come back.
+                for future in futures:
+                    while not _is_done_soon(future):
+                        client.wait_for_workers(1, timeout=patience)
+                return client.gather(futures)
+            except (OSError, CancelledError, ClosedClientError, KilledWorker) as error:
+                raise ServiceError(
+                    f"Dask at {address} lost its workers or its scheduler during the run: {error}. Start "
+                    "them again, or remove the dask setting."
+                ) from None
 
         yield Workers(spread)
+
+
+def _is_done_soon(future: Any) -> bool:
+    with contextlib.suppress(TimeoutError):
+        future.exception(timeout=1)
+    return future.done()
 
 
 def _version() -> str:

@@ -94,3 +94,14 @@ def test_a_new_price_file_changes_the_circumstances(home):
     assert circumstances(home, settings) == before
     settings.cpi.write_text("2020-01,100\n2020-02,101")
     assert circumstances(home, settings) != before
+
+
+def test_the_verdict_of_a_run_that_is_withdrawn_or_gone_makes_no_duplicate(home):
+    inbox = Inbox(home)
+    drop(home, "one.csv")
+    settle(inbox)
+    inbox.accept(inbox.queue()[0], "R1")
+    for standing, queued in (({"R1"}, 0), ({"R0"}, 1)):
+        drop(home, "one.csv")
+        inbox.admit(inbox.look(), "", standing)
+        assert len(inbox.queue()) == queued

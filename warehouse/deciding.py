@@ -3,7 +3,9 @@
 import datetime as dt
 import secrets
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from opcap.core.errors import InputError
 from opcap.core.wording import listed
@@ -12,8 +14,8 @@ from warehouse.archive import Archive
 from warehouse.ledger import Decision, DecisionKind, Ledger, RunSummary
 
 LONGEST_NAME, LONGEST_REASON = 200, 5_000
-#: Past these checks there is no figure to compute, or none that means anything.
-NOT_OVERRIDABLE = frozenset(
+#: Past these checks there is no figure to compute. Runs of format 1 did not record that with each check.
+_FATAL = frozenset(
     {
         *("has_columns", "amounts_finite", "rates_known", "prices_known", "losses_positive"),
         *("has_model", "parameters_finite", "capital_finite"),
@@ -56,7 +58,7 @@ def withdraw(archive: Archive, run: str, by: str, reason: str) -> Decision:
 
 
 def override(archive: Archive, run: str, by: str, reason: str, rerun_id: str) -> Decision:
-    """Record that the run `rerun_id` may pass the checks that stopped this one."""
+    """The decision, not yet recorded, that the run `rerun_id` may pass the checks that stopped this one."""
     ledger, found = archive.ledger(), archive.find(run)
     decision = _decision(ledger, "override", found, by, reason)
     if found.status != "stopped":
@@ -70,12 +72,16 @@ def override(archive: Archive, run: str, by: str, reason: str, rerun_id: str) ->
             raise InputError(f"Run {found.run_id} has been overridden already; the result is run {other}.")
     gates = archive.document(found.run_id)["details"]["gates"]
     stops = [check for check in gates if check["outcome"] == "stopped"]
-    if fatal := [check["message"] for check in stops if check["code"] in NOT_OVERRIDABLE]:
+    if fatal := [str(check["message"]) for check in stops if not _can_be_overridden(check)]:
         raise InputError(
             f"Run {found.run_id} cannot be overridden, because no figure can be computed past what stopped "
             f"it: {listed(fatal, 3)}"
         )
-    return _recorded(archive, replace(decision, checks=[check["code"] for check in stops], rerun_id=rerun_id))
+    return replace(decision, checks=[check["code"] for check in stops], rerun_id=rerun_id)
+
+
+def _can_be_overridden(check: Mapping[str, Any]) -> bool:
+    return check.get("can_be_overridden", check["code"] not in _FATAL)
 
 
 def _decision(ledger: Ledger, kind: DecisionKind, run: RunSummary, by: str, reason: str | None) -> Decision:

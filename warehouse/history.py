@@ -1,5 +1,6 @@
 """The losses of the accepted history, as if no withdrawn extract had ever come."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,6 +16,22 @@ def history_extract(archive: Archive, ledger: Ledger) -> Extract | None:
     """None if no extract has been accepted, or all have been withdrawn."""
     history = ledger.history()
     return _merged(archive, ledger, history) if history else None
+
+
+def history_end(archive: Archive, ledger: Ledger, extract: Extract) -> dt.date | None:
+    """The history's last day: its newest run's as-of date, unless a withdrawn extract may have set that."""
+    history = ledger.history()
+    newest = ledger.archived[ledger.position(history[-1])]
+    is_stated = archive.document(newest.run_id)["details"]["settings"]["as_of"] is not None
+    if is_stated or ledger.extracts_of(newest.run_id) == history:
+        return newest.as_of
+    return _default_end(archive, newest.run_id, extract)
+
+
+def _default_end(archive: Archive, run_id: str, extract: Extract) -> dt.date | None:
+    """The as-of date that the run would have found for itself in this extract."""
+    run = archive.completed(run_id)
+    return replace(run.inputs, extract=extract).book(run.settings).summary.window.end
 
 
 def _merged(archive: Archive, ledger: Ledger, history: Sequence[str]) -> Extract:

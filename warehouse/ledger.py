@@ -117,9 +117,13 @@ class Ledger:
                 history = [*history, run.run_id] if run.run_id in self.increments else [run.run_id]
         return history
 
+    def position(self, run_id: str) -> int:
+        """How many runs were archived before this one."""
+        return [run.run_id for run in self.archived].index(run_id)
+
     def extracts_of(self, run_id: str) -> list[str]:
-        """The accepted runs whose extracts this run read. A trial read none."""
-        position, run = next(each for each in enumerate(self.archived) if each[1].run_id == run_id)
+        """The accepted runs whose extracts this run read. A trial counts as having read none."""
+        run = self.archived[position := self.position(run_id)]
         if run.is_history:
             return [*(self.history(position) if run_id in self.increments else ()), run_id]
         return self.history(position) if run.origin == "monthly" else []
@@ -152,35 +156,25 @@ class Ledger:
                 return [*self.overrides_leading_to(each.run_id), each]
         return []
 
-    def overrides_of_history(self) -> list[Decision]:
-        """Those that a run on the history keeps: its newest extract's, and earlier runs' on that history."""
-        if not (history := self.history()):
-            return []
-        on_history = [
+    def overrides_on(self, extracts: Sequence[str], runs_before: int | None = None) -> list[Decision]:
+        """Those that a run on these extracts keeps: their own, and those of monthly runs on just these."""
+        monthly = [
             run.run_id
-            for run in self.runs
-            if run.origin == "monthly" and not run.withdrawn and self.extracts_of(run.run_id) == history
+            for run in self.archived[:runs_before]
+            if run.origin == "monthly" and run.run_id not in self.withdrawn
         ]
-        return self._overrides([history[-1], *on_history])
+        runs = [
+            *extracts,
+            *(each for each in monthly if extracts and self.extracts_of(each) == list(extracts)),
+        ]
+        return [each for run_id in runs for each in self.overrides_leading_to(run_id)]
 
     def decisions_on(self, run_id: str) -> list[Decision]:
         """Every decision that bears on a run, oldest first."""
-        extracts = self.extracts_of(run_id)
-        position = next(index for index, run in enumerate(self.archived) if run.run_id == run_id)
-        on_same_history = [
-            run.run_id
-            for run in self.archived[:position]
-            if run.origin == self.archived[position].origin == "monthly"
-            and extracts
-            and self.extracts_of(run.run_id) == extracts
-        ]
-        overrides = self._overrides([run_id, *extracts, *on_same_history])
+        overrides = self.overrides_leading_to(run_id)
+        overrides += self.overrides_on(self.extracts_of(run_id), self.position(run_id))
         return [
             each
             for each in self.decisions
             if each.run_id == run_id or run_id in each.affected_runs or each in overrides
         ]
-
-    def _overrides(self, run_ids: Sequence[str]) -> list[Decision]:
-        found = {each.decision_id for run_id in run_ids for each in self.overrides_leading_to(run_id)}
-        return [each for each in self.decisions if each.decision_id in found]

@@ -33,6 +33,16 @@ class Home:
         return self.root / "pending"
 
     @property
+    def backups(self) -> Path:
+        """What a migration or a restore replaced."""
+        return self.root / "backups"
+
+    @property
+    def stopped(self) -> Path:
+        """The files of stopped runs that did not come through the inbox, kept for an override."""
+        return self.root / "stopped"
+
+    @property
     def reports(self) -> Path:
         return self.root / "reports"
 
@@ -44,6 +54,11 @@ class Home:
     def state(self) -> Path:
         """Locks, the address of a running service, and the inbox's memory of what it has seen."""
         return self.root / ".state"
+
+    @property
+    def troubles(self) -> Path:
+        """A file for each part of the service that is stalled, with the reason."""
+        return self.state / "troubles"
 
     def report(self, run_id: str) -> Path:
         return self.reports / f"{run_id}.html"

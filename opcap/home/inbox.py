@@ -7,9 +7,10 @@ import contextlib
 import datetime as dt
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -22,6 +23,7 @@ _UNFINISHED = re.compile(
     re.IGNORECASE,
 )
 _TICKET = re.compile(r"\d{8}T\d{12}-[0-9a-f]{16}")
+_ACCEPTED = "was accepted by run "
 #: A file's size and the time of its last change.
 Stamp = tuple[int, int]
 
@@ -37,12 +39,22 @@ class Ticket:
         return self.folder.name
 
     @property
+    def arrived(self) -> dt.datetime:
+        return dt.datetime.strptime(self.name.partition("-")[0], "%Y%m%dT%H%M%S%f").replace(tzinfo=dt.UTC)
+
+    @property
     def digest(self) -> str:
         return self.name.partition("-")[2]
 
     @property
     def file(self) -> Path:
         return _waiting_files(self.folder)[0]
+
+    def original(self) -> Path | None:
+        """The file, if it still has the content that arrived."""
+        return next(
+            (each for each in _waiting_files(self.folder) if file_digest(each)[:16] == self.digest), None
+        )
 
 
 @dataclass(frozen=True)
@@ -57,10 +69,13 @@ class Inbox:
                 stamps[path] = status.st_size, status.st_mtime_ns
         return stamps
 
-    def admit(self, earlier: Mapping[Path, Stamp], circumstances: str) -> list[str]:
+    def admit(
+        self, earlier: Mapping[Path, Stamp], circumstances: str, standing: Container[str] | None = None
+    ) -> list[str]:
         """Queue the files unchanged since the `earlier` look, oldest first, and say what became of each.
 
-        Content that was rejected before is tried again only under other `circumstances`.
+        Content that was rejected before is tried again only under other `circumstances`. With
+        `standing`, the ids of the runs that exist and are not withdrawn, no other run's verdict counts.
         """
         now = self.look()
         settled = sorted(
@@ -68,7 +83,9 @@ class Inbox:
         )
         being_written = _open_for_writing() if settled else set()
         return [
-            self._admit(path, circumstances) for path in settled if str(path.resolve()) not in being_written
+            self.enqueue(path, circumstances, standing)
+            for path in settled
+            if str(path.resolve()) not in being_written
         ]
 
     def queue(self) -> list[Ticket]:
@@ -77,6 +94,10 @@ class Inbox:
         return [
             Ticket(folder) for folder in folders if _TICKET.fullmatch(folder.name) and _waiting_files(folder)
         ]
+
+    def queued_names(self) -> list[str]:
+        """The queued files, for a reader that holds no lock and may see a ticket leave."""
+        return [path.name for ticket in self.queue() for path in _waiting_files(ticket.folder)]
 
     def ticket(self, name: str) -> Ticket | None:
         return next((ticket for ticket in self.queue() if ticket.name == name), None)
@@ -89,16 +110,34 @@ class Inbox:
         return attempts
 
     def accept(self, ticket: Ticket, run_id: str) -> None:
-        self._remember(ticket, f"was accepted by run {run_id}", None)
+        self._remember(ticket, f"{_ACCEPTED}{run_id}", None, run_id)
         self._close(ticket, "accepted", f"Accepted by run {run_id}.")
 
-    def reject(self, ticket: Ticket, reason: str, circumstances: str | None) -> None:
+    def reject(
+        self, ticket: Ticket, reason: str, circumstances: str | None, run_id: str | None = None
+    ) -> None:
         """Without `circumstances` the fault was not the file's, and the same content may be tried again."""
         if circumstances:
-            self._remember(ticket, "was rejected, and nothing that it depends on has changed", circumstances)
+            outcome = "was rejected, and nothing that it depends on has changed"
+            self._remember(ticket, outcome, circumstances, run_id)
         self._close(ticket, "rejected", reason)
 
-    def _admit(self, path: Path, circumstances: str) -> str:
+    def closed(self, name: str, outcome: str) -> Ticket | None:
+        """The ticket among the "accepted" or "rejected" ones, if the file that arrived is still in it."""
+        ticket = Ticket(self.home.inbox / outcome / name)
+        return ticket if _TICKET.fullmatch(name) and ticket.original() else None
+
+    def accepted_by(self, digest: str) -> str | None:
+        """The run that last accepted the content with this SHA-256."""
+        outcome = self._memory(digest).get("outcome", "")
+        return outcome.removeprefix(_ACCEPTED) if outcome.startswith(_ACCEPTED) else None
+
+    def forget(self, digest: str) -> None:
+        """Let the content with this SHA-256 start a run again."""
+        self._memory_file(digest).unlink(missing_ok=True)
+
+    def enqueue(self, path: Path, circumstances: str, standing: Container[str] | None = None) -> str:
+        """Move a whole file to the queue, or among the duplicates, and say which."""
         try:
             digest, problem = file_digest(path)[:16], None
         except OSError as error:
@@ -106,7 +145,7 @@ class Inbox:
                 "0" * 16,
                 f"It cannot be read: {error.strerror}. Correct that and drop it again.",
             )
-        duplicate = self._seen(digest, circumstances)
+        duplicate = self._seen(digest, circumstances, standing)
         name = f"{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S%f}-{digest}"
         outcome = "rejected" if problem else "duplicates" if duplicate else "queued"
         folder = self.home.inbox / outcome / name
@@ -117,31 +156,48 @@ class Inbox:
             return f"{path.name} was moved to {folder}. {reason}"
         return f"{path.name} is queued for a run."
 
-    def _seen(self, digest: str, circumstances: str) -> str | None:
+    def _seen(self, digest: str, circumstances: str, standing: Container[str] | None) -> str | None:
         if any(ticket.digest == digest for ticket in self.queue()):
             return "is queued already"
-        with contextlib.suppress(FileNotFoundError):
-            memory = json.loads((self.home.state / "seen" / digest).read_text())
-            if memory["circumstances"] in (None, circumstances):
-                return memory["outcome"]
-        return None
+        memory = self._memory(digest)
+        run_id = memory.get("run_id") or self.accepted_by(digest)
+        if not memory or (run_id and standing is not None and run_id not in standing):
+            return None
+        return memory["outcome"] if memory["circumstances"] in (None, circumstances) else None
 
-    def _remember(self, ticket: Ticket, outcome: str, circumstances: str | None) -> None:
-        memory = {"outcome": outcome, "circumstances": circumstances}
-        write_text(self.home.state / "seen" / ticket.digest, json.dumps(memory))
+    def _memory_file(self, digest: str) -> Path:
+        return self.home.state / "seen" / digest[:16]
+
+    def _memory(self, digest: str) -> dict[str, Any]:
+        try:
+            return json.loads(self._memory_file(digest).read_text())
+        except FileNotFoundError:
+            return {}
+
+    def _remember(self, ticket: Ticket, outcome: str, circumstances: str | None, run_id: str | None) -> None:
+        memory = {"outcome": outcome, "circumstances": circumstances, "run_id": run_id}
+        write_text(self._memory_file(ticket.digest), json.dumps(memory))
 
     def _close(self, ticket: Ticket, outcome: str, reason: str) -> None:
-        name, target = ticket.file.name, self.home.inbox / outcome / ticket.name
+        """A ticket that is closed again, by an override or a late cancel, keeps its earlier reasons."""
+        is_new = ticket.folder.parent.name == "queued"
+        name = (ticket.file if is_new else ticket.original() or ticket.file).name
+        target = self.home.inbox / outcome / ticket.name
         target.parent.mkdir(exist_ok=True)
         ticket.folder.rename(target)
         (target / ".attempts").unlink(missing_ok=True)
-        write_text(_reason_file(target / name), f"{reason}\n")
+        reasons = _reason_file(target / name)
+        earlier = reasons.read_text(encoding="utf-8") if reasons.exists() else ""
+        write_text(reasons, f"{earlier}{reason}\n")
+
+
+def is_unfinished(name: str) -> bool:
+    """Whether this is the name of a hidden, lock or temporary file."""
+    return bool(_UNFINISHED.fullmatch(name))
 
 
 def _waiting_files(folder: Path) -> list[Path]:
-    return sorted(
-        path for path in folder.glob("*") if path.is_file() and not _UNFINISHED.fullmatch(path.name)
-    )
+    return sorted(path for path in folder.glob("*") if path.is_file() and not is_unfinished(path.name))
 
 
 def _reason_file(path: Path) -> Path:

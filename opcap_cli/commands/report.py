@@ -4,10 +4,12 @@ from opcap.core.files import write_text
 from opcap.report import render_run
 from opcap_cli.context import Context
 from warehouse.archive import Archive
+from warehouse.record import with_record
 
 
 def main(context: Context) -> int:
-    document = Archive(context.home).document(context.args.run)
+    archive = Archive(context.home)
+    document = with_record(archive, archive.document(context.args.run))
     path = (context.args.output or context.home.report(document["run_id"])).absolute()
     write_text(path, render_run(document))
     context.emit({"run_id": document["run_id"], "report": path}, [str(path)])

@@ -10,7 +10,7 @@ from types import FrameType
 from flows.children import NEWS, child
 from flows.environment import use_home
 from flows.locks import holding, service_lock
-from flows.server import LOOPBACK, Server, address_file, start_server
+from flows.server import LOOPBACK, Server, address_file, settings_file, start_server
 from opcap.config.service import ServiceSettings
 from opcap.core.errors import InputError, ServiceError
 from opcap.core.files import write_text
@@ -38,6 +38,7 @@ def main(context: Context) -> int:
             holding(service_lock(home), refuse),
             start_server(home, service.host, service.port, temporary=False) as server,
         ):
+            write_text(settings_file(home), service.model_dump_json())
             write_text(address_file(home), server.api_url)
             context.progress("Starting the Prefect server")
             _check_schedule(service)

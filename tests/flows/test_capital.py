@@ -1,15 +1,11 @@
 """The capital flow, on a real Prefect server, with real gates and a real warehouse."""
 
-import http.server
-import json
-import threading
 from dataclasses import replace
 
 import duckdb
 import pandas as pd
 import pytest
 from prefect import get_client
-from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 
 from flows.capital import capital_run
@@ -59,14 +55,14 @@ def test_the_run_is_named_by_its_as_of_date_and_has_its_stages_and_artifacts(run
     state, _ = run(home, saved(losses(), tmp_path / "losses.csv"))
     flow_run_id = state.state_details.flow_run_id
     with get_client(sync_client=True) as client:
-        assert client.read_flow_run(flow_run_id).name == "as of 2023-12-31"
+        assert client.read_flow_run(flow_run_id).name.startswith("as of 2023-12-31, losses.csv: capital 3.")
         artifacts = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [flow_run_id]}))
 
         def stages():
             found = client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [flow_run_id]}))
             return (
                 {each.name: each for each in found}
-                if any(each.name == "Write the report" for each in found)
+                if {"Write the report", "Fit the entity", "Gate: adjusted"} <= {each.name for each in found}
                 else None
             )
 
@@ -80,6 +76,7 @@ def test_the_run_is_named_by_its_as_of_date_and_has_its_stages_and_artifacts(run
         "models",
         "capital",
         "allocation",
+        "report",
     } < keys
     assert sum(artifact.type == "image" for artifact in artifacts) >= 2
     upstream = {each.id for inputs in found["Fit the entity"].task_inputs.values() for each in inputs}
@@ -217,27 +214,3 @@ def test_a_file_that_keeps_killing_its_run_is_set_aside(api_url, home):
     assert capital_run(home=str(home.root), ticket=ticket.name, return_state=True).is_failed()
     assert inbox.queue() == []
     assert "3 runs on huge.csv" in next(home.inbox.glob("rejected/*/reason.txt")).read_text()
-
-
-def test_a_stopped_run_notifies_through_a_prefect_block(run, home, tmp_path):
-    received = []
-
-    class Receiver(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    with http.server.HTTPServer(("127.0.0.1", 0), Receiver) as receiver:
-        threading.Thread(target=receiver.serve_forever, daemon=True).start()
-        url, body = (
-            f"http://127.0.0.1:{receiver.server_port}/",
-            {"subject": "{{subject}}", "body": "{{body}}"},
-        )
-        CustomWebhookNotificationBlock(name="risk", url=url, json_data=body).save("risk", overwrite=True)
-        configure(home, 'service.notify = "custom-webhook/risk"')
-        run(home, saved(losses(10), tmp_path / "losses.csv"))
-        receiver.shutdown()
-    [message] = received
-    assert "Stopped" in message["subject"]
-    assert "gates.min_events" in message["body"]

@@ -9,6 +9,9 @@ import time
 import pytest
 
 from opcap.assessment.replay import compare_replay
+from opcap.config.settings import Settings
+from opcap.core.errors import ServiceError
+from tasks.workers import workers_for
 from tests.support import QUICK, environment, free_port, losses, make_home, saved, wait_for
 from warehouse.archive import Archive
 
@@ -79,3 +82,22 @@ def test_a_scheduler_with_two_workers_of_which_one_is_killed_at_work(run, used_h
         wait_for(
             lambda: sorted(worker.poll() or 0 for worker in workers.values()) == [-9, 0], "one dead worker", 5
         )
+
+
+@pytest.mark.slow
+def test_a_cluster_with_no_worker_or_whose_last_one_dies_is_an_error_and_no_hang():
+    distributed = pytest.importorskip("distributed", reason=NO_DASK)
+    pytest.importorskip("prefect_dask", reason=NO_DASK)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **options) as cluster:
+        settings = Settings(dask=cluster.scheduler_address, service={"worker_wait_seconds": 1})
+        with pytest.raises(ServiceError, match="a worker"), workers_for(settings):
+            pass
+        cluster.scale(1)
+        cluster.wait_for_workers(1, timeout=120)
+        with workers_for(settings) as mapper:
+            assert mapper(abs, [-1]) == [1]
+            cluster.scale(0)
+            wait_for(lambda: not cluster.scheduler.workers, "the worker to leave")
+            with pytest.raises(ServiceError, match="lost its workers"):
+                mapper(abs, [-1])

@@ -32,3 +32,17 @@ FROM (
 ) AS approved
 JOIN measures USING (run_id)
 ORDER BY as_of;
+
+-- A check can now be overridden, and DuckDB cannot alter a constraint.
+CREATE TABLE wider_gate_results (
+    run_id VARCHAR NOT NULL,
+    gate VARCHAR NOT NULL,
+    code VARCHAR NOT NULL,
+    title VARCHAR NOT NULL,
+    outcome VARCHAR NOT NULL CHECK (outcome IN ('passed', 'warned', 'stopped', 'overridden')),
+    message VARCHAR
+);
+INSERT INTO wider_gate_results SELECT * FROM gate_results ORDER BY rowid;
+DROP TABLE gate_results;
+ALTER TABLE wider_gate_results RENAME TO gate_results;
+COMMENT ON TABLE gate_results IS 'Each check of each gate that the run reached.';

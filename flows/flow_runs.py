@@ -1,0 +1,81 @@
+"""Finding the flow runs of opcap's deployments, and settling those whose process is gone."""
+
+import datetime as dt
+from typing import Any
+
+from prefect import State, get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.exceptions import ObjectNotFound
+from prefect.states import Cancelled, Crashed
+
+from flows.deployments import NEW_EXTRACT
+from flows.locks import is_held, run_lock
+from opcap.home.folders import Home
+from opcap.home.inbox import Ticket
+
+#: A run has taken the home's lock by then, if it lives.
+STARTING_SECONDS = 60
+#: Prefect's runner cancels its runs with these words when the service stops. No person asked for that.
+_SHUTDOWN = "shutting down"
+
+
+def flow_runs(deployment: str, *states: str, since: dt.datetime | None = None) -> list[FlowRun]:
+    """A deployment's runs in these states that were due since then. One that is not deployed has none."""
+    with get_client(sync_client=True) as client:
+        try:
+            found = client.read_deployment_by_name(deployment)
+        except ObjectNotFound:
+            return []
+        wanted: dict[str, Any] = {"deployment_id": {"any_": [found.id]}}
+        wanted |= {"state": {"type": {"any_": states}}} if states else {}
+        wanted |= {"expected_start_time": {"after_": since}} if since else {}
+        return client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted))
+
+
+def is_due(run: FlowRun) -> bool:
+    return run.expected_start_time is not None and run.expected_start_time <= dt.datetime.now(dt.UTC)
+
+
+def is_cancelled(run: FlowRun) -> bool:
+    """Whether someone has cancelled it."""
+    state = run.state
+    return bool(state and (state.is_cancelling() or state.is_cancelled()) and not was_cut_off(run))
+
+
+def was_cut_off(run: FlowRun) -> bool:
+    """Whether it ended because its process was killed, or because the service stopped."""
+    state = run.state
+    return bool(
+        state and (state.is_crashed() or (_SHUTDOWN in (state.message or "") and state.is_cancelled()))
+    )
+
+
+def is_ticket_cancelled(ticket: Ticket) -> bool:
+    """A run can be cancelled before its process has started, and then it cannot put its file away itself."""
+    # The server's clock may differ from this one.
+    runs = flow_runs(NEW_EXTRACT, "CANCELLING", "CANCELLED", since=ticket.arrived - dt.timedelta(days=1))
+    return any(run.parameters.get("ticket") == ticket.name and is_cancelled(run) for run in runs)
+
+
+def is_dead(home: Home, run: FlowRun) -> bool:
+    """A run that is really running holds the home's run lock, or waits for one that does."""
+    if run.state is None or not run.state.is_running():
+        return False
+    age = dt.datetime.now(dt.UTC) - run.state.timestamp
+    return age.total_seconds() > STARTING_SECONDS and not is_held(run_lock(home))
+
+
+def declare_ended(run: FlowRun) -> FlowRun:
+    """For a run whose process is gone. This also frees its place in its deployment's queue."""
+    state: State[Any] = (
+        Cancelled() if is_cancelled(run) else Crashed(message="Its process ended without a word.")
+    )
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_state(run.id, state, force=True)
+    return run.model_copy(update={"state": state})
+
+
+def delete(run: FlowRun) -> None:
+    with get_client(sync_client=True) as client:
+        client.delete_flow_run(run.id)
