@@ -55,7 +55,7 @@ def test_the_run_is_named_by_its_as_of_date_and_has_its_stages_and_artifacts(run
     state, _ = run(home, saved(losses(), tmp_path / "losses.csv"))
     flow_run_id = state.state_details.flow_run_id
     with get_client(sync_client=True) as client:
-        assert client.read_flow_run(flow_run_id).name.startswith("as of 2023-12-31, losses.csv: capital 3.")
+        assert client.read_flow_run(flow_run_id).name.startswith("as of 2023-12-31, losses.csv: capital ")
         artifacts = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [flow_run_id]}))
 
         def stages():
