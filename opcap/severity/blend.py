@@ -16,12 +16,11 @@ from opcap.severity.empirical import checked_list
 from opcap.severity.numerics import floats, softplus
 
 #: The values of −ln P(X > x) at which the members' quantiles are averaged. Between them the blend is a
-#: Pareto law, which keeps it within about 1e-4 of the exact average.
+#: Pareto law, which keeps it within about 1e-4 of the exact average. The last such law, from a probability
+#: of 1e-12, holds for ever, so its tail shape decides whether the mean is finite.
 _RARITIES = softplus(
-    np.concatenate([np.arange(-14, -6, 0.25), np.arange(-6, 20, 1 / 12), np.geomspace(20, 90, 40)])
+    np.concatenate([np.arange(-14, -6, 0.25), np.arange(-6, 20, 1 / 12), np.arange(20, 28.1, 0.25)])
 )
-#: Beyond this rarity the quantiles of a bounded severity no longer differ from its end.
-_LAST_IF_BOUNDED = 28.0
 _LEAST_RISE = 1e-12
 
 
@@ -95,7 +94,7 @@ class Blend(Severity):
     @np.errstate(all="ignore")
     def _table(self) -> tuple[Floats, Floats]:
         """Rising rarities, and the log of the amount at each."""
-        rarities = np.append(0.0, _RARITIES[_RARITIES <= _LAST_IF_BOUNDED] if self._is_bounded else _RARITIES)
+        rarities = np.append(0.0, np.union1d(_RARITIES, -np.log(self.body_probabilities[1:])))
         shares = self.tail_probabilities or (1.0,) * len(self.members)
         logs = np.zeros(len(rarities))
         for weight, member, share in zip(self.weights, self.members, shares, strict=True):

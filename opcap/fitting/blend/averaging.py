@@ -10,7 +10,7 @@ from scipy import special
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.fitting.blend.kinds import member_kinds
-from opcap.fitting.blend.ladder import Ladder, build_ladder, smooth_quantile
+from opcap.fitting.blend.ladder import Ladder, build_ladder, heap_borders, smooth_quantile
 from opcap.fitting.blend.members import FEWEST_IN_TAIL, Member, fit_members
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.observations import Observations
@@ -56,7 +56,8 @@ class BlendFit:
             return Blend(weights, severities)
         seen = self.ladder.seen
         log_odds = np.arange(math.log(2 * seen.total), special.logit(min(shares)) - 0.1, -0.1)
-        beyond = np.append(1.0, special.expit(log_odds))
+        beyond = np.union1d(np.append(special.expit(log_odds), 1.0), heap_borders(seen))[::-1]
+        beyond = beyond[(np.diff(beyond, prepend=2) < -1e-9) & (beyond > min(shares) / 2)]
         return Blend(weights, severities, shares, smooth_quantile(seen, beyond).tolist(), beyond.tolist())
 
 

@@ -25,6 +25,7 @@ from opcap.fitting.search import CAPITAL_TOLERANCE
 from opcap.fitting.settings import SeveritySettings, Stage
 from opcap.severity.base import Severity
 from opcap.severity.spliced import Spliced
+from opcap.severity.truncated import untruncated
 
 #: The reader is told when the priors, or the members that hold most of the weight, differ by this factor.
 _FAR_APART = 2.0
@@ -65,10 +66,12 @@ class BlendDescriber:
 
     @cached_property
     def _untied(self) -> Observations:
-        """The losses with equal amounts spread out, as the members were fitted to them."""
+        """The losses with heaps spread out, as the members saw them. The tests allow for rounding."""
         seen = self.fit.ladder.seen
+        if seen.rounding:
+            return seen
         shares = (np.cumsum(seen.weights[::-1])[::-1] - seen.weights / 2) / seen.total
-        return replace(seen, amounts=smooth_quantile(seen, shares), rounding=None)
+        return replace(seen, amounts=smooth_quantile(seen, shares))
 
     def _capital(self, severity: Severity) -> float | None:
         try:
@@ -83,9 +86,13 @@ class BlendDescriber:
         tested, seen = severity, self._untied
         if isinstance(severity, Spliced):
             tested, seen = severity.tail, seen.above(min(severity.threshold, seen.amounts[-1] * (1 - 1e-9)))
+        if seen.rounding:
+            tested = untruncated(tested)
         goodness = tests_as_stated(tested, seen, self.settings.significance, self.seed)
         likelihood = log_likelihood(tested, seen)
-        part = PartTests("whole" if tested is severity else "tail", name, len(seen), likelihood, goodness)
+        part = PartTests(
+            "tail" if isinstance(severity, Spliced) else "whole", name, len(seen), likelihood, goodness
+        )
         return Candidate(
             name,
             stage,

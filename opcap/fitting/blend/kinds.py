@@ -33,7 +33,7 @@ def member_kinds(settings: BlendSettings) -> list[Kind]:
         return math.log(typical), spreads * settings.parameter_spread
 
     power, light, mixed = settings.power_weight, settings.light_weight, settings.mixture_weight
-    pareto = Kind(("generalized_pareto",), 0.75 * power, (_FLAT, _FLAT))
+    pareto = Kind(("generalized_pareto",), 0.5 * power, (_FLAT, _FLAT))
     lognormal = Kind(("lognormal",), settings.lognormal_weight, (_FLAT, near(settings.lognormal_sigma)))
     weibull = Kind(("weibull",), light, (near(settings.weibull_shape, 1.25), _FLAT))
     # A mixture's priors keep each component wide, near the median loss, and of a fair share.
@@ -41,19 +41,19 @@ def member_kinds(settings: BlendSettings) -> list[Kind]:
     kinds = [
         pareto,
         Kind(("loglogistic",), 2 * power, (_FLAT, _FLAT)),
-        Kind(("burr",), 0.75 * power, (near(1, 1.75), near(1.2, 2.25), _FLAT)),
-        Kind(("dagum",), 0.2 * power, (_FLAT, near(1, 3), _FLAT)),
-        Kind(("beta_prime",), 0.2 * power, (near(1, 3), _FLAT, _FLAT)),
+        Kind(("burr",), 0.5 * power, (near(1, 1.75), near(1.2, 2.25), _FLAT)),
+        Kind(("dagum",), 0.15 * power, (_FLAT, near(1, 3), _FLAT)),
+        Kind(("beta_prime",), 0.15 * power, (near(1, 3), _FLAT, _FLAT)),
         lognormal,
         weibull,
-        Kind(("gamma",), 0.04 * light, (near(1, 3), _FLAT)),
-        Kind(("inverse_gaussian",), 0.01 * light, (_FLAT, near(1, 4))),
+        Kind(("gamma",), 0.025 * light, (near(1, 3), _FLAT)),
+        Kind(("inverse_gaussian",), 0.005 * light, (_FLAT, near(1, 4))),
         Kind(("lognormal", "lognormal"), mixed, (*component, *component, share)),
-        Kind(("lognormal", "loglogistic"), 0.25 * mixed, (*component, near(1.5, 1.25), near(1, 7), share)),
+        Kind(("lognormal", "loglogistic"), 0.2 * mixed, (*component, near(1.5, 1.25), near(1, 7), share)),
         Kind(("lognormal", "weibull"), 0.1 * mixed, (*component, near(0.7, 1.25), near(1, 7), share)),
         *(
             Kind(kind.families, part * kind.weight * settings.threshold_weight, kind.priors, is_tail=True)
-            for kind, part in ((pareto, 1.0), (lognormal, 1.5), (weibull, 0.25))
+            for kind, part in ((pareto, 1.0), (lognormal, 1.5), (weibull, 0.15))
         ),
     ]
     return [kind for kind in kinds if kind.weight > 0]

@@ -19,6 +19,8 @@ from opcap.severity.empirical import Empirical
 
 #: The share of the losses above each edge. From the third on it falls by a factor of √2.
 _SHARES = np.concatenate([[0.96, 0.86], 2 ** (-np.arange(1, 80) / 2)])
+#: Equal amounts are a heap when they are more than this share of the losses.
+_HEAP = 0.005
 _WINDOW = np.linspace(-1, 1, 41)
 #: Edges that a heap of equal amounts brings closer than this, as a ratio, become one.
 _NARROWEST = 1 + 1e-6
@@ -115,6 +117,14 @@ def smooth_quantile(seen: Observations, shares: Floats) -> Floats:
     below = np.maximum.accumulate(-np.append(1.0, beyond[is_inside] / seen.total))
     logs = np.interp(-shares, below, np.log(np.append(start, amounts[is_inside])))
     return np.clip(np.exp(logs), start, seen.upper)
+
+
+def heap_borders(seen: Observations) -> Floats:
+    """The share of the losses above the start and above the end of each sizeable heap of equal amounts."""
+    _, first, counts = np.unique(seen.amounts, return_index=True, return_counts=True)
+    is_heap = counts > max(2, _HEAP * len(seen))
+    beyond = np.append(np.cumsum(seen.weights[::-1])[::-1] / seen.total, 0.0)
+    return np.minimum(beyond[np.append(first[is_heap], (first + counts)[is_heap])], 1.0)
 
 
 def _common_step(seen: Observations) -> float | None:

@@ -51,8 +51,8 @@ class Member:
         As in the BIC the price grows with the number of losses, so that on a large book the simplest model
         that is right takes all the weight.
         """
-        steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * 0.46
-        return len(self.at) * (0.5 + 0.16 * math.log1p(self.losses / 10)) + float(steps)
+        steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * 0.42
+        return len(self.at) * (0.5 + 0.14 * math.log1p(self.losses / 10)) + float(steps)
 
     @property
     def evidence(self) -> float:

@@ -117,7 +117,8 @@ class Posterior:
         shape = np.where(beyond[..., -1] > 1e-250, shape, 0.0)
         distances = (at - self.centres[rows, None]) / self._spreads
         prior = -(_FREEDOM + 1) / 2 * np.log1p(distances**2 / _FREEDOM).sum(axis=-1)
-        prior += _tail_prior((shape - self.tail_shapes[rows]) / self.settings.tail_shape_spread)
+        distance = (shape - self.tail_shapes[rows]) / self.settings.tail_shape_spread
+        prior += _tail_prior(distance, self.settings.tail_shape_doubt)
         return likelihood, prior, shape
 
     def climb(self, starts: Floats, tolerance: float = 1e-5) -> Optima:
@@ -145,9 +146,9 @@ class Posterior:
         )
 
 
-def _tail_prior(distance: Floats) -> Floats:
-    """A log density with a standard deviation of about 1, flat in the middle and normal far out.
+def _tail_prior(distance: Floats, doubt: float) -> Floats:
+    """A log density that is flat in the middle, and levels off at `doubt` times its peak.
 
-    A normal prior would draw every tail toward its centre, and so understate the heavy ones.
+    A normal prior would draw every tail toward its centre, and hold a very heavy one there against the data.
     """
-    return 4.5 * (1 - np.sqrt(1 + (distance / 2) ** 4))
+    return np.log(doubt + (1 - doubt) * (1 + (distance / 1.7) ** 4) ** -2.0)

@@ -13,7 +13,9 @@ class BlendSettings(Section):
     tail_shape: float = Field(default=0.62, ge=0, le=3)
     """The expected tail shape ξ well beyond the largest losses; from 1 on the mean loss is infinite."""
     tail_shape_spread: float = Field(default=0.22, ge=0.001, le=100)
-    """The standard deviation of that belief; 100 leaves the tail shape to the losses alone."""
+    """About the standard deviation of that belief; 100 leaves the tail shape to the losses alone."""
+    tail_shape_doubt: float = Field(default=0.04, ge=0, lt=1)
+    """The least weight of a shape far from that belief, against one near it; 0 holds the belief firmly."""
     lognormal_sigma: float = Field(default=1.9, ge=0.01, le=10)
     """The typical σ of a lognormal member."""
     weibull_shape: float = Field(default=0.45, ge=0.05, le=100)
@@ -22,11 +24,11 @@ class BlendSettings(Section):
     """How far, in logarithms, those two and the members' other shapes may stray from what is typical."""
     power_weight: float = Field(default=1.0, ge=0)
     """The prior weight of the families with a power tail, such as the Pareto and the Burr."""
-    lognormal_weight: float = Field(default=0.6, ge=0)
+    lognormal_weight: float = Field(default=0.5, ge=0)
     """The prior weight of the lognormal."""
-    light_weight: float = Field(default=2.5, ge=0)
+    light_weight: float = Field(default=4.0, ge=0)
     """The prior weight of the Weibull, the gamma and the inverse Gaussian."""
-    mixture_weight: float = Field(default=2.5, ge=0)
+    mixture_weight: float = Field(default=3.0, ge=0)
     """The prior weight of the mixtures of two families."""
     threshold_weight: float = Field(default=0.1, ge=0)
     """The prior weight of a tail above one threshold, relative to its family on all the losses."""
