@@ -62,7 +62,7 @@ def assess(
         run, error = pipeline.follow(run, pipeline.whole(run, runner, losses))
     if isinstance(error, GateStopped):
         raise _STOP_ERRORS.get(run.gates[-1].gate, GateStopped)(str(error)) from None
-    if error or not (run.book and run.entity and run.capital):
+    if error or not (run.inputs and run.book and run.entity and run.capital):
         raise error or OpcapError("The assessment ended without a capital. Please report this.")
     document, measures = run_document(run, "completed"), (run.allocation or run.capital).measures
     interval = run.studies["uncertainty"].interval if "uncertainty" in run.studies else None
@@ -78,6 +78,7 @@ def assess(
         as_of=run.book.as_of,
         currency=run.book.currency,
         _run=run,
+        _inputs=run.inputs,
         _book=run.book,
         _document=document,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from opcap.aggregate import quantile
 from opcap.assessment import models
+from opcap.assessment.forward import forward_effect
 from opcap.assessment.inputs import RunInputs
 from opcap.config.settings import Settings
 from opcap.core.arrays import DAY, MONTH
@@ -48,7 +49,7 @@ def capital_at(inputs: RunInputs, settings: Settings, as_of: dt.date) -> MonthEn
         book = inputs.book(settings)
         sample, events = book.sample(), book.summary.window.events
         fit = fit_by_method(sample, settings, level=settings.level, seed=settings.seed, is_detailed=False)
-        capital = _capital_of_record(book, fit, settings)
+        capital = _internal_capital(book, fit, settings) + forward_effect(inputs, book, fit.model, settings)
     except OpcapError as error:
         return MonthEnd(as_of, events, None, reason=str(error))
     warnings = tuple(note.text for note in fit.notes if note.level == "major")
@@ -65,7 +66,7 @@ def with_changes(months: list[MonthEnd]) -> list[MonthEnd]:
     ]
 
 
-def _capital_of_record(book: Book, fit: ModelFit, settings: Settings) -> float:
+def _internal_capital(book: Book, fit: ModelFit, settings: Settings) -> float:
     if settings.engine == "fft" and settings.capital.figure == "top-down":
         return quantile(fit.model, settings.level)
     entity = models.simulate(fit, settings, in_threads)

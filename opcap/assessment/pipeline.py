@@ -108,9 +108,7 @@ def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
     """Everything from the inputs to the last gate."""
     run, book = yield from adjust(run, runner, inputs)
     settings, mapper = run.settings, runner.mapper
-    studies = [
-        each for each in STUDIES if _is_wanted(run, each.key) and each.can_be_made(inputs, run.previous)
-    ]
+    studies = [each for each in STUDIES if _is_made(each, run, inputs)]
     has_cells = _needs_cells(run, studies)
 
     fitting = runner.start("Fit the entity", partial(models.fit_entity, book, settings, mapper))
@@ -136,10 +134,14 @@ def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
     run = replace(run, capital=capital, allocation=allocation)
 
     basis = Basis(settings, inputs, book, entity, capital, allocation, run.previous, mapper, run.format)
-    run = _with_studies(run, runner, studies, basis)
-    return (
-        yield from judged(run, runner, capital_gate.gate(capital, allocation, settings.gates, _last(run)))
-    )
+    for study in (each for each in studies if each.adjusts):
+        run = _with_studies(run, runner, [study], basis)
+        if study.key in run.studies:
+            run = replace(run, allocation=run.studies[study.key].allocation)
+            basis = replace(basis, allocation=run.allocation, adjustments=run.studies)
+    run = _with_studies(run, runner, [each for each in studies if not each.adjusts], basis)
+    gate = capital_gate.gate(capital, run.allocation, settings.gates, _last(run), run.studies.get("forward"))
+    return (yield from judged(run, runner, gate))
 
 
 def whole(
@@ -175,7 +177,13 @@ def _with_studies(run: Run, runner: Runner, studies: list[Study], basis: Basis) 
     outcomes = {key: pending.result() for key, pending in started.items()}
     failures = [each for each in outcomes.values() if isinstance(each, Note)]
     results = {key: each for key, each in outcomes.items() if not isinstance(each, Note | None)}
-    return replace(run, studies=results, notes=(*run.notes, *failures))
+    return replace(run, studies={**run.studies, **results}, notes=(*run.notes, *failures))
+
+
+def _is_made(study: Study, run: Run, inputs: RunInputs) -> bool:
+    if study.adjusts:
+        return study.adjusts(inputs, run.settings)
+    return _is_wanted(run, study.key) and study.can_be_made(inputs, run.previous)
 
 
 def _is_wanted(run: Run, name: str) -> bool:

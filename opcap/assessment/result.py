@@ -1,6 +1,7 @@
 """The result of `assess`."""
 
 import datetime as dt
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,12 +13,16 @@ import pandas as pd
 from opcap.aggregate.model import Model
 from opcap.assessment.document import published
 from opcap.assessment.document_types import Document
+from opcap.assessment.finished import FinishedRun
+from opcap.assessment.forward import what_if
 from opcap.assessment.gates.tables import cell_rows
+from opcap.assessment.inputs import RunInputs
 from opcap.assessment.run import Run
 from opcap.core.errors import InputError
 from opcap.core.files import write_text
 from opcap.core.formatting import level
 from opcap.core.notes import Note
+from opcap.forward.what_if import Change, WhatIf
 from opcap.losses.book import Book
 from opcap.report.rendering import render_run, render_summary
 from opcap.report.sections import named_charts
@@ -79,6 +84,7 @@ class Assessment:
     as_of: dt.date
     currency: str | None
     _run: Run = field(repr=False)
+    _inputs: RunInputs = field(repr=False)
     _book: Book = field(repr=False)
     _document: Document = field(repr=False)
 
@@ -154,6 +160,42 @@ class Assessment:
         target = Path(path).expanduser().absolute()
         write_text(target, render_run(self._document, is_archived=False))
         return target
+
+    def what_if(
+        self,
+        *,
+        frequency: float = 1.0,
+        severity: float = 1.0,
+        horizon_years: float = 1.0,
+        add: float | Iterable[float] = (),
+        drop: str | Iterable[str] = (),
+        business_line: str | None = None,
+        event_type: str | None = None,
+    ) -> WhatIf:
+        """Work out the figures under a change, with the scenarios and the insurance still in force.
+
+        Args:
+            frequency: Multiplies the number of losses.
+            severity: Multiplies the size of every loss.
+            horizon_years: Gives the figures for this many years and not for one.
+            add: A loss, or several, to add to the data. The same kind of model is then fitted again.
+            drop: The id of an event, or several, to leave out of the data.
+            business_line: Confines the two multipliers to this line.
+            event_type: Confines the two multipliers to this type of event.
+
+        Returns:
+            The measures `before` and `after`, and the `change` in the capital as a share.
+
+        Raises:
+            InputError: A value is not above zero, or there is no such event or cell.
+            FitError: The model cannot be fitted to the changed losses.
+        """
+        added = tuple(add) if isinstance(add, Iterable) else (add,)
+        dropped = (drop,) if isinstance(drop, str) else tuple(drop)
+        change = Change(frequency, severity, horizon_years, added, dropped)
+        return what_if(
+            FinishedRun(self._document, self._inputs), self._book, change, business_line, event_type
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """All results as strict JSON values.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from opcap.assessment import ledger_studies, model_studies
+from opcap.assessment import forward, ledger_studies, model_studies
 from opcap.assessment.regulatory import regulatory_figures
 from opcap.assessment.study import Study
 from opcap.core.errors import InputError
@@ -19,6 +19,17 @@ STUDIES = [
         needs=("previous",),
         is_leading=True,
     ),
+    Study(
+        "forward",
+        "Look forward",
+        "From internal data to the figure of record",
+        forward.outlook,
+        uses_cells=True,
+        is_essential=True,
+        adjusts=forward.looks_forward,
+        is_leading=True,
+    ),
+    Study("recent_rate", "Study the rate", "A shift in the rate of losses", forward.recent_rate),
     Study("tail", "Study the tail", "Tail study", model_studies.tail),
     Study("uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty),
     Study("legal_entities", "Share among legal entities", "By legal entity", ledger_studies.legal_entities),

@@ -1,8 +1,8 @@
 """What a study is, and what it is given to work from."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from opcap.assessment.finished import FinishedRun
@@ -36,6 +36,8 @@ class Basis:
     mapper: Mapper
     #: In a replay, the format that the run was archived in.
     format: int
+    #: The results of the studies that changed the figures of record, by their keys.
+    adjustments: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def measures(self) -> Measures:
@@ -62,6 +64,9 @@ class Study:
     uses_cells: bool = False
     #: Whether its failure fails the run. Otherwise it leaves a warning on the report's first screen.
     is_essential: bool = False
+    #: For a study that changes the figures of record: whether it does so in this run. It is then always made,
+    #: before the others, and its result's `allocation` takes the place of the run's.
+    adjusts: Callable[[RunInputs, Settings], bool] | None = None
     #: Whether its section goes before the data's.
     is_leading: bool = False
 

@@ -49,7 +49,7 @@ def check_agreement(fft: YearlyLoss, panjer: YearlyLoss, simulated: YearlyLoss) 
         allowed = _GRID_MARGIN * (exact.error + other.error) + 1e-9 * exact.value
         is_close = abs(other.value - exact.value) <= allowed
         checks.append(EngineCheck("panjer", exact.level, _difference(other, exact), is_close))
-        p_values.append(min(_p_value(simulated.totals, exact) * len(fft.quantiles), 1.0))
+        p_values.append(min(years_beyond_p_value(simulated.totals, exact) * len(fft.quantiles), 1.0))
         difference = _difference(simulated.at(exact.level), exact)
         is_likely = p_values[-1] >= FALSE_ALARM_RATE
         checks.append(EngineCheck("monte-carlo", exact.level, difference, is_likely, p_values[-1]))
@@ -68,7 +68,7 @@ def _difference(other: Quantile, exact: Quantile) -> float:
     return (other.value - exact.value) / (exact.value or 1.0)
 
 
-def _p_value(totals: Floats, exact: Quantile) -> float:
+def years_beyond_p_value(totals: Floats, exact: Quantile) -> float:
     """Two-sided and exact. Years within the FFT's own error of the quantile count in its favour."""
     margin = _GRID_MARGIN * exact.error + 1e-9 * exact.value
     surely_beyond = np.count_nonzero(totals > exact.value + margin)

@@ -8,11 +8,18 @@ nowhere else.
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import model_validator
 
 from opcap.config.team_suites import EXAMPLE_SUITE, TeamSuites, read_suites
 from opcap.core.section import Section
 from opcap.extracts.extract import Extract
+from opcap.forward import templates as forward_templates
+from opcap.forward.controls import Controls, read_controls
+from opcap.forward.external_file import ExternalLosses, read_external
+from opcap.forward.policy_file import Policies, read_policies
+from opcap.forward.scenario_file import Scenarios, read_scenarios
 from opcap.losses.exclusions import TEMPLATE, Exclusions, read_exclusions
 from opcap.prices.index import PriceIndex
 from opcap.prices.index_reading import read_prices
@@ -60,6 +67,20 @@ _EXCLUSIONS = Input(
 _SUITES = Input(
     "expectations", TeamSuites, lambda folder, *_: read_suites(folder), EXAMPLE_SUITE, "expectations", True
 )
+_SCENARIOS = Input("scenarios", Scenarios, read_scenarios, {"scenarios.csv": forward_templates.SCENARIOS})
+_POLICIES = Input("insurance", Policies, read_policies, {"insurance.csv": forward_templates.INSURANCE})
+_EXTERNAL = Input(
+    "external",
+    ExternalLosses,
+    lambda path, settings, rows: read_external(path, settings, settings.forward, rows),
+    {"external.csv": forward_templates.EXTERNAL},
+)
+_CONTROLS = Input(
+    "controls",
+    Controls,
+    lambda path, settings, rows: read_controls(path, settings, settings.forward, rows),
+    {"controls.csv": forward_templates.CONTROLS},
+)
 
 
 class InputFiles(Section):
@@ -71,9 +92,25 @@ class InputFiles(Section):
     """The exchange-rate file, as a central bank publishes it, or a table of date, currency and rate."""
     exclusions: Annotated[Path | None, _EXCLUSIONS] = None
     """The file of events that are left out of the regulatory figure, the model or both, by approval."""
+    scenarios: Annotated[Path | None, _SCENARIOS] = None
+    """The file of scenarios: added risks, floors, tails and priors on a rate."""
+    external: Annotated[Path | None, _EXTERNAL] = None
+    """An extract of other banks' losses, as evidence on the shape of the tail."""
+    controls: Annotated[Path | None, _CONTROLS] = None
+    """The file of scores of the business environment and its controls, by cell."""
+    insurance: Annotated[Path | None, _POLICIES] = None
+    """The file of insurance policies."""
     expectations: Annotated[Path | None, _SUITES] = None
     """The folder of the team's own Great Expectations suites; by default `expectations` in the home."""
     regulatory: Annotated[RegulatorySettings, _REGULATORY] = RegulatorySettings()
+
+    @model_validator(mode="after")
+    def _scores_count_once(self) -> Self:
+        if self.controls and self.regulatory.scorecard:
+            raise ValueError(
+                "controls and regulatory.scorecard would both scale the capital by scores; keep one"
+            )
+        return self
 
 
 def declared_inputs(settings: type[InputFiles]) -> dict[str, Input]:

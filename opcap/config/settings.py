@@ -4,21 +4,18 @@ from typing import Literal
 
 from pydantic import Field
 
-from opcap.capital.settings import CapitalSettings, MeasureSettings
 from opcap.config.inputs import InputFiles
 from opcap.config.limits import GateLimits
 from opcap.config.service import ServiceSettings, SourceSettings
-from opcap.fitting.settings import FitSettings
+from opcap.forward.settings import OutlookSettings
 from opcap.losses.settings import LossSettings
 from opcap.tail.settings import TailSettings
 from opcap.uncertainty.settings import UncertaintySettings
 
 
-class Settings(InputFiles, MeasureSettings, FitSettings, LossSettings):
+class Settings(InputFiles, OutlookSettings, LossSettings):
     """The content of `opcap.toml`. It serves wherever one of the groups it inherits is asked for."""
 
-    seed: int = Field(0, ge=0, lt=2**63)
-    """Seeds every simulation and bootstrap: one seed gives one answer."""
     extracts: Literal["snapshots", "increments"] = "snapshots"
     """Whether each inbox extract is the whole history, or is merged into it by event id."""
     workers: int | None = Field(None, ge=1)
@@ -26,7 +23,6 @@ class Settings(InputFiles, MeasureSettings, FitSettings, LossSettings):
     dask: str | None = Field(None, pattern=r"^(local|[a-z]+://.+|.+:\d+)$")
     """Run fits, bootstraps and simulations on Dask: "local", or a scheduler's address."""
 
-    capital: CapitalSettings = CapitalSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
     tail: TailSettings = TailSettings()
     gates: GateLimits = GateLimits()

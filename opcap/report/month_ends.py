@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from opcap.core.parallel import in_sequence
 from opcap.report.chart import INK, Axis, Chart, Json, Layer, money_axis
-from opcap.report.rendering import _page
+from opcap.report.rendering import render_page
 
 
 def render_month_ends(history: Json, subject: str) -> str:
     """One self-contained HTML page, from the JSON of `opcap history`."""
     currency = history["currency"]
     charts = {"month_ends": [_chart(history["months"], currency)]}
-    return _page("month_ends.html", currency, charts, in_sequence, history=history, subject=subject)
+    return render_page("month_ends.html", currency, charts, in_sequence, history=history, subject=subject)
 
 
 def _chart(months: list[Json], currency: str | None) -> Chart:

@@ -44,7 +44,7 @@ def render_run(document: Json, mapper: Mapper = in_sequence, *, is_archived: boo
         "headline": document["entity"] and Headline.of(document),
         "is_archived": is_archived,
     }
-    return _page("run.html", document["currency"], charts_of(document), mapper, **(details | content))
+    return render_page("run.html", document["currency"], charts_of(document), mapper, **(details | content))
 
 
 def render_tail(study: Json, subject: str, currency: str | None = None, mapper: Mapper = in_sequence) -> str:
@@ -59,7 +59,7 @@ def render_tail(study: Json, subject: str, currency: str | None = None, mapper: 
     Returns:
         One self-contained HTML page.
     """
-    return _page(
+    return render_page(
         "tail_page.html", currency, tail_charts(study, currency), mapper, tail=study, subject=subject
     )
 
@@ -101,7 +101,7 @@ def main_plots(document: Json) -> list[tuple[str, bytes]]:
     return [*plots, ("Capital of the largest cells", draw_ranking_png(bars))] if bars else plots
 
 
-def _page(
+def render_page(
     template: str, currency: str | None, groups: dict[str, list[Chart]], mapper: Mapper, **content: Any
 ) -> str:
     drawings = iter(mapper(_drawn, [chart for group in groups.values() for chart in group]))

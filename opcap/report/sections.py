@@ -6,7 +6,7 @@ function `charts` in `charts/KEY.py`. Without a template it gets a table of its 
 
 import importlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources, util
 
 from opcap.report.chart import Chart, Json
@@ -71,7 +71,9 @@ def charts_of(document: Json) -> dict[str, list[Chart]]:
     details, currency = document["details"], document["currency"]
     charts: dict[str, list[Chart]] = {}
     if capital := details.get("capital"):
-        charts["yearly"] = [yearly_loss_chart(capital, currency)]
+        yearly = yearly_loss_chart(capital, currency)
+        caption = f"{yearly.caption} From internal data alone." if details.get("forward") else yearly.caption
+        charts["yearly"] = [replace(yearly, caption=caption)]
         charts["bad_years"] = [bad_years_chart(capital, currency)]
     if statistics := details.get("statistics"):
         charts["history"] = history_charts(statistics, currency)

@@ -19,6 +19,8 @@ class Headline:
     #: The capital of the one model of all losses by FFT, which the interval surrounds.
     centre: str
     interval: str | None
+    #: The capital from internal data alone, where other inputs changed the figure of record.
+    internal: str | None
     #: These three are None where the mean loss is infinite.
     expected_loss: str | None
     unexpected_loss: str | None
@@ -35,6 +37,8 @@ class Headline:
             span = f"{money(low, currency, centre - low)} to {money(high, None, high - centre)}"
             error = max(error, half_width(centre, low, high) or 0)
 
+        forward = document["details"].get("forward")
+
         def written(key: str, is_as_unsure: bool) -> str:
             """The body of the distribution is known better than its tail."""
             own = error if is_as_unsure else error * (entity[key] or 0) / (capital or 1) / 3
@@ -44,6 +48,7 @@ class Headline:
             capital=written("capital_at_risk", True),
             centre=money(centre, currency, error),
             interval=span,
+            internal=forward and money(forward["internal"]["capital_at_risk"], currency, error),
             expected_loss=written("expected_loss", False) or None,
             unexpected_loss=written("unexpected_loss", True) or None,
             expected_shortfall=written("expected_shortfall", True) or None,
@@ -63,10 +68,13 @@ def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("Expected shortfall", headline.expected_shortfall or no_mean),
     ]
     if headline.interval:
-        of = "" if details["settings"]["capital"]["figure"] == "top-down" else " of the top-down figure"
+        of = " of that" if headline.internal else ""
+        of = of if details["settings"]["capital"]["figure"] == "top-down" else " of the top-down figure"
         rows.insert(
             1, (f"{level(details['uncertainty']['interval']['confidence'])} interval{of}", headline.interval)
         )
+    if headline.internal:
+        rows.insert(1, ("From internal data alone", headline.internal))
     if movement := details["movement"]:
         rows.append(
             (f"Change since run {details['previous_run_id']}", percent(movement["share"], signed=True))

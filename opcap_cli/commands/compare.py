@@ -4,6 +4,7 @@ from opcap.assessment.notes import warnings_of
 from opcap.capital.movement import Movement, explain_movement
 from opcap.core.formatting import money, number, percent
 from opcap.core.jsonable import to_jsonable
+from opcap.forward.movement import with_forward_causes
 from opcap_cli.context import Context
 from opcap_cli.text import bullets, table
 from warehouse.archive import Archive
@@ -12,7 +13,9 @@ from warehouse.archive import Archive
 def main(context: Context) -> int:
     archive = Archive(context.home)
     before, after = archive.completed(context.args.before), archive.completed(context.args.after)
-    movement = explain_movement(before.snapshot(), after.snapshot())
+    movement = with_forward_causes(
+        explain_movement(before.snapshot(), after.snapshot()), before.steps, after.steps
+    )
     warnings = warnings_of(movement.notes)
     document = {
         "run_before": before.run_id,

@@ -1,6 +1,7 @@
 """`opcap demo`: the whole run on a generated bank."""
 
 from opcap.core.errors import InputError
+from opcap.core.files import write_text
 from opcap_cli.context import Context
 from opcap_cli.running import prefect_session, run_capital
 
@@ -18,7 +19,12 @@ def main(context: Context) -> int:
         extract, prices = write_book(context.home.root / "demo", events or BANK_EVENTS, context.settings.seed)
         context.progress(f"The data is generated, not real: {extract}")
         # The home's own columns, windows and input files describe its real data, not this book.
-        of_real_data = {*LossSettings.model_fields, *declared_inputs(Settings), "cells"}
+        of_real_data = {*LossSettings.model_fields, *declared_inputs(Settings), "cells", "forward"}
         kept = context.settings.model_dump(exclude=of_real_data, exclude_unset=True)
+        if context.args.looks_forward:
+            for name in ("scenarios", "external", "controls", "insurance"):
+                [(file, text)] = declared_inputs(Settings)[name].templates.items()
+                kept[name] = extract.with_name(file)
+                write_text(kept[name], text)
         settings = Settings(**kept, cpi=prices, threshold=0)
         return run_capital(context, server, files=[str(extract)], origin="demo", settings=settings)

@@ -1,9 +1,10 @@
 """The commands that work on a stated or changed model."""
 
+import argparse
 from pathlib import Path
 
-from opcap_cli.flags import AddCommand
-from opcap_cli.flags.model import add_engine_flags, add_seed_flag
+from opcap_cli.flags import RUN, AddCommand
+from opcap_cli.flags.model import add_cell_flags, add_engine_flags, add_seed_flag
 
 
 def add_commands(command: AddCommand) -> None:
@@ -14,3 +15,35 @@ def add_commands(command: AddCommand) -> None:
     )
     add_seed_flag(aggregate)
     add_engine_flags(aggregate)
+    aggregate.add_argument("--scenarios", type=Path, metavar="FILE", help="scenarios to apply to the model")
+    aggregate.add_argument("--insurance", type=Path, metavar="FILE", help="policies, for the net figures")
+    aggregate.add_argument(
+        "--as-of", metavar="DATE", help="the day that their cover is counted from (default: today)"
+    )
+    _add_horizon(aggregate)
+
+    what_if = command("what-if", "an archived run's figures under a change; nothing is archived")
+    what_if.add_argument("run", metavar="RUN", help=RUN)
+    for name, what in (("frequency", "the number of losses"), ("severity", "every loss")):
+        what_if.add_argument(
+            f"--{name}",
+            dest=f"{name}_factor",
+            type=float,
+            default=1.0,
+            metavar="TIMES",
+            help=f"multiplies {what}",
+        )
+    what_if.add_argument(
+        "--add", type=float, action="append", default=[], metavar="AMOUNT", help="one more loss; repeatable"
+    )
+    what_if.add_argument(
+        "--drop", action="append", default=[], metavar="EVENT_ID", help="an event less; repeatable"
+    )
+    _add_horizon(what_if)
+    add_cell_flags(what_if)
+
+
+def _add_horizon(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--horizon-years", type=float, default=1.0, metavar="H", help="the years to cover (default: 1)"
+    )

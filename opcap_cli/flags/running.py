@@ -8,6 +8,12 @@ from opcap_cli.flags.reading import add_reading_flags
 def add_commands(command: AddCommand) -> None:
     demo = command("demo", "generate a bank's book and run everything on it")
     demo.add_argument("--events", type=int, metavar="N", help="the size of the book (default: 456154)")
+    demo.add_argument(
+        "--forward",
+        dest="looks_forward",
+        action="store_true",
+        help="with scenarios, external losses, control scores and insurance",
+    )
     add_model_flags(demo)
     add_engine_flags(demo)
 

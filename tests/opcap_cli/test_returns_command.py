@@ -44,7 +44,9 @@ def test_a_ledger_from_the_extract_to_the_returns(run, home, command, tmp_path):
         assert warehouse.execute('SELECT sum(value) FROM or1 WHERE "row" = 5').fetchone()[0] == pytest.approx(
             total
         )
-        assert warehouse.execute("SELECT count(*) FROM run_ledger WHERE kind = 'recovery'").fetchone()[0] == 134
+        assert (
+            warehouse.execute("SELECT count(*) FROM run_ledger WHERE kind = 'recovery'").fetchone()[0] == 134
+        )
 
     book = openpyxl.load_workbook(returns["file"])
     assert book.sheetnames == [

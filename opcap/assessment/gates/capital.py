@@ -12,13 +12,18 @@ from opcap.assessment.history import Baseline
 from opcap.capital.allocation import Allocation
 from opcap.capital.entity import EntityCapital
 from opcap.config.limits import GateLimits
+from opcap.forward.outlook import Outlook
 
 ROUNDING = 1e-9
 _SHARED = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")
 
 
 def gate(
-    entity: EntityCapital, allocation: Allocation | None, limits: GateLimits, last: Baseline | None = None
+    entity: EntityCapital,
+    allocation: Allocation | None,
+    limits: GateLimits,
+    last: Baseline | None = None,
+    outlook: Outlook | None = None,
 ) -> Gate:
     """`allocation` is None where the cells were not studied, and `last` is the run before."""
     capital = (allocation or entity).measures.capital_at_risk
@@ -42,6 +47,7 @@ def gate(
             f"{entity.agreement.text} Try another --seed and more --simulations. If it stays, set "
             "maximum_loss or pin another family, and please report it.",
         ),
+        *([_outlook_agrees(outlook, limits)] if outlook else ()),
         *(_cell_checks(allocation) if allocation else ()),
         none_noted(
             "above_empirical",
@@ -52,6 +58,20 @@ def gate(
         *([_steady(capital, limits, last)] if last and last.capital_at_risk else ()),
     ]
     return Gate("capital", checks, partial(cell_rows, allocation) if allocation else None)
+
+
+def _outlook_agrees(outlook: Outlook, limits: GateLimits) -> Check:
+    check = outlook.check
+    gap = check.simulated / (check.fft or 1) - 1
+    return figure_check(
+        "outlook_agrees",
+        "FFT and simulation agree with the forward-looking inputs in force",
+        "stop",
+        0.0 if check.passed else abs(gap),
+        f"With the forward-looking inputs, simulation is {gap:+.2%} from FFT, more than chance explains. Try "
+        "another --seed and more --simulations. If it stays, please report it.",
+        at_most=limits.max_engine_gap,
+    )
 
 
 def _cell_checks(allocation: Allocation) -> list[Check]:

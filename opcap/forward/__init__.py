@@ -1,0 +1,1 @@
+"""Looking forward: scenarios, external losses, controls, insurance, a shifted rate, and what-if."""

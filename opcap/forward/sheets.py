@@ -1,0 +1,101 @@
+"""Reading the small tables of scenarios, policies and control scores."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from opcap.core.errors import InputError
+from opcap.core.notes import Note
+from opcap.core.sample import Cell
+from opcap.core.wording import listed
+from opcap.extracts.extract import Extract
+from opcap.extracts.settings import ExtractSettings
+from opcap.extracts.sheets import Layout, Row, read_sheet
+from opcap.extracts.taxonomy import UNDIVIDED
+from opcap.forward.scope import Scope
+from opcap.tables.currencies import SHARED_SIGNS
+from opcap.tables.source import SourceFile
+from opcap.tables.words import quoted
+
+_LAYOUT = Layout(
+    "opcap.forward", ("name", "use", "business_line", "event_type"), ("expires",), has_totals=False
+)
+#: Each row costs a calculation of the yearly loss.
+MOST_ROWS = 2_000
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A table's rows, each with the cells that it concerns."""
+
+    source: SourceFile
+    rows: list[tuple[Row, Scope]]
+    #: The currencies that its headers or cells name.
+    currencies: tuple[str, ...]
+    notes: tuple[Note, ...]
+
+
+def read_entries(
+    path: Path,
+    required: tuple[str, ...],
+    optional: tuple[str, ...],
+    settings: ExtractSettings,
+    extract: Extract | None,
+) -> Entries:
+    """`extract` gives the bank's own labels. A stated model has none."""
+    sheet = read_sheet(path, _LAYOUT, required, ("business_line", "event_type", *optional), settings)
+    name, notes = sheet.source.name, list(sheet.notes)
+    if len(sheet.rows) > MOST_ROWS:
+        raise InputError(f"{name} has {len(sheet.rows):,} rows, and the limit is {MOST_ROWS:,}. Merge some.")
+    if sheet.is_scaled:
+        raise InputError(f"{name} seems to be in thousands or millions. Write its amounts out in full.")
+    if sheet.unread_figures:
+        text = (
+            f"{name}: the column {quoted(sheet.unread_figures)} holds figures and was not read. If it is "
+            f"one of {', '.join((*required, *optional))}, rename it."
+        )
+        notes.append(Note("column_unread", text))
+    if sheet.passed_over:
+        notes.append(Note("rows_passed_over", f"Taken for headings or notes: {listed(sheet.passed_over)}."))
+    known = _cells(extract)
+    rows = [
+        (
+            row,
+            Scope.named(
+                row.texts.get("business_line"), row.texts.get("event_type"), known, settings, row.place
+            ),
+        )
+        for row in sheet.rows
+    ]
+    return Entries(sheet.source, rows, tuple(sorted(sheet.currencies)), tuple(notes))
+
+
+def check_currency(source: SourceFile, currencies: Collection[str], reporting: str | None) -> None:
+    """These tables are not converted, so one that names another currency is refused."""
+    others = [mark for mark in currencies if reporting not in SHARED_SIGNS.get(mark, (mark,))]
+    if (reporting and others) or len(others) > 1:
+        raise InputError(
+            f"{source.name} has amounts in {' and '.join(others)}, and they are not converted. State them "
+            f"all in {reporting or 'the currency of the losses'}."
+        )
+
+
+def figure(row: Row, name: str, purpose: str, *, above: float = 0.0, below: float = math.inf) -> float:
+    """A figure that the row must have, strictly between the bounds. `purpose` says what needs it."""
+    if name not in row.numbers:
+        raise InputError(f"{row.place}: {name} is blank, and {purpose} needs it. Fill it in.")
+    if not above < (value := row.numbers[name]) < below:
+        allowed = f"above {above:g}" + ("" if below == math.inf else f" and below {below:g}")
+        raise InputError(f"{row.place}: {name} is {value:,.10g}, and must be {allowed}. Correct it.")
+    return value
+
+
+def _cells(extract: Extract | None) -> list[Cell]:
+    if extract is None:
+        return []
+    labels = extract.postings[list(Cell._fields)].drop_duplicates().astype(object)
+    lines, kinds = (labels[name].dropna().unique().tolist() or [UNDIVIDED[name]] for name in UNDIVIDED)
+    return [Cell(line, kind) for line in lines for kind in kinds[:1]] + [
+        Cell(lines[0], kind) for kind in kinds
+    ]
