@@ -1,4 +1,4 @@
-"""The error of a 300-loss book's capital without external losses, with relevant ones, and with irrelevant ones."""
+"""The error of a 300-loss book's capital with no external losses, relevant ones and irrelevant ones."""
 
 import argparse
 import datetime as dt

@@ -12,6 +12,7 @@ from opcap.core.arrays import Floats
 from opcap.frequency.base import Frequency
 from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.poisson import Poisson
+from opcap.severity.base import Severity
 from opcap.severity.mixture import Mixture
 
 
@@ -24,7 +25,7 @@ def stand_in(streams: Sequence[Model]) -> Model:
     rates = [stream.frequency.yearly_mean for stream in streams]
     if len(streams) == 1 or not (rate := sum(rates)):
         return streams[0]
-    severity = Mixture([each / rate for each in rates], [stream.severity for stream in streams])
+    severity = mix(rates, [stream.severity for stream in streams])
     spreads = (each.frequency.yearly_variance - own for each, own in zip(streams, rates, strict=True))
     extra = max(
         2 * spread * (rate / own) ** 2 if own else 0.0 for spread, own in zip(spreads, rates, strict=True)
@@ -34,6 +35,18 @@ def stand_in(streams: Sequence[Model]) -> Model:
     return Model(
         Poisson(rate) if is_poisson else NegativeBinomial(rate**2 / extra, rate / (rate + extra)), severity
     )
+
+
+def mix(rates: Sequence[float], severities: Sequence[Severity]) -> Mixture:
+    """In proportion to the rates. Mixtures among them are opened up, since nested ones are slow to invert."""
+    pairs = [
+        (rate * weight, part)
+        for rate, each in zip(rates, severities, strict=True)
+        for weight, part in (
+            zip(each.weights, each.components, strict=True) if isinstance(each, Mixture) else [(1.0, each)]
+        )
+    ]
+    return Mixture([rate / sum(rates) for rate, _ in pairs], [part for _, part in pairs])
 
 
 def for_streams(method: Method, streams: Sequence[Model]) -> Method:

@@ -6,6 +6,7 @@ them.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -37,7 +38,7 @@ class Mapped(Severity):
 
     family = "mapped"
 
-    @property
+    @cached_property
     def _heights(self) -> Floats:
         return np.append(0.0, np.cumsum(np.diff(self.starts) * self.slopes[:-1]))
 

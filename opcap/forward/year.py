@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from opcap.aggregate.model import Model
+from opcap.aggregate.streams import mix
 from opcap.core.sample import Cell
 from opcap.forward.scope import Scope
 from opcap.forward.severities import scaled
 from opcap.frequency.base import Frequency
 from opcap.frequency.poisson import Poisson
 from opcap.severity.base import Severity
-from opcap.severity.mixture import Mixture
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,6 @@ def grouped(parts: Iterable[Part], key: Callable[[Part], object] = lambda _: Non
 def mixed(parts: Sequence[Part]) -> Severity:
     """The size of a loss from any of these parts."""
     groups = grouped(parts)
-    total = sum(group.rate for group in groups)
-    if len(groups) == 1 or not total:
+    if len(groups) == 1 or not any(group.rate for group in groups):
         return groups[0].severity
-    return Mixture([group.rate / total for group in groups], [group.severity for group in groups])
+    return mix([group.rate for group in groups], [group.severity for group in groups])
