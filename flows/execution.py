@@ -1,6 +1,7 @@
 """One run from start to end: assess, archive whatever came of it, put its file away, and report."""
 
 import contextlib
+import logging
 import re
 import traceback
 from collections.abc import Iterator, Sequence
@@ -104,8 +105,11 @@ def _assess_and_archive(
     status: Status = "stopped" if isinstance(error, GateStopped) else "failed" if error else "completed"
     document = run_document(run, status, str(error) if error else None)
     name_run(_name(run, files, str(error) if error else f"capital {Headline.of(document).capital}"))
-    if status == "stopped" and files and not ticket:
-        keep_files(home, run.run_id, files)
+    if status == "stopped" and not ticket:
+        try:
+            keep_files(home, run.run_id, files)
+        except OpcapError as problem:
+            say(f"This run cannot be overridden, as its files were not kept. {problem}", logging.WARNING, aloud=True)
     archived = archiving.archive_run.after(*runner.last)(home, run, document)
     try:
         archived.result()

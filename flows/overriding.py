@@ -10,6 +10,7 @@ from opcap.core.errors import InputError
 from opcap.core.files import storage_error
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox, Ticket
+from opcap.tables.source import read_bytes
 from warehouse.archive import Archive
 from warehouse.ledger import RunSummary
 
@@ -23,10 +24,11 @@ def keep_files(home: Home, run_id: str, files: Sequence[Path]) -> None:
         folder = home.stopped / run_id / f"{number:04}"
         try:
             folder.mkdir(parents=True)
-            shutil.copyfile(file, folder / file.name)
-        except OSError as error:
+            (folder / file.name).write_bytes(read_bytes(file))
+        except (OSError, InputError) as error:
+            # An override must never run on a part of them.
             shutil.rmtree(folder.parent, ignore_errors=True)
-            raise storage_error(folder, error) from error
+            raise storage_error(folder, error) if isinstance(error, OSError) else error from None
 
 
 def losses_of(archive: Archive, stopped: RunSummary) -> tuple[list[Path], Ticket | None]:

@@ -105,3 +105,8 @@ def test_the_verdict_of_a_run_that_is_withdrawn_or_gone_makes_no_duplicate(home)
         drop(home, "one.csv")
         inbox.admit(inbox.look(), "", standing)
         assert len(inbox.queue()) == queued
+
+
+def test_a_name_in_latin_1_is_queued_under_one_that_can_be_shown(home):
+    drop(home, os.fsdecode("pérdidas.csv".encode("latin-1")))
+    assert settle(Inbox(home)) == ["pérdidas.csv is queued for a run."]

@@ -20,6 +20,7 @@ from opcap import __version__
 from opcap.core.errors import InputError, StorageError
 from opcap.core.files import replacing, storage_error
 from opcap.home.folders import Home
+from opcap.tables.source import readable_path
 from warehouse.archive import Archive
 from warehouse.connection import copy_file, verify
 
@@ -62,7 +63,7 @@ def write_backup(home: Home, target: Path) -> Manifest:
         raise InputError(f"{target} exists and is not a backup of opcap's. Name another file.")
     with tempfile.TemporaryDirectory(prefix="opcap-backup-") as scratch:
         sources = _database_copies(home, Path(scratch)) | {
-            path.relative_to(home.root).as_posix(): path
+            readable_path(path.relative_to(home.root)).as_posix(): path
             for path in _files(home, home.root)
             if not (path.suffix == ".zip" and _is_backup(path)) and path.resolve() != target.resolve()
         }
@@ -153,11 +154,10 @@ def _pack(packed: zipfile.ZipFile, name: str, path: Path) -> PackedFile | None:
     digest, size = hashlib.sha256(), 0
     try:
         file = path.open("rb")
-        name.encode()
     except FileNotFoundError:
         return None
-    except (OSError, UnicodeEncodeError) as error:
-        raise StorageError(f"{path!r} cannot be backed up: {error}. Correct or remove it.") from error
+    except OSError as error:
+        raise StorageError(f"{name} cannot be backed up: {error.strerror}. Check its permissions.") from error
     with file, packed.open(name, "w", force_zip64=True) as member:
         while block := file.read(2**20):
             digest.update(block)

@@ -16,6 +16,7 @@ import psutil
 
 from opcap.core.files import file_digest, write_text
 from opcap.home.folders import Home
+from opcap.tables.source import readable_name
 
 _UNFINISHED = re.compile(
     r"^[.~#].*|.*~$|^(thumbs\.db|desktop\.ini)$"
@@ -150,9 +151,9 @@ class Inbox:
         outcome = "rejected" if problem else "duplicates" if duplicate else "queued"
         folder = self.home.inbox / outcome / name
         folder.mkdir(parents=True)
-        path.rename(folder / path.name)
+        path = path.rename(folder / readable_name(path))
         if reason := problem or (duplicate and f"No run was started: the same content {duplicate}."):
-            write_text(_reason_file(folder / path.name), f"{reason}\n")
+            write_text(_reason_file(path), f"{reason}\n")
             return f"{path.name} was moved to {folder}. {reason}"
         return f"{path.name} is queued for a run."
 

@@ -17,6 +17,8 @@ from opcap.core.files import write_text
 from opcap_cli.context import Context
 from warehouse.archive import Archive
 
+_READ_AT_THE_START = ("host", "port", "schedule", "timezone", "settle_seconds")
+
 
 def main(context: Context) -> int:
     home, service = context.home, context.settings.service
@@ -55,6 +57,9 @@ def _check(context: Context) -> None:
         raise InputError(
             f"Each run of the service reads {context.home.config} afresh. Put the settings there."
         )
+    for key in (item.partition("=")[0].strip() for item in context.args.set):
+        if key.removeprefix("service.") not in _READ_AT_THE_START:
+            context.progress(f"--set {key} has no effect: each run reads it from {context.home.config}.")
     if os.environ.get("PREFECT_API_URL"):
         raise InputError(
             "PREFECT_API_URL is set, so runs would go to that server and not to the one `opcap serve` "

@@ -12,6 +12,7 @@ from opcap.core.errors import InputError
 from opcap.core.wording import counted, listed
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox
+from opcap.tables.source import readable_name
 from opcap_cli.context import Context
 from opcap_cli.text import bullets, table
 from warehouse.archive import Archive
@@ -59,7 +60,7 @@ def _inbox(home: Home) -> dict[str, Any]:
     inbox = Inbox(home)
     return {
         "folder": home.inbox,
-        "waiting": [path.name for path in inbox.look()],
+        "waiting": [readable_name(path) for path in inbox.look()],
         "queued": inbox.queued_names(),
         **{name: len(list((home.inbox / name).glob("*"))) for name in ("accepted", "rejected", "duplicates")},
     }

@@ -86,12 +86,12 @@ def test_columns_that_change_type_between_batches_lose_nothing(postgres, home):
     query = """
         SELECT md5(n::text)::uuid AS event_id, timestamptz '2020-01-31 23:30' AS date,
                CASE WHEN n > 25000 THEN 2.5 ELSE 1 END AS gross_loss,
-               CASE WHEN n > 45000 THEN 1 END AS recovery
+               CASE WHEN n > 45000 THEN 0.25 END AS recovery
         FROM generate_series(1, 50000) AS n"""
     settings = database(home, postgres.port, query)
     fetch_now(home, settings)
     postings = read_extract([Inbox(home).queue()[0].file], settings).postings
-    assert (postings["event_id"].nunique(), postings["amount"].sum()) == (50_000, 25_000 * 3.5 - 5_000)
+    assert (postings["event_id"].nunique(), postings["amount"].sum()) == (50_000, 25_000 * 3.5 - 1_250)
     assert set(postings["date"].dt.day) == {31}
 
 
