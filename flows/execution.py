@@ -109,7 +109,11 @@ def _assess_and_archive(
         try:
             keep_files(home, run.run_id, files)
         except OpcapError as problem:
-            say(f"This run cannot be overridden, as its files were not kept. {problem}", logging.WARNING, aloud=True)
+            say(
+                f"This run cannot be overridden, as its files were not kept. {problem}",
+                logging.WARNING,
+                aloud=True,
+            )
     archived = archiving.archive_run.after(*runner.last)(home, run, document)
     try:
         archived.result()

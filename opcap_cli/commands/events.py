@@ -66,7 +66,16 @@ def _with_rows(events: pd.DataFrame, rows: pd.DataFrame) -> list[dict[str, Any]]
     places: dict[str, list[tuple[str, int]]] = {}
     for event_id, file, row in shared.itertuples(index=False):
         places.setdefault(event_id, []).append((file, row))
-    fields = ["event_id", "date", "amount", "booked_amount", "business_line", "event_type", "description", *_PLACE]
+    fields = [
+        "event_id",
+        "date",
+        "amount",
+        "booked_amount",
+        "business_line",
+        "event_type",
+        "description",
+        *_PLACE,
+    ]
     plain = events[fields].assign(date=events["date"].dt.strftime("%Y-%m-%d")).astype(object)
     found = plain.where(plain.notna(), None).to_dict("records")
     for event in found:
