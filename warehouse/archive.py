@@ -4,7 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -161,7 +161,16 @@ def _ledger(connection: Connection) -> Ledger:
     return Ledger(
         [RunSummary(*row[:-1]) for row in rows],
         {row[0] for row in rows if json.loads(row[-1])["extracts"] == "increments"},
-        [Decision(*row) for row in connection.execute(sql("decisions")).fetchall()],
+        [_decision(*row) for row in connection.execute(sql("decisions")).fetchall()],
+    )
+
+
+def _decision(checks: str, affected_runs: str, rerun_id: str | None, *others: Any) -> Decision:
+    return replace(
+        Decision(*others),
+        checks=json.loads(checks),
+        rerun_id=rerun_id,
+        affected_runs=json.loads(affected_runs),
     )
 
 

@@ -46,7 +46,7 @@ def insert_run(connection: Connection, run: PendingRun) -> None:
 
 def insert_decision(connection: Connection, decision: Decision) -> None:
     """A decision that is there already stays as it is."""
-    lists = {"checks": list(decision.checks), "affected_runs": list(decision.affected_runs)}
+    lists = {"checks": json.dumps(decision.checks), "affected_runs": json.dumps(decision.affected_runs)}
     connection.execute(sql("insert_decision"), asdict(decision) | lists)
 
 

@@ -68,6 +68,13 @@ def test_the_file_is_in_the_storage_format_of_duckdb_1_0(used_home):
     assert int.from_bytes(used_home.warehouse.read_bytes()[12:20], "little") == 64
     # DuckDB 1.0.0 fails on the index behind a key, whatever the storage format says.
     assert query(used_home, "SELECT table_name FROM duckdb_tables() WHERE index_count > 0") == []
+    # It also fails on a list column.
+    assert (
+        query(
+            used_home, "SELECT column_name FROM duckdb_columns() WHERE NOT internal AND data_type LIKE '%]'"
+        )
+        == []
+    )
 
 
 def test_unchanged_rows_are_not_stored_again(used_home):

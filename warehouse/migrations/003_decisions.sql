@@ -1,4 +1,5 @@
 -- Format 3: decisions, the official figures, and what it takes to withdraw an increment.
+-- Lists are JSON in plain text: DuckDB 1.0 cannot read a list column that a later version wrote.
 
 CREATE TABLE decisions (
     decision_id VARCHAR NOT NULL,
@@ -9,9 +10,9 @@ CREATE TABLE decisions (
     decided_at TIMESTAMP NOT NULL,
     reason VARCHAR,
     runs_before INTEGER NOT NULL,
-    checks VARCHAR[] NOT NULL,
+    checks VARCHAR NOT NULL,
     rerun_id VARCHAR,
-    affected_runs VARCHAR[] NOT NULL
+    affected_runs VARCHAR NOT NULL
 );
 COMMENT ON TABLE decisions IS 'Every approval, withdrawal and override: who, when and why. An override names its checks and the run it started; a withdrawal names the later runs that used the extract.';
 
@@ -23,7 +24,7 @@ SELECT date_trunc('month', as_of)::DATE AS month, as_of, run_id, currency, confi
        expected_loss, unexpected_loss, expected_shortfall,
        capital_at_risk / nullif(lag(capital_at_risk) OVER (ORDER BY as_of), 0) - 1 AS change,
        approved_by, approved_at, reason,
-       run_id IN (SELECT unnest(affected_runs) FROM decisions) AS uses_withdrawn_extract
+       EXISTS (FROM decisions WHERE contains(affected_runs, '"' || approved.run_id || '"')) AS uses_withdrawn_extract
 FROM (
     SELECT run_id, as_of, currency, decided_by AS approved_by, decided_at AS approved_at, reason
     FROM decisions JOIN runs USING (run_id)
