@@ -13,7 +13,7 @@ from opcap.core.notes import Note
 from opcap.core.sample import LossSample
 from opcap.core.wording import counted, listed
 from opcap.extracts.reading import read_undated
-from opcap.fitting.model_fit import fit_model
+from opcap.fitting.methods import fit_by_method
 from opcap.fitting.results import ModelFit
 from opcap.frequency.settings import FrequencySettings
 from opcap.losses.building import build_book
@@ -23,6 +23,7 @@ from opcap_cli.context import Context
 from opcap_cli.selection import select_losses
 from opcap_cli.text import bullets, table
 
+_MOST_SHOWN = 20
 _LEVELS = (0.5, 0.9, 0.99, 0.999)
 #: The statistics take dated losses, so these are spread over ten years. No figure that is shown depends on
 #: it.
@@ -107,14 +108,14 @@ def fit(context: Context) -> int | None:
         return None
     context.progress(f"Fitting a severity to {len(amounts.sample):,} losses without dates")
     counts = {"frequency": FrequencySettings(family="poisson"), "period": "year"}
-    fitted = fit_model(amounts.sample, context.settings.model_copy(update=counts))
+    settings = context.settings.model_copy(update=counts)
+    fitted = fit_by_method(amounts.sample, settings, level=settings.level, seed=settings.seed)
     notes = [*amounts.notes, *(note for note in fitted.severity.notes if "capital" not in note.text)]
-    severity, model = to_jsonable(fitted.severity), fitted.model.severity
+    severity, model = _without_capital(to_jsonable(fitted.severity)), fitted.model.severity
     quantiles = [{"level": one, "value": float(model.ppf(one))} for one in _LEVELS]
-    for entry in (*severity["candidates"], *severity["thresholds"]):
-        entry["capital"] = None
     document = {
         "model": {"frequency": None, "severity": model},
+        "method": fitted.method,
         "events": fitted.events,
         "collection_threshold": fitted.collection_threshold,
         "is_threshold_stated": fitted.is_threshold_stated,
@@ -130,6 +131,12 @@ def fit(context: Context) -> int | None:
     return 0
 
 
+def _without_capital(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: None if "capital" in key else _without_capital(item) for key, item in value.items()}
+    return list(map(_without_capital, value)) if isinstance(value, list) else value
+
+
 def _lines(
     amounts: Amounts, fitted: ModelFit, quantiles: list[dict[str, Any]], notes: list[Note]
 ) -> list[str]:
@@ -140,8 +147,10 @@ def _lines(
             *map(p_value, (each.ks_p, each.ad_p)),
             each.reason,
         )
-        for each in fitted.severity.candidates
+        for each in fitted.severity.candidates[:_MOST_SHOWN]
     ]
+    if more := len(fitted.severity.candidates[_MOST_SHOWN:]):
+        rows.append((f"and {more} more", *[""] * 4, "--json lists them."))
     rows += [(each.name, *ABSENT * 4, f"Not fitted. {each.reason}") for each in fitted.severity.unfitted]
     return [
         f"{amounts.title.capitalize()}: {fitted.events:,} amounts without dates"

@@ -43,6 +43,7 @@ def _aliases() -> dict[str, tuple[str, int]]:
 
 
 def split_header(header: str) -> Header:
+    header = header.replace("T€", "TEUR")
     plain, scaled = (header_list("units")[kind].split() for kind in ("plain", "scaled"))
     tokens = re.findall(r"[A-Za-z]{0,3}\$|[€£¥]|[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", header))
     bracketed = set(re.findall(r"[^\W_]+", " ".join(_BRACKETS.findall(header))))

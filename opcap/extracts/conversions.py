@@ -7,7 +7,7 @@ import pandas as pd
 
 from opcap.core.notes import Note
 from opcap.extracts.columns import LOSS_FIELDS, split_header
-from opcap.extracts.profiles import Matching, Profile
+from opcap.extracts.profiles import ENOUGH, Matching, Profile
 from opcap.tables.currencies import SHARED_SIGNS, currency_named, rough_rates
 
 #: How far, as a log ratio, the rates of one currency usually lie from their median over the years.
@@ -23,7 +23,12 @@ class Conversion:
     original: Profile
     converted: Profile
     into: str | None
-    is_certain: bool
+    #: How much better this way round fits than the other.
+    lead: float
+
+    @property
+    def is_certain(self) -> bool:
+        return self.lead >= 0.8 * _WORD_WEIGHT
 
 
 def conversion_between(one: Profile, other: Profile, currencies: Profile) -> Conversion | None:
@@ -71,7 +76,7 @@ def conversion_between(one: Profile, other: Profile, currencies: Profile) -> Con
     lead = np.nan_to_num(fits[-1][0] - fits[1][0]) + _WORD_WEIGHT * worded + 0.02 * beside
     into = fits[1 if lead > 0 else -1][1] if len(homes) == 1 and homes != [""] else None
     pair = (other, one) if lead > 0 else (one, other)
-    return Conversion(*pair, into, abs(lead) >= 0.8 * _WORD_WEIGHT)
+    return Conversion(*pair, into, abs(lead))
 
 
 def _code(label: str) -> str:
@@ -80,9 +85,9 @@ def _code(label: str) -> str:
 
 
 def _converted_by_header(column: Profile) -> int:
-    return int(bool(split_header(column.header).currency) or column.says("converted")) - column.says(
-        "original"
-    )
+    """ "Local currency" is the subsidiary's to some, and the bank's own to others, so LCY says nothing."""
+    is_converted = split_header(column.header).currency or column.says("converted")
+    return int(bool(is_converted) and "lcy" not in column.header.lower()) - column.says("original")
 
 
 def find_conversion(matching: Matching) -> None:
@@ -101,9 +106,24 @@ def find_conversion(matching: Matching) -> None:
         if found := conversion_between(amount, other, currencies):
             return _apply(matching, found, amount, currencies)
     is_plain = not split_header(amount.header).currency and not matching.stated.get("currency")
-    if is_plain and amount.says("converted") and not currencies.says("converted"):
+    if (
+        is_plain
+        and amount.says("converted")
+        and not currencies.says("converted")
+        and not _grows_with_rate(amount, currencies)
+    ):
         _leave_unread(matching, amount, currencies)
     return None
+
+
+def _grows_with_rate(amount: Profile, currencies: Profile) -> bool:
+    """Amounts in yen are far larger than those in euros, unless they have been converted."""
+    texts, which = currencies.sample.distinct
+    rates = np.log([rough_rates().get(_code(text), np.nan) for text in texts])[which]
+    is_known = (amount.sizes > 0) & ~np.isnan(rates)
+    if is_known.sum() < 2 * ENOUGH or np.std(rates[is_known]) < 1:
+        return False
+    return bool(np.polyfit(rates[is_known], np.log(amount.sizes[is_known]), 1)[0] > 0.6)
 
 
 def _apply(matching: Matching, found: Conversion, amount: Profile, currencies: Profile) -> None:

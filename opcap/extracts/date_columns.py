@@ -42,11 +42,15 @@ def _find_date(matching: Matching) -> None:
     unread = [one for one in matching.unread() if not has_word(one.header, "doubts", "date")]
     pools = [
         (one for one in unread if has_word(one.header, "hints", "date") and one.date_span),
-        (one for one in unread if has_word(one.header, "hints", "period") and one.date_span),
+        (
+            one
+            for one in unread
+            if has_word(one.header, "hints", "period") and one.date_span and not _names_months(one)
+        ),
         (one for one in unread if has_word(one.header, "hints", "year") and one.date_span),
     ]
     if matching.table.header_rows and len(matching.table) >= ENOUGH:
-        pools.append(one for one in unread if one.is_dates)
+        pools.append(one for one in unread if one.is_dates and not _names_months(one))
         pools.append(one for one in unread if one.date_span == "year" and any(map(_names_months, unread)))
     for pool in pools:
         if len(candidates := without_copies(list(pool))) > 1:
@@ -58,10 +62,17 @@ def _find_date(matching: Matching) -> None:
     return None
 
 
+def without_month_number(label: str) -> str:
+    """ "03-Mar" is March, numbered so that it sorts, and not March of 2003."""
+    found = re.fullmatch(r"(\d\d?)\W+(\D+)", label)
+    return found[2] if found and part_of_year(found[2]) == ("month", int(found[1])) else label
+
+
 def _names_months(column: Profile) -> bool:
     """Or quarters."""
     return (
-        len(column.labels) < 40 and column.share([one for one in column.labels if part_of_year(one)]) >= 0.8
+        len(column.labels) < 40
+        and column.share([one for one in column.labels if part_of_year(without_month_number(one))]) >= 0.8
     )
 
 

@@ -80,6 +80,8 @@ class ExtractSource:
     #: The headers of the cells in each posting's `other_cells`.
     other_headers: tuple[str, ...] = ()
 
+    __repr__ = short_repr
+
 
 @dataclass(frozen=True)
 class SetAsideMoney:

@@ -67,9 +67,10 @@ def _looks_like_ids(column: Profile) -> bool:
     if not column.is_numeric:
         return column.date_span is None
     is_whole = bool(cells.matches(r"^\d+$").mean() > 0.9) and column.date_span != "year"
-    return (
-        is_whole and not column.is_rating and not column.says("money", "recovery", "insurance", "cost", "day")
+    is_amount = column.says("money", "recovery", "insurance", "cost", "day") and not column.says(
+        "event_itself"
     )
+    return is_whole and not column.is_rating and not is_amount
 
 
 def _repeats(column: Profile) -> np.ndarray:

@@ -50,7 +50,7 @@ def narrowed(matching: Matching, rivals: list[Profile]) -> list[Profile]:
     currencies = matching.first("currency")
     for one, other in permutations(rivals, 2):
         found = conversion_between(one, other, currencies) if currencies else None
-        if found and found.is_certain:
+        if found and found.lead > 0.1:
             return narrowed(matching, [rival for rival in rivals if rival is not found.original])
         if one.says("net") and not other.says("net") and (one.sizes <= other.sizes + 0.011).mean() > 0.95:
             return narrowed(matching, [rival for rival in rivals if rival is not other])
@@ -65,6 +65,10 @@ def find_amount(matching: Matching) -> None:
     hinted = [one for one in unread if has_word(one.header, "hints", "amount") and one.is_numeric]
     plain = [one for one in hinted if not (one.is_flag or one.is_rating)]
     spread = [one for one in unread if one.is_money] if matching.table.header_rows else []
+    # Counts and codes are spread too, but they are whole and mostly small.
+    spread = [one for one in spread if (one.sizes % 1).any()] or [
+        one for one in spread if one.says("money") or np.median(one.sizes[one.sizes > 0]) >= 1000
+    ]
     candidates = plain or [one for one in spread if one.says("money")] or spread
     if not candidates:
         candidates = [one for one in hinted if not one.is_flag or len(one.filled) < ENOUGH]
@@ -82,6 +86,7 @@ def find_parts(matching: Matching) -> None:
     _find_by_sum(matching)
     _find_recoveries(matching)
     _find_gross_for_blanks(matching)
+    _find_net_beside_gross(matching)
     amount, recovery = matching.first("amount"), matching.first("recovery")
     is_open = amount and recovery and matching.is_open("gross_loss") and "amount" not in matching.stated
     if amount and is_open and " ".join(words(amount.header)) in header_list("gross_by_rule")["names"]:
@@ -169,7 +174,7 @@ def _find_recoveries(matching: Matching) -> None:
         one
         for one in matching.unread()
         if one.says("recovery", "insurance")
-        and not one.says("net", "unbooked", "cost", "before")
+        and not one.says("net", "unbooked", "cost_of_recovery", "before")
         and one.may_be_money
     ]
     for field in ("recovery", "insurance_recovery"):
@@ -206,15 +211,36 @@ def _find_gross_for_blanks(matching: Matching) -> None:
     is_blank = np.isnan(net.values)
     for column in _unread_money(matching):
         is_both = (net.sizes > 0) & (column.sizes > 0)
-        if not _may_be_loss(column) or not (is_blank & (column.sizes > 0)).any() or column.says("cost"):
+        if not _may_be_loss(column) or not (is_blank & (column.sizes > 0)).any():
             continue
-        is_above = not is_both.any() or (column.sizes >= net.sizes - 0.011)[is_both].mean() >= 0.95
-        if net.says("net") and is_above and column.says("money", "gross") and "amount" not in matching.stated:
+        is_above = is_both.any() and (column.sizes >= net.sizes - 0.011)[is_both].mean() >= 0.95
+        is_called = column.says("money", "gross") and not column.says("cost")
+        is_gross = (is_above and (is_called or is_both.sum() >= ENOUGH)) or (is_called and not is_both.any())
+        if net.says("net") and is_gross and "amount" not in matching.stated:
             because = f'it has the loss where "{net.header}" is blank, and is never below it'
             return matching.read("gross_loss", column, because, "warning")
-        if column.says("money") or (is_above and column.is_money):
+        if is_called or (is_above and column.is_money):
             because = f'it has money on rows that are set aside because "{net.header}" is blank'
             return matching.doubt("gross_loss", column, because)
+    return None
+
+
+def _find_net_beside_gross(matching: Matching) -> None:
+    """A column that is called a net loss, and never exceeds the amount, is the loss where it is filled in."""
+    gross = matching.first(*LOSS_FIELDS)
+    if not gross or gross.says("net") or {"amount", "gross_loss"} <= matching.found.keys():
+        return None
+    if "amount" in matching.stated or matching.stated.get("gross_loss") == "" or matching.first("recovery"):
+        return None
+    for column in _unread_money(matching):
+        is_called = (
+            column.says("net") and column.says("money") and not column.says("unbooked", "insurance", "cost")
+        )
+        if is_called and (column.sizes <= gross.sizes + 0.011).all():
+            matching.found["gross_loss"] = gross.position
+            return matching.read(
+                "amount", column, f'it is called net, and is never above "{gross.header}"', "warning"
+            )
     return None
 
 
@@ -244,7 +270,7 @@ def _warn_of_deductions(matching: Matching) -> None:
         shares = shares[shares > 0]
         if (
             len(shares) < 2
-            or column.says("cost")
+            or (column.says("cost") and not column.says("received"))
             or (shares <= 1.0001).mean() < 0.95
             or (shares > 0.9999).all()
         ):

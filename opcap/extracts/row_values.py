@@ -13,6 +13,7 @@ from opcap.extracts.columns import (
     DATE_FIELDS,
     numbered,
 )
+from opcap.extracts.date_columns import without_month_number
 from opcap.extracts.extract import no_labels
 from opcap.extracts.profiles import Matching
 from opcap.extracts.settings import ExtractSettings
@@ -82,7 +83,10 @@ def _with_month_and_day(table: Table, found: Mapping[str, int], year: int) -> Co
     """A date that is spread over columns for its year, its month and perhaps its day."""
     texts, which = table.columns[found["month"]].distinct
     # A ledger's closing periods, 13 to 16, belong to December.
-    months = [f"{min(int(text), 12):02}" if text.isdecimal() and int(text) <= 16 else text for text in texts]
+    months = [
+        f"{min(int(text), 12):02}" if text.isdecimal() and int(text) <= 16 else without_month_number(text)
+        for text in texts
+    ]
     parts = [table.columns[year].text, Column.of(months)[which].text]
     if "day" in found:
         parts.append(pc.utf8_lpad(table.columns[found["day"]].text, 2, "0"))

@@ -44,34 +44,58 @@ class Publication:
 
 def published_rates(grid: Grid) -> Publication | None:
     """The file's series, if a code, a header or the layout says what they are rates of."""
+    if len(grid) < _TOP_ROWS < 10 * len(grid.columns) and any(
+        column.matches(r"^RXI").sum() for column in grid.columns[:8]
+    ):
+        grid = _with_dates_down(grid)
     if not (dated := date_position(grid)):
         return None
     dates, top = dated
     if bulletin := _brazilian_bulletin(grid, dates, top):
         return bulletin
     above = grid.top_rows(top)[-_TOP_ROWS:]
+    headers = [[row[at] for row in reversed(above) if row[at]][:12] for at in range(len(grid.columns))]
+    names = [fold(cells[0]) if cells else "" for cells in headers]
     figures = figure_positions(grid, dates, top)
-    headers = {at: [row[at] for row in reversed(above) if row[at]][:12] for at in figures}
-    if selling := [
-        at for at in figures if headers[at] and re.match(r"cotacao ?(de )?venda", fold(headers[at][0]))
-    ]:
-        return _brazilian_api(grid, dates, top, selling[0])
-    series = [
-        Series(at, *pair)
-        for at in figures
-        if (pair := next(filter(None, map(pair_named, headers[at])), None))
-    ]
-    whole = fold(" ".join(cell for row in above for cell in row))
-    if not series and len(figures) == 1 and not _names_currencies(grid, top):
-        pairs = {pair for row in above for cell in row if (pair := pair_named(cell))}
-        pairs |= {("COP", "USD")} if re.search(r"vigencia ?desde", whole) else set()
-        series = [Series(figures[0], *pairs.pop())] if len(pairs) == 1 else []
-    if not series or _names_currencies(grid, top):
-        return None
-    is_latin = (
-        any(one.counted in ("COP", "MXN", "BRL") for one in series) and "fecha" in whole
-    ) or "vigencia" in whole
-    return Publication(grid, dates, top, tuple(series), True if is_latin else None)
+    if selling := [at for at in figures if re.fullmatch(r"((cotacao|taxa) ?(de )?)?venda", names[at])]:
+        return None if _names_currencies(grid, top) else _brazilian_api(grid, dates, top, selling[0], names)
+    series = _series_by_row(grid, top, figures)
+    if not series and not _names_currencies(grid, top):
+        named = (
+            (at, next(filter(None, map(pair_named, headers[at])), None))
+            for at in figure_positions(grid, dates, top, or_whole=True)
+        )
+        series = [Series(at, *pair) for at, pair in named if pair] or _only_series(above, names, figures)
+    is_latin = any(one.counted in ("COP", "MXN", "BRL") for one in series)
+    is_latin &= bool(re.search("fecha|vigencia|^data$", names[dates]))
+    return Publication(grid, dates, top, tuple(series), True if is_latin else None) if series else None
+
+
+def _with_dates_down(grid: Grid) -> Grid:
+    """H.10 can also be downloaded with a row for each series."""
+    if not (date_column(Column.of(list(grid.top_rows(1)[0]))).spans() >= 0).mean() > 0.3:
+        return grid
+    return Grid(grid.file, tuple(Column.of(list(row)) for row in grid.top_rows(len(grid))), grid.sheet)
+
+
+def _series_by_row(grid: Grid, top: int, figures: list[int]) -> list[Series]:
+    """One column of rates, and one that gives each row's series by its code."""
+    for column in grid.columns[:20] if len(figures) == 1 else ():
+        codes, which = column[top:].distinct
+        if len(codes) < 200 and all(
+            pairs := [pair_named(code) if " " not in code else None for code in codes]
+        ):
+            return [Series(figures[0], *pair, which == at) for at, pair in enumerate(pairs) if pair]
+    return []
+
+
+def _only_series(above: list[tuple[str, ...]], names: list[str], figures: list[int]) -> list[Series]:
+    """One that its own header does not describe, but a title or the other headers do."""
+    if fix := [at for at in figures if names[at] == "determinacion" and any("dof" in name for name in names)]:
+        return [Series(fix[0], "MXN", "USD")]
+    pairs = {pair for row in above for cell in row if (pair := pair_named(cell))}
+    pairs |= {("COP", "USD")} if any(re.fullmatch("vigencia ?desde", name) for name in names) else set()
+    return [Series(figures[0], *pairs.pop())] if len(figures) == len(pairs) == 1 else []
 
 
 def pair_named(text: str) -> tuple[str, str] | None:
@@ -91,9 +115,11 @@ def pair_named(text: str) -> tuple[str, str] | None:
     words = fold(text)
     if re.search(r"\btc?rm\b|representativa del mercado", words):
         return "COP", "USD"
-    if re.search(r"\bptax\b", words) and not re.search(r"\beuro?\b", words):
+    if re.search(r"\bptax\b|taxa de cambio livre dolar americano", words) and not re.search(
+        r"\beuro?\b", words
+    ):
         return "BRL", "USD"
-    if re.search(r"pesos por dolar", words) and re.search(r"\bfix\b|solventar obligaciones", words):
+    if re.search(r"pesos por dolar", words) and re.search(r"\bfix\b|solventar obligaciones|\be u a\b", words):
         return "MXN", "USD"
     if found := re.search(r"((?:\w+ ){1,3})(?:per|por|par|pro|je|to one) ((?:\w+ ?){1,3})", words):
         return _both(currency_named(found[1].strip()), currency_named(found[2].strip()))
@@ -123,13 +149,13 @@ def date_position(grid: Grid) -> tuple[int, int] | None:
     return min(found)[1:] if found else None
 
 
-def figure_positions(grid: Grid, dates: int, top: int) -> list[int]:
+def figure_positions(grid: Grid, dates: int, top: int, *, or_whole: bool = False) -> list[int]:
     """The columns of numbers beside the dates, without counters and parts of the date."""
     positions = []
     for position, column in enumerate(grid.columns):
         sample = column[top:].filled_sample(_SAMPLED)
         if position != dates and len(sample) and number_column(sample).read().is_unreadable.mean() < 0.5:
-            positions += [position] if sample.matches(r"\d[.,]\d").any() else []
+            positions += [position] if or_whole or sample.matches(r"\d[.,]\d").any() else []
     return positions
 
 
@@ -156,13 +182,9 @@ def _brazilian_bulletin(grid: Grid, dates: int, top: int) -> Publication | None:
     return Publication(grid, dates, top, tuple(series), day_first=True)
 
 
-def _brazilian_api(grid: Grid, dates: int, top: int, selling: int) -> Publication:
+def _brazilian_api(grid: Grid, dates: int, top: int, selling: int, names: list[str]) -> Publication:
     """PTAX's selling rate. The file names no currency, but only the dollar has no parity other than 1."""
-    parities = [
-        at
-        for at in range(len(grid.columns))
-        if top and "paridade" in fold(grid.columns[at][top - 1 : top].cells()[0])
-    ]
+    parities = [at for at, name in enumerate(names) if "paridade" in name]
     is_dollar = all(np.nanmax(np.abs(_numbers(grid.columns[at][top:]) - 1)) == 0 for at in parities)
     closing = next(_closing_bulletins(grid, top), None)
     series = Series(selling, "BRL", "USD" if is_dollar else None, closing)

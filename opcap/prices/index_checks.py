@@ -58,6 +58,8 @@ def _lacks_a_base(values: Floats, steps: Floats, span: int, label: str, title: s
     is_erratic = bool(((steps < -0.05) & (np.abs(values[1:] - 100) > 15)).any() and (steps > 0.15).any())
     if is_erratic and span > 1 and values.min() < 60:
         return True
+    if not is_level and values.max() < 100 and (values < 0.85 * np.maximum.accumulate(values)).any():
+        return True
     if values.max() >= 60:
         return is_change and not is_level and bool(values.min() < 30 and (steps < -0.02).any())
     if is_change:
@@ -69,6 +71,14 @@ def _lacks_a_base(values: Floats, steps: Floats, span: int, label: str, title: s
     starts_at_base = (values.min() < 1.02 and np.abs(values - 1).min() < 0.02) or abs(values[0] - 10) < 1e-9
     is_long = len(values) >= 24 and is_smooth and values.max() >= 20
     return not (is_long or (is_moderate and (starts_at_base or values.min() >= 15)))
+
+
+def may_be_rates(values: Floats, span: int, label: str) -> bool:
+    """It passes for an index, but nothing calls it one, and its level or swings could be inflation's."""
+    if re.search(word_lists("opcap.prices", "series")["rates"]["level"], fold(label)):
+        return False
+    is_hovering = span == 12 and values.min() > 100 and values.max() < 125
+    return bool(values.max() < 60 or (is_hovering and (np.diff(np.log(values)) < -0.01).sum() > 1))
 
 
 def jumps(series: PriceSeries) -> list[Jump]:

@@ -208,19 +208,29 @@ def _labels_and_figures(
         if at in named or (is_numeric and not is_code):
             figures[at] = cells
         elif distinct == 1 or (is_long and distinct <= 0.5 * rows and not period_score(sample.cells())[1]):
-            labels.append(cells)
+            labels.append(_headings_filled_down(cells, keys) if is_long else cells)
     codes = [at for at, cells in figures.items() if _holds_a_code(cells, names[at])]
     if len(codes) < len(figures):
         labels += [cells for at in codes if len((cells := figures.pop(at)).distinct[0]) == 1 or is_long]
     return labels, figures
 
 
+def _headings_filled_down(cells: Column, periods: np.ndarray) -> Column:
+    """A series' name is often written once, beside its first period."""
+    is_blank = cells.equals("")
+    if is_blank[0] or is_blank.mean() < 0.5 or len(set(periods[~is_blank])) > 2:
+        return cells
+    return cells[np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(cells))))]
+
+
 def _holds_a_code(cells: Column, header: str) -> bool:
-    """The same number on every row, or whole numbers that are called codes: no prices behave so."""
-    is_called = series_pattern("headers", "code").search(fold(header)) and cells.matches(r"^\d+$").all()
-    return len(cells) > 2 and (
-        bool(is_called) or (len(cells.distinct[0]) == 1 and not cells.is_missing().any())
-    )
+    """The same number on every row, a counter, or whole numbers that are called codes."""
+    if len(cells) < 3 or cells.is_missing().any():
+        return False
+    if len(cells.distinct[0]) == 1 or not cells.matches(r"^\d{1,15}$").all():
+        return len(cells.distinct[0]) == 1
+    is_counter = bool((np.diff(number_column(cells).read().values) == 1).all())
+    return is_counter or bool(series_pattern("headers", "code").search(fold(header)))
 
 
 def _numbers_the_rows(cells: Column, header: str) -> bool:

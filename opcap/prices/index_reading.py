@@ -11,7 +11,7 @@ from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.section import group_of
 from opcap.prices.index import PriceIndex, PriceSeries, Spacing
-from opcap.prices.index_checks import looks_like_rates
+from opcap.prices.index_checks import looks_like_rates, may_be_rates
 from opcap.prices.index_layouts import Candidate, find_series
 from opcap.prices.periods import series_pattern
 from opcap.prices.settings import PriceSettings
@@ -44,7 +44,7 @@ def read_prices(
     grids = [grid for grid in grids if grid.sheet and grid.sheet == settings.sheet] or grids
     notes: list[Note] = []
     found = _all_series(source.name, grids, settings.day_first, notes)
-    chooser = _Chooser(source.name, found)
+    chooser = _Chooser(source.name, found, notes)
     wanted = chooser.matching(settings.cpi_series) if settings.cpi_series else found
     national = {country: chooser.of_country(wanted, country) for country in countries}
     if (
@@ -94,8 +94,8 @@ def _without_placeholders(candidate: Candidate) -> Candidate:
 
 
 class _Chooser:
-    def __init__(self, file: str, found: list[Candidate]) -> None:
-        self.file, self.found = file, found
+    def __init__(self, file: str, found: list[Candidate], notes: list[Note]) -> None:
+        self.file, self.found, self.notes = file, found, notes
         labels = {label for one in found for label in one.labels}
         self.common = (
             set(found[0].labels).intersection(*(one.labels for one in found)) if len(found) > 1 else set()
@@ -184,6 +184,13 @@ class _Chooser:
                 f"{self.file} has several price series{f' for {country}' if country else ''}. Pick one with "
                 f"--cpi-series and any words or codes that single it out: {self._menu(indices)}"
             )
+        if may_be_rates(best.values, best.span, " ".join((*best.labels, best.title))):
+            text = (
+                f'{self.file}: "{self.name(best)}" was taken as a price index, but its values '
+                f"({best.values[0]:g} to {best.values[-1]:g}) could also be inflation rates. If it is an "
+                'index, put "index" in its header.'
+            )
+            self.notes.append(Note("index_may_be_rates", text, "major"))
         months, first = np.unique(best.months, return_index=True)
         if (differs := best.values != best.values[first][np.searchsorted(months, best.months)]).any():
             raise InputError(

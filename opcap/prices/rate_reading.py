@@ -141,8 +141,10 @@ def _published_quotes(
 def _brazilian_currency(name: str, implied: str | None, needed: set[str]) -> str:
     """PTAX's answers leave out the currency that they were asked for."""
     others = needed - {"BRL"}
-    if implied or (len(others) == 1 and others != {"USD"}):
-        return implied or others.pop()
+    if implied and (implied in others or not others):
+        return implied
+    if not implied and len(others) == 1 and others != {"USD"}:
+        return others.pop()
     raise InputError(f"{name} does not say which currency its rates are of. Give it with --fx-currency.")
 
 

@@ -56,7 +56,9 @@ def currency_named(label: str) -> str | None:
     names, text = word_lists("opcap.tables", "currencies"), fold(label)
     if text in names["numbers"] or not 0 < len(text.split()) <= 6:
         return names["numbers"].get(text)
-    if len(codes := set(re.findall(r"\b[A-Z]{3}\b", label)) & currency_codes()) == 1 and not label.isupper():
+    # In capitals, any short word could pass for a code, unless it stands first or in brackets.
+    where = r"(?:^|(?<=\())[A-Z]{3}\b" if label.isupper() else r"\b[A-Z]{3}\b"
+    if len(codes := set(re.findall(where, label)) & currency_codes() - {"ALL", "TOP", "TRY"}) == 1:
         return codes.pop()
 
     def has(pattern: str) -> bool:

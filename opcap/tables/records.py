@@ -157,4 +157,20 @@ def _listed_records(document: Any) -> list[Any]:
     if isinstance(document, list):
         return document
     arrays = [value for value in document.values() if isinstance(value, list) and value]
-    return max((array for array in arrays if isinstance(array[0], dict)), key=len, default=[document])
+    if found := max((array for array in arrays if isinstance(array[0], dict)), key=len, default=None):
+        return found
+    wrapped = next(iter(document.values())) if len(document) == 1 else None
+    if not isinstance(wrapped, dict):
+        return [document]
+    return [record for group in _listed_records(wrapped) for record in _with_members(group)]
+
+
+def _with_members(group: Any) -> list[Any]:
+    """A record that holds an array of records, such as a series and its observations, as one for each."""
+    arrays = (
+        [key for key, value in group.items() if isinstance(value, list)] if isinstance(group, dict) else []
+    )
+    if len(arrays) != 1 or not all(isinstance(member, dict) for member in group[arrays[0]]):
+        return [group]
+    shared = {key: value for key, value in group.items() if key != arrays[0]}
+    return [shared | member for member in group[arrays[0]]] or [shared]

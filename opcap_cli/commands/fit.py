@@ -13,6 +13,7 @@ from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import FrequencySelection
 from opcap.losses.book import Book
 from opcap.severity.base import Severity
+from opcap_cli import undated
 from opcap_cli.context import Context
 from opcap_cli.gated import gated_book
 from opcap_cli.selection import Selection, select_losses
@@ -27,6 +28,8 @@ _NOT_BORROWED = Note(
 
 
 def main(context: Context) -> int:
+    if (status := undated.fit(context)) is not None:
+        return status
     (settings, kept), book = with_kept_method(Archive(context.home), context.settings), gated_book(context)
     losses = select_losses(book, context.args.business_line, context.args.event_type)
     context.progress(f"Fitting models to {len(losses.sample):,} losses")

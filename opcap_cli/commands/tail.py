@@ -12,7 +12,8 @@ from opcap.core.notes import Note
 from opcap.core.parallel import in_threads
 from opcap.core.sample import LossSample
 from opcap.core.wording import counted
-from opcap.fitting.model_fit import fit_cell, fit_model
+from opcap.fitting.methods import fit_by_method
+from opcap.fitting.model_fit import FEWEST_TO_FIT, fit_cell
 from opcap.report import render_tail
 from opcap.tables.source import readable_name
 from opcap.tail.maxima import BLOCK_LEVELS, RETURN_YEARS, BlockMaxima
@@ -23,6 +24,8 @@ from opcap_cli.gated import gated_book
 from opcap_cli.selection import select_losses
 from opcap_cli.text import bullets, table
 from opcap_cli.undated import bare_amounts, without_time
+from warehouse.archive import Archive
+from warehouse.method import with_kept_method
 
 
 def main(context: Context) -> int:
@@ -32,13 +35,16 @@ def main(context: Context) -> int:
         study = without_time(study_tail(amounts.sample, context.settings, mapper=in_threads))
         remarks = [note for note in amounts.notes if note.level != "info"]
         return _show(context, study, remarks, amounts.title, amounts.currency, None)
-    settings, book = context.settings, gated_book(context)
+    settings, book = with_kept_method(Archive(context.home), context.settings)[0], gated_book(context)
     chosen = select_losses(book, context.args.business_line, context.args.event_type)
     sample = chosen.sample
     _check_threshold(context, sample)
     context.progress(f"Fitting a model to {len(sample):,} losses, and studying their tail")
-    fit_losses = fit_cell if chosen.cell else fit_model
-    fit = fit_losses(sample, settings, cell=chosen.cell)
+    if chosen.cell and (settings.severity.method_in_use == "cascade" or len(sample) < FEWEST_TO_FIT):
+        fit = fit_cell(sample, settings, cell=chosen.cell)
+    else:
+        own = settings.for_cell(chosen.cell) if chosen.cell else settings
+        fit = fit_by_method(sample, own, level=settings.level, seed=settings.seed, is_detailed=False)
     study = study_tail(sample, settings, model=fit.model, mapper=in_threads)
     remarks = [
         Note(note.code, f"The fitted model: {note.text}") for note in fit.notes if note.level == "major"

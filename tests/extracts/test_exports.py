@@ -87,6 +87,7 @@ def test_a_total_that_does_not_add_up_is_kept_and_pointed_out(extract_of):
     [
         ("date,amount (EUR m)", True),
         ("date,amount_cents", True),
+        ("date,amount (mn)", True),
         ("Losses in thousands of euros\n\ndate,amount", True),
         ("Losses (EUR '000)\n\ndate,amount", True),
         ("date,amount\n,EUR 000", True),

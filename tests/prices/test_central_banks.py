@@ -117,6 +117,31 @@ FILES = {
             }
         ),
     ),
+    "Banxico, JSON": (
+        "EUR USD",
+        json.dumps(
+            {
+                "bmx": {
+                    "series": [
+                        {
+                            "idSerie": series,
+                            "datos": [
+                                {"fecha": f"{day:%d/%m/%Y}", "dato": str(rate("MXN", code, day))}
+                                for day in DAYS
+                            ],
+                        }
+                        for series, code in (("SF43718", "USD"), ("SF46410", "EUR"))
+                    ]
+                }
+            }
+        ),
+    ),
+    "H.10, a row for each series": (
+        "EUR USD",
+        f"Descriptions:,Series Name:,{','.join(DAYS.astype(str))}\nEuro,RXI$US_N.B.EU,"
+        + ",".join(str(rate("USD", "EUR", day)) for day in DAYS)
+        + "\n",
+    ),
     "in words": ("CHF EUR", "Datum;Schweizer Franken je Euro\n" + rows(ISO + ";{}", "CHF/EUR")),
 }
 
@@ -181,6 +206,12 @@ def test_yearly_inflation_is_no_index(write, header, values):
 )
 def test_a_low_or_steep_index_is_one(write, header, values):
     assert read_prices(write(yearly(header, values))).series[0].values == tuple(values)
+
+
+def test_a_low_series_that_nothing_calls_an_index_is_pointed_out(write):
+    for header, is_doubted in (("value", True), ("index", False)):
+        notes = read_prices(write(yearly(header, [16.5, 17.1, 18.2, 18.8]))).notes
+        assert any("inflation rates" in note.text for note in notes if note.level == "major") == is_doubted
 
 
 INDEX = (100 * 1.003 ** np.arange(36)).round(2).reshape(3, 12)
