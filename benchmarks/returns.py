@@ -31,14 +31,17 @@ def ledger(postings: int) -> pd.DataFrame:
     """The demo's events, with a later recovery or insurance payment on a third of the rows."""
     rng, events = np.random.default_rng(0), generate_book(postings - postings // 3)[0]
     later = events.sample(postings // 3, random_state=0)
-    back, is_insured = (later["amount"] * rng.uniform(0.1, 0.6, len(later))).round(2), rng.random(len(later)) < 0.2
+    back = (later["amount"] * rng.uniform(0.1, 0.6, len(later))).round(2)
+    is_insured = rng.random(len(later)) < 0.2
     later = later.assign(
         date=later["date"] + pd.to_timedelta(rng.integers(1, 700, len(later)), "D"),
         amount=np.nan,
         recovery=back.mask(is_insured),
         insurance=back.where(is_insured),
     )
-    return pd.concat([events, later]).sort_values("date", kind="stable").rename(columns={"amount": "gross_loss"})
+    return (
+        pd.concat([events, later]).sort_values("date", kind="stable").rename(columns={"amount": "gross_loss"})
+    )
 
 
 def main(postings: int) -> None:

@@ -20,7 +20,7 @@ from opcap.extracts.extract import CELL_SEPARATOR, POSTING_TYPES
 from opcap.extracts.later_tables import are_in_summary, other_headers
 from opcap.extracts.profiles import Matching
 from opcap.extracts.reasons import NO_LOSS, UNREADABLE, Reason
-from opcap.extracts.repeats import are_exact_repeats, repeat_their_amount
+from opcap.extracts.repeats import are_exact_repeats, partly_void, repeat_their_amount
 from opcap.extracts.row_marks import filtered_rows, marked_rows
 from opcap.extracts.row_money import MONEY_FIELDS, RowMoney, row_money
 from opcap.extracts.row_values import RowDates, row_dates, row_labels, row_weights
@@ -121,6 +121,11 @@ def classify_rows(matching: Matching, settings: ExtractSettings, notes: list[Not
         )
 
     is_accepted = verdicts.codes == _ACCEPTED
+    is_void = (
+        verdicts.are(np.arange(len(table)), Reason.REJECTED, Reason.CANCELLED) if "status" in found else None
+    )
+    if is_void is not None and is_void.any():
+        notes += partly_void(table.grid.name, rows[["event_id", "amount"]], is_void, is_accepted)
     _note_date_fallbacks(table, found, dates.origin[is_accepted], notes)
     if is_accepted.any():
         notes += doubtful_totals(table, found, money.amount * is_accepted)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from opcap.core.wording import counted
 from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS
@@ -43,7 +44,12 @@ def _choose(matching: Matching, known: Profile | None, candidates: list[Profile]
             return matching.read("event_id", column, because, "warning")
         if is_close and not known and not column.is_numeric and ids >= 3:
             return matching.read("event_id", column, because, "major")
-        is_coded = not column.is_numeric or column.says("identifier")
+        # Codes of other things repeat too, but they are few and short, and their rows lie scattered.
+        is_varied = ids + filled - rows >= 0.3 * filled and column.filled.matches(".{5}").all()
+        is_together = pc.equal(column.column.text[1:], column.column.text[:-1]).to_numpy().sum() >= 0.8 * (
+            rows - ids
+        )
+        is_coded = (is_varied or is_together) and (not column.is_numeric or column.says("identifier"))
         if column.says("event") or (not is_firm and (is_close or (is_coded and not known))):
             return matching.doubt("event_id", column, because)
     unique = [

@@ -96,7 +96,9 @@ def _cells_agree(matching: Matching, known: tuple[str, int], column: Profile) ->
         return column.may_be_money
     if field in ("amount", "gross_loss", "recovery", "insurance_recovery", "provision"):
         return money_columns.is_no_mere_mark(matching, field, column)
-    if field in ("debit", "credit", "threshold"):
+    if field == "threshold":
+        return column.is_numeric and not (column.is_flag and column.sizes.any())
+    if field in ("debit", "credit"):
         return column.is_numeric or not len(column.filled)
     if field == "credit_related":
         return column.is_flag or label_columns.names_boundaries(column)

@@ -21,10 +21,14 @@ def is_no_mere_mark(matching: Matching, field: str, column: Profile) -> bool:
     if not len(column.filled):
         return True
     if field not in LOSS_FIELDS:
-        is_mark = column.is_flag and not set(column.sizes.tolist() if column.is_numeric else [1]) <= {0}
-        if is_mark := is_mark and (len(column.filled) >= ENOUGH or not column.is_numeric):
-            matching.remarks[column.position] = "it is a flag, not an amount"
-        return not is_mark
+        if not column.is_flag or (
+            column.is_numeric and not (column.sizes.any() and len(column.filled) >= ENOUGH)
+        ):
+            return True
+        matching.remarks[column.position] = "it is a flag, not an amount"
+        if field == "recovery" and column.is_numeric:
+            matching.doubt(field, column, "it holds only 1 and 0, as a flag does", "recovery_not_deducted")
+        return False
     is_words = not column.is_numeric and not column.filled.matches(r"\d").any()
     if not (column.is_flag or column.is_rating or is_words):
         return True

@@ -111,6 +111,18 @@ def repeat_their_amount(
     return is_repeat
 
 
+def partly_void(name: str, rows: pd.DataFrame, is_void: Mask, is_accepted: Mask) -> list[Note]:
+    """Warn of an event listed twice with one amount, once as cancelled: the other row still counts."""
+    both = rows[is_void].dropna().drop_duplicates().merge(rows[is_accepted].dropna())["event_id"].unique()
+    if not len(both):
+        return []
+    text = (
+        f'{name}: {counted(len(both), "event")}, such as "{both[0]}", had the same amount on a rejected or '
+        "cancelled row and on another, which counts. If the whole event was withdrawn, remove that other row."
+    )
+    return [Note("event_partly_cancelled", text, "major")]
+
+
 def _differ(column: Profile, rows: Positions, firsts: Positions) -> Mask:
     return pc.not_equal(column.column.text.take(rows), column.column.text.take(firsts)).to_numpy()
 

@@ -272,15 +272,15 @@ class _MoneyReader:
             self.note("net_differs_from_gross", text)
         is_open &= np.abs(net + insured) <= np.abs(derived)
         if "recovery" not in self.found and (is_open & (np.abs(insured) > 0)).any():
-            is_after = self._is_after_insurance(
-                net, insured, is_shown=bool(is_net_of_insurance.any()) or None
-            )
+            is_after = self._is_after_insurance(is_shown=bool(is_net_of_insurance.any()))
             net = np.where(is_open & is_after, net + insured, net)
         return np.where(is_net_of_insurance, derived, net)
 
     def _without_gross(self, net: Numbers, direct: Floats, insured: Floats) -> Floats:
         amount, header = net.values, self.headers.get("amount", "")
-        is_unclear = "recovery" in self.found and not says(header, "net") and bool(np.nansum(np.abs(direct)))
+        is_unclear = (
+            "recovery" in self.found and not says(header, "net") and bool((np.abs(direct * amount) > 0).any())
+        )
         is_unclear &= "gross_loss" not in self.settings.columns
         if is_unclear:
             text = (
@@ -288,12 +288,15 @@ class _MoneyReader:
                 f'loss, give --column "gross_loss={header}"; if not, --column "gross_loss=".'
             )
             self.note("recovery_not_deducted", text, "major")
-        if "recovery" in self.found:  # A recovery on a row of its own.
-            amount = np.where(np.isnan(amount) & ~net.is_unreadable & (np.abs(direct) > 0), -direct, amount)
+        if "recovery" in self.found and not says(header, "net"):  # A recovery on a row of its own.
+            amount = np.where(
+                ~(np.abs(amount) > 0) & ~net.is_unreadable & (np.abs(direct) > 0) & self._shares_its_id(),
+                -direct,
+                amount,
+            )
         is_insured = (np.abs(insured) > 0) & ~np.isnan(amount)
-        if "event_id" in self.found and (is_insured & (amount == 0)).any():
-            ids, which = self.matching.table.columns[self.found["event_id"]].distinct
-            is_insured &= (amount != 0) | (np.bincount(which, minlength=len(ids))[which] == 1)
+        if (is_insured & (amount == 0)).any():
+            is_insured &= (amount != 0) | ~self._shares_its_id()
         if not is_insured.any():
             return amount
         # Insurance never pays more than the loss.
@@ -303,13 +306,17 @@ class _MoneyReader:
         is_shown = (is_shown and "event_id" not in self.found) or bool(
             (is_insured & _equal(amount, -insured)).any()
         )
-        if self._is_after_insurance(amount, insured, is_shown or None, is_quiet=is_unclear):
+        if self._is_after_insurance(is_shown=is_shown, is_quiet=is_unclear):
             return np.where(is_insured, amount + insured, amount)
         return amount
 
-    def _is_after_insurance(
-        self, net: Floats, insured: Floats, is_shown: bool | None, is_quiet: bool = False
-    ) -> bool:
+    def _shares_its_id(self) -> Mask:
+        if "event_id" not in self.found:
+            return np.zeros(len(self.matching.table), bool)
+        which = self.matching.table.columns[self.found["event_id"]].distinct[1]
+        return np.bincount(which)[which] > 1
+
+    def _is_after_insurance(self, *, is_shown: bool, is_quiet: bool = False) -> bool:
         """By the setting, the amounts, or the header, in that order. An assumption is a warning."""
         header, insurance = self.headers.get("amount", "the amount"), self.headers["insurance_recovery"]
         is_worded = says(header, "insurance", "direct")

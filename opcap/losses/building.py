@@ -84,6 +84,20 @@ def build_book(
     dated = grouping.dates[is_event | lacks_rate]
     window = choose_window(dated, settings, notes) if len(dated) else _NO_WINDOW
     dates = grouping.dates[is_event]
+    if settings.as_of is None and (
+        later := int(
+            (
+                is_used
+                & (ledger.dates > np.datetime64(window.as_of))
+                & window.holds(grouping.dates)[grouping.event]
+            ).sum()
+        )
+    ):
+        text = (
+            f"The model counts {counted(later, 'posting')} booked after {window.as_of}, the end of the last "
+            "event's month. With --as-of, it sees only what was booked by that date."
+        )
+        notes.append(Note("later_postings_counted", text, "info"))
     countries = pd.Series(event_labels(postings["country"], grouping)[is_event])
     indexed = price_factors(
         dates, countries, prices if len(dates) else None, window, settings.accept_price_jumps, notes

@@ -211,6 +211,16 @@ def test_equal_amounts_that_may_be_postings_are_summed_with_a_warning(differing)
     assert_losses(read(repeated(**differing), repeated_amounts="once")[1], LOSS)
 
 
+def test_an_event_listed_again_as_cancelled_is_pointed_out():
+    assert "event_partly_cancelled" in codes(read(repeated(Status=("Open", "Cancelled")))[0])
+
+
+def test_codes_of_other_things_are_no_event_ids():
+    desks = np.random.default_rng(1).choice([f"D{number}" for number in range(12)], N)
+    extract, book = read({"Date": DAYS, "Amount": LOSS, "Desk": desks, "Week": DATES.dt.isocalendar().week})
+    assert (book.summary.events, warnings(extract)) == (N, "")
+
+
 def test_an_events_total_beside_its_parts():
     frame = postings()
     totals = frame.groupby("id")["amount"].transform("sum")
