@@ -35,7 +35,7 @@ TUNING = (
     _above("lognormal σ 2.5", Lognormal(8, 2.5), 10_000),
     _above("lognormal σ 1.5", Lognormal(9, 1.5), 2_000),
     _above("lognormal σ 2.1", Lognormal(8, 2.1)),
-    _above("lognormal σ 1.7", Lognormal(7, 1.7)),
+    _above("lognormal σ 1.4", Lognormal(7, 1.4)),
     _above("Pareto ξ 0.35", _pareto(0.35, 12_000), 10_000),
     _above("Pareto ξ 0.6", _pareto(0.6, 8_000), 10_000),
     _above("Pareto ξ 0.85", _pareto(0.85, 5_000), 10_000),

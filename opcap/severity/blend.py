@@ -16,10 +16,10 @@ from opcap.severity.empirical import checked_list
 from opcap.severity.numerics import floats, softplus
 
 #: The values of −ln P(X > x) at which the members' quantiles are averaged. Between them the blend is a
-#: Pareto law, which keeps it within about 1e-4 of the exact average. The last such law, from a probability
-#: of 1e-12, holds for ever, so its tail shape decides whether the mean is finite.
+#: Pareto law, which keeps it within about 1e-4 of the exact average in the tail, and 1e-3 below the median.
+#: The last such law, from a probability of 1e-12, holds for ever, and decides whether the mean is finite.
 _RARITIES = softplus(
-    np.concatenate([np.arange(-14, -6, 0.25), np.arange(-6, 20, 1 / 12), np.arange(20, 28.1, 0.25)])
+    np.concatenate([np.arange(-14, -9, 0.25), np.arange(-9, 20, 1 / 12), np.arange(20, 28.1, 0.25)])
 )
 _LEAST_RISE = 1e-12
 
@@ -84,6 +84,7 @@ class Blend(Severity):
         is_low = within < np.log(2)
         amounts = np.append(member.ppf(-np.expm1(-within[is_low])), member.isf(np.exp(-within[~is_low])))
         amounts[0] = member.support()[0] or amounts[1] * (1 - 1e-3)
+        amounts[-1] = member.support()[1] if self._is_bounded else amounts[-1]
         logs = np.log(np.clip(amounts, 1e-300, None))
         if share == 1:
             return logs

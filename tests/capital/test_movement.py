@@ -11,6 +11,7 @@ from opcap.capital import Snapshot, explain_movement
 from opcap.config.settings import Settings
 from opcap.core.jsonable import to_jsonable
 from opcap.core.sample import Cell
+from opcap.fitting.methods import fit_by_method
 from opcap.fitting.refitting import refit
 from opcap.losses import build_book, read_extract, read_prices
 
@@ -47,6 +48,12 @@ def side(request, tmp_path):
             pd.DataFrame({"month": months, "index": index}).to_csv(tmp_path / "cpi.csv", index=False)
             prices = read_prices(tmp_path / "cpi.csv", settings, extract.countries)
         book = build_book(extract, prices, None, settings)
+        if like is None:
+            return Snapshot(
+                book,
+                fit_by_method(book.sample(), settings, level=0.999, seed=0, is_detailed=False).model,
+                settings,
+            )
         return Snapshot(book, refit(like, book.sample(), settings), settings)
 
     return snapshot
@@ -152,3 +159,33 @@ def test_a_capital_of_record_other_than_the_models_keeps_the_split(side):
     movement = explain_movement(*sides)
     assert {cause: part.change for cause, part in causes(movement).items()} == {"prices": 3e5}
     assert [(each.capital_before, each.capital_after) for each in movement.cells] == [(1e7, 1.03e7)]
+
+
+@pytest.mark.parametrize("side", ["with ids"], indirect=True)
+@pytest.mark.parametrize("method", ["blend", "cascade"])
+def test_a_loss_with_three_extra_zeros_is_named_as_the_cause(side, method):
+    month = losses(5, seed=1, start="2024-01-01", days=31)
+    month.loc[3, "amount"] = 5e7
+    books = losses(300), pd.concat([losses(300), month.drop(index=3)]), pd.concat([losses(300), month])
+    before, without, after = (side(book, None, severity={"method": method}) for book in books)
+    movement = explain_movement(before, after)
+    assert list(causes(movement)) == ["new_events"] and movement.share > 0.5
+    assert (movement.family_before != movement.family_after) == (method == "cascade")
+    [note] = [note for note in movement.notes if note.code == "moved_by_events"]
+    assert "most: E1-3 (losses.csv, row 305)" in note.text
+    alone = movement.capital_after - quantile(without.model, 0.999)
+    assert movement.events[0].effect == pytest.approx(alone, rel=0.01)
+
+
+@pytest.mark.parametrize("side", ["with ids"], indirect=True)
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        ({"method": "cascade"}, "severity.method"),
+        ({"blend": {"tail_shape": 0.8}}, "severity.blend.tail_shape"),
+    ],
+)
+def test_another_method_or_prior_is_a_changed_setting(side, change, name):
+    movement = explain_movement(side(losses(300), None), side(losses(300), None, severity=change))
+    assert list(causes(movement)) == ["model_or_settings"]
+    assert [each.name for each in movement.changed_settings] == [name]

@@ -1,7 +1,7 @@
 """How thin cells borrow from the entity, in two ways.
 
-A cell's own blend has its prior on the tail shape at the entity's, and the more firmly the less the cells'
-tails differ. That blend is then averaged with the entity's severity itself, by a credibility weight: the
+A cell's own blend has its prior on the tail shape drawn to the entity's: the more so the fewer its losses,
+and the less the cells' tails differ. That blend is then averaged with the entity's severity itself, by the
 probability, given all the cells' losses, that this cell differs from the entity at all.
 """
 
@@ -17,6 +17,7 @@ from opcap.core.errors import OpcapError
 from opcap.core.sample import Cell
 from opcap.fitting.blend.averaging import BlendFit, fit_blend, ladder_for
 from opcap.fitting.blend.ladder import Ladder
+from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.blend.unrecorded import Unrecorded, averaged, unrecorded_losses
 from opcap.fitting.observations import Observations
 from opcap.fitting.pareto_estimators import fit_excesses
@@ -24,8 +25,10 @@ from opcap.severity.base import Severity
 from opcap.severity.blend import Blend
 from opcap.severity.truncated import truncate
 
-#: However alike the cells look, the prior on a cell's tail shape keeps this share of the entity's spread.
-_LEAST_SPREAD = 0.5
+#: However alike the cells look, one that differs from the entity may do so by this much in its tail shape.
+_LEAST_DIFFERENCE = 0.25
+#: The variance of a fitted tail shape near 0.6, times the number of losses fitted: (1 + ξ)².
+_SHAPE_VARIANCE = 1.6**2
 #: The cells' tails are compared on this share of their losses, where that makes at least `_FEWEST`.
 _COMPARED, _FEWEST = 0.2, 20
 _NEGLIGIBLE = 1e-3
@@ -47,11 +50,10 @@ def borrow(
 ) -> dict[Cell, Borrowed]:
     """A cell that has no blend is left out."""
     fits, evidence = {}, []
-    for cell, spread in _spreads(cells, entity.settings.tail_shape_spread).items():
+    for cell, credibility in _tail_credibilities(cells).items():
         with contextlib.suppress(OpcapError):
             ladder = ladder_for(cells[cell])
-            prior = {"tail_shape": _shape_for(entity.severity, ladder), "tail_shape_spread": spread}
-            own = fit_blend(ladder, entity.settings.model_copy(update=prior))
+            own = fit_blend(ladder, _drawn_to(entity, ladder, credibility))
             evidence.append(_evidence_of_difference(entity, own))
             fits[cell] = own
     weights = _credibilities(np.array(evidence))
@@ -63,37 +65,39 @@ def borrow(
     return borrowed
 
 
-def _shape_for(severity: Severity, ladder: Ladder) -> float:
-    """The entity's local tail shape as far beyond the cell's losses as the prior applies."""
-    nearer, further = severity.isf(np.exp([-3.0, -4.0]) / ladder.above[0])
-    return float(np.log(further / nearer))
+def _drawn_to(entity: BlendFit, ladder: Ladder, credibility: float) -> BlendSettings:
+    """The priors of a cell: the usual ones at full credibility, and the entity's tail shape at none."""
+    # The entity's tail shape is taken as far beyond the cell's losses as the prior applies.
+    nearer, further = entity.severity.isf(np.exp([-3.0, -4.0]) / ladder.above[0])
+    usual, lent = entity.settings, float(np.log(further / nearer))
+    prior = {
+        "tail_shape": credibility * usual.tail_shape + (1 - credibility) * lent,
+        "tail_shape_spread": usual.tail_shape_spread * (1 + credibility) / 2,
+    }
+    return usual.model_copy(update=prior)
 
 
-def _spreads(cells: Mapping[Cell, Observations], widest: float) -> dict[Cell, float]:
-    """How far each cell's tail shape may stray: as far as the cells' do beyond chance, or as its own does.
+def _tail_credibilities(cells: Mapping[Cell, Observations]) -> dict[Cell, float]:
+    """Bühlmann's weight for each cell's tail: the variance between cells, over that plus the cell's own.
 
-    The first is DerSimonian and Laird's estimate, from a generalized Pareto fit to each cell.
+    The first is DerSimonian and Laird's estimate from a generalized Pareto fit to each cell. A cell that lies
+    further from the others than that allows is judged by its own distance.
     """
-    shapes = {}
+    errors = {cell: _SHAPE_VARIANCE / (_COMPARED * seen.effective_size) for cell, seen in cells.items()}
+    shapes, between = {}, dict.fromkeys(cells, _LEAST_DIFFERENCE**2)
     for cell, seen in cells.items():
         tail = seen.above(seen.threshold_for(_COMPARED))
         if len(tail) >= _FEWEST:
             with contextlib.suppress(OpcapError):
-                shape = fit_excesses(tail.amounts - tail.lower, "mle", tail.weights)[0]
-                shapes[cell] = shape, (1 + max(shape, 0)) ** 2 / tail.effective_size
-    if len(shapes) < 2:
-        return dict.fromkeys(cells, widest)
-    values, variances = np.array(list(shapes.values())).T
-    precision = 1 / variances
-    squares = (values - np.average(values, weights=precision)) ** 2
-    between = (precision @ squares - len(values) + 1) / (
-        precision.sum() - precision @ precision / precision.sum()
-    )
-    own = dict(zip(shapes, squares - 2 * variances, strict=True))
-    return {
-        cell: float(np.clip(np.sqrt(max(between, own.get(cell, 0), 0)), _LEAST_SPREAD * widest, widest))
-        for cell in cells
-    }
+                shapes[cell] = fit_excesses(tail.amounts - tail.lower, "mle", tail.weights)[0]
+    if len(shapes) > 1:
+        values, precision = np.array(list(shapes.values())), 1 / np.array([errors[cell] for cell in shapes])
+        squares = (values - np.average(values, weights=precision)) ** 2
+        scale = precision.sum() - precision @ precision / precision.sum()
+        common = float(precision @ squares - len(values) + 1) / scale
+        own = dict(zip(shapes, squares - 2 / precision, strict=True))
+        between = {cell: max(least, common, own.get(cell, 0)) for cell, least in between.items()}
+    return {cell: float(between[cell] / (between[cell] + errors[cell])) for cell in cells}
 
 
 def _evidence_of_difference(entity: BlendFit, own: BlendFit) -> float:

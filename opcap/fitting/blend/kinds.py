@@ -33,7 +33,7 @@ def member_kinds(settings: BlendSettings) -> list[Kind]:
         return math.log(typical), spreads * settings.parameter_spread
 
     power, light, mixed = settings.power_weight, settings.light_weight, settings.mixture_weight
-    pareto = Kind(("generalized_pareto",), 0.5 * power, (_FLAT, _FLAT))
+    pareto = Kind(("generalized_pareto",), 0.75 * power, (_FLAT, _FLAT))
     lognormal = Kind(("lognormal",), settings.lognormal_weight, (_FLAT, near(settings.lognormal_sigma)))
     weibull = Kind(("weibull",), light, (near(settings.weibull_shape, 1.25), _FLAT))
     # A mixture's priors keep each component wide, near the median loss, and of a fair share.
@@ -41,7 +41,7 @@ def member_kinds(settings: BlendSettings) -> list[Kind]:
     kinds = [
         pareto,
         Kind(("loglogistic",), 2 * power, (_FLAT, _FLAT)),
-        Kind(("burr",), 0.5 * power, (near(1, 1.75), near(1.2, 2.25), _FLAT)),
+        Kind(("burr",), 0.75 * power, (near(1, 1.75), near(1.2, 2.25), _FLAT)),
         Kind(("dagum",), 0.15 * power, (_FLAT, near(1, 3), _FLAT)),
         Kind(("beta_prime",), 0.15 * power, (near(1, 3), _FLAT, _FLAT)),
         lognormal,
@@ -53,7 +53,7 @@ def member_kinds(settings: BlendSettings) -> list[Kind]:
         Kind(("lognormal", "weibull"), 0.1 * mixed, (*component, near(0.7, 1.25), near(1, 7), share)),
         *(
             Kind(kind.families, part * kind.weight * settings.threshold_weight, kind.priors, is_tail=True)
-            for kind, part in ((pareto, 1.0), (lognormal, 1.5), (weibull, 0.15))
+            for kind, part in ((pareto, 0.75), (lognormal, 0.75), (weibull, 0.15))
         ),
     ]
     return [kind for kind in kinds if kind.weight > 0]

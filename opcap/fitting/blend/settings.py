@@ -16,7 +16,7 @@ class BlendSettings(Section):
     """About the standard deviation of that belief; 100 leaves the tail shape to the losses alone."""
     tail_shape_doubt: float = Field(default=0.04, ge=0, lt=1)
     """The least weight of a shape far from that belief, against one near it; 0 holds the belief firmly."""
-    lognormal_sigma: float = Field(default=1.9, ge=0.01, le=10)
+    lognormal_sigma: float = Field(default=1.5, ge=0.01, le=10)
     """The typical σ of a lognormal member."""
     weibull_shape: float = Field(default=0.45, ge=0.05, le=100)
     """The typical shape of a Weibull member."""
@@ -24,7 +24,7 @@ class BlendSettings(Section):
     """How far, in logarithms, those two and the members' other shapes may stray from what is typical."""
     power_weight: float = Field(default=1.0, ge=0)
     """The prior weight of the families with a power tail, such as the Pareto and the Burr."""
-    lognormal_weight: float = Field(default=0.5, ge=0)
+    lognormal_weight: float = Field(default=1.1, ge=0)
     """The prior weight of the lognormal."""
     light_weight: float = Field(default=4.0, ge=0)
     """The prior weight of the Weibull, the gamma and the inverse Gaussian."""
