@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from opcap import __version__
-from opcap_cli.flags import forward, modelling, operating, regulatory, running
+from opcap_cli.flags import forward, modelling, operating, reading, regulatory, running
 
 
 class UsageError(Exception):
@@ -55,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
         _common(added, "set")
         return added
 
-    for subject in (running, operating, modelling, forward, regulatory):
+    for subject in (running, reading, operating, modelling, forward, regulatory):
         subject.add_commands(command)
     return parser
 

@@ -172,11 +172,14 @@ class Extract:
                     header if header in source.columns.values() else unused_name(header, {*taken, *columns})
                 )
                 columns[name] = values.mask(values == "")
+            subgroups = ((name, source.columns.get(name)) for name in ("sub_business_line", "sub_event_type"))
+            columns |= {name: columns[header] for name, header in subgroups if header in columns}
             parts.append(
                 pd.DataFrame({name: columns[name] for name in columns if name not in taken}, own.index)
             )
         others = pd.concat(parts).reindex(postings.index) if len(parts) > 1 else parts[0]
         headers = {header for source in self.sources for header in source.other_headers}
+        headers -= {"sub_business_line", "sub_event_type"}
         return others.assign(**{name: _typed(others[name]) for name in others if name in headers})
 
     def to_record(self) -> dict[str, Any]:

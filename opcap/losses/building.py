@@ -23,6 +23,7 @@ from opcap.losses.indexing import PriceFactors, price_factors
 from opcap.losses.ledger import Ledger
 from opcap.losses.reconciling import adjusted_gap, relative_gap
 from opcap.losses.settings import LossSettings
+from opcap.losses.thresholds import event_thresholds
 from opcap.losses.window import Window, choose_window, largest_left_out, nearly_empty_stretches
 from opcap.prices.index import PriceIndex
 from opcap.prices.rates import ExchangeRates
@@ -104,9 +105,7 @@ def build_book(
     )
     events = _events(postings, grouping, is_event, net, factors, indexed, window)
     notes += largest_left_out(events["nominal_amount"].to_numpy(), dates, window)
-    stated = settings.threshold
-    if stated is None:
-        stated = _threshold_of_rows(postings, factors, window.holds(grouping.dates)[grouping.event], notes)
+    stated = _stated_threshold(ledger, window.holds(grouping.dates), notes)
     threshold = _apply_threshold(events, stated, indexed.highest, notes)
     _apply_exclusions(events, ledger, is_event, notes)
     events, parts = _with_cells(events, split_by_cell(postings, grouping, converted), is_event, notes)
@@ -192,20 +191,21 @@ def booked_later(postings: pd.DataFrame, grouping: Grouping, settings: LossSetti
     return (postings["date"].to_numpy() > as_of) & (grouping.dates <= as_of)[grouping.event]
 
 
-def _threshold_of_rows(
-    postings: pd.DataFrame, factors: Floats, is_in_window: Mask, notes: list[Note]
-) -> float | None:
-    """The highest in the extract's threshold column: above it, the whole bank recorded its losses."""
-    if not postings["threshold"].count():
-        return None
-    thresholds = (postings["threshold"].to_numpy() * factors)[is_in_window]
+def _stated_threshold(ledger: Ledger, is_in_window: Mask, notes: list[Note]) -> float | None:
+    """The highest of the events' own: above it, the whole bank recorded its losses."""
+    settings = ledger.settings
+    if not settings.thresholds and (
+        settings.threshold is not None or not ledger.postings["threshold"].count()
+    ):
+        return settings.threshold
+    thresholds = event_thresholds(ledger)[is_in_window]
     if not len(thresholds := thresholds[thresholds >= 0]):
-        return None
+        return settings.threshold
     text = (
-        f"The collection threshold is {exact(thresholds.max())}, the highest in the extract's threshold "
-        "column. To use another, give --threshold."
+        f"The collection threshold is {exact(thresholds.max())}, the highest that any event in the window "
+        "has."
     )
-    notes.append(Note("threshold_from_column", text, "info"))
+    notes.append(Note("highest_threshold", text, "info"))
     return float(thresholds.max())
 
 

@@ -7,8 +7,22 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from opcap.core.section import Section
 from opcap.extracts.settings import ExtractSettings
 from opcap.prices.settings import PriceSettings
+
+
+class ThresholdRule(Section):
+    """The collection threshold of the events from one date on, of one line, or of one legal entity."""
+
+    amount: float = Field(ge=0)
+    """The threshold, in the reporting currency."""
+    start: dt.date | None = Field(default=None, alias="from")
+    """The first day on which it holds; of several that apply, the latest does."""
+    business_line: str | None = None
+    """The line that it holds for; by default all."""
+    legal_entity: str | None = None
+    """The legal entity that it holds for; by default all."""
 
 
 class LossSettings(PriceSettings, ExtractSettings):
@@ -22,6 +36,8 @@ class LossSettings(PriceSettings, ExtractSettings):
     """The most years that the window reaches back, unless `from` is given."""
     threshold: float | None = Field(default=None, ge=0)
     """The collection threshold, below which losses were never recorded; by default the smallest loss."""
+    thresholds: tuple[ThresholdRule, ...] = ()
+    """Collection thresholds by date, line or legal entity. The fit uses the highest in its window."""
     exclude_credit_related: Literal["regulatory", "model", "both", "none"] = "regulatory"
     """What the events that the extract flags as credit-related are left out of."""
     posting_dates: Literal["own", "first"] = "own"

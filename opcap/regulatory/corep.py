@@ -11,6 +11,7 @@ from opcap.core.errors import InputError
 from opcap.core.reprs import short_repr
 from opcap.extracts.taxonomy import Kind, basel_names
 from opcap.losses.ledger import Ledger
+from opcap.losses.thresholds import event_thresholds
 from opcap.regulatory.loss_years import SLACK
 from opcap.tables.grid import Mask
 from opcap.tables.words import quoted
@@ -80,10 +81,7 @@ def period_postings(ledger: Ledger, start: dt.date, end: dt.date, among: Mask | 
     # rapid.
     is_rapid = (ledger.gross[at] == 0) & (dates[at] <= grouping.dates[event] + _RAPID)
     gross = ledger.gross[at] - ledger.recovery[at] * is_rapid
-    stated = ledger.postings["threshold"].to_numpy() * ledger.factors
-    threshold = grouping.first_known(stated, ~np.isnan(stated))[event]
-    if ledger.settings.threshold is not None:
-        threshold = np.where(np.isnan(threshold), ledger.settings.threshold, threshold)
+    threshold = event_thresholds(ledger)[event]
     lowest = np.maximum(np.nan_to_num(threshold) - SLACK, SLACK)
     was_reported, is_reported = by_event(gross * ~is_current) >= lowest, by_event(gross) >= lowest
     is_recovery_shown = is_current & (was_reported | is_reported)

@@ -14,6 +14,7 @@ from opcap.core.reprs import short_repr
 from opcap.core.wording import counted
 from opcap.extracts.taxonomy import label_key
 from opcap.losses.book import Book
+from opcap.losses.thresholds import event_thresholds
 from opcap.regulatory import corep, pillar3
 from opcap.regulatory.basel3 import Basel3, basel3, ledger_history, thresholds_rate
 from opcap.regulatory.capital import check_currency
@@ -278,7 +279,7 @@ class Filing:
         if self._entity and (blank := int(ledger.labels("legal_entity").isna().sum())):
             text = f"{counted(blank, 'posting')} without a legal entity are in no entity's returns."
             notes.append(Note("entity_blank", text))
-        if ledger.settings.threshold is None and not ledger.postings["threshold"].count():
+        if np.isnan(event_thresholds(ledger)).all():
             text = "No collection threshold is stated, so C 17.01 counts every event and has no thresholds."
             notes.append(Note("threshold_unstated", text, "info"))
         return notes

@@ -3,6 +3,12 @@
 import argparse
 from pathlib import Path
 
+from opcap_cli.flags import AddCommand
+
+
+def add_commands(command: AddCommand) -> None:
+    add_reading_flags(command("describe", "statistics of the losses by line, type, cell and year"))
+
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="loss extracts")

@@ -1,0 +1,61 @@
+"""The usual descriptive statistics of some amounts, or of their number in each period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opcap.core.arrays import Floats
+from opcap.core.reprs import short_repr
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What takes two values is None with one, and the shape is None under four or without spread."""
+
+    count: int
+    total: float
+    mean: float
+    #: Of the mean.
+    standard_error: float | None
+    smallest: float
+    #: The quartiles interpolate linearly between the ordered values.
+    lower_quartile: float
+    median: float
+    upper_quartile: float
+    largest: float
+    range: float
+    #: With n − 1 in the divisor.
+    standard_deviation: float | None
+    coefficient_of_variation: float | None
+    #: m3/m2^1.5 and m4/m2², so a normal law has 0 and 3.
+    skewness: float | None
+    kurtosis: float | None
+
+    __repr__ = short_repr
+
+
+def summarise(values: Floats) -> Summary:
+    """Of at least one value, none of which is negative."""
+    count, mean = len(values), float(values.mean())
+    deviations = values / mean - 1 if mean else values
+    squares = deviations * deviations
+    variance = float(squares.mean())
+    has_shape = count >= 4 and variance > 1e-24
+    variation = (variance * count / (count - 1)) ** 0.5 if count > 1 else None
+    lower, upper = np.quantile(values, [0.25, 0.75]).tolist()
+    return Summary(
+        count=count,
+        total=float(values.sum()),
+        mean=mean,
+        standard_error=None if variation is None else variation * mean / count**0.5,
+        smallest=float(values.min()),
+        lower_quartile=lower,
+        median=float(np.median(values)),
+        upper_quartile=upper,
+        largest=float(values.max()),
+        range=float(np.ptp(values)),
+        standard_deviation=None if variation is None else variation * mean,
+        coefficient_of_variation=variation if mean else None,
+        skewness=float((squares * deviations).mean()) / variance**1.5 if has_shape else None,
+        kurtosis=float((squares * squares).mean()) / variance**2 if has_shape else None,
+    )
