@@ -187,7 +187,8 @@ def tend(home: Home, earlier: Mapping[Path, Stamp]) -> list[str]:
     if not is_held(run_lock(home)) and is_ticket_cancelled(queue[0]):
         with holding(run_lock(home)):
             return news + put_away_cancelled(home, queue[0].name)
-    if _is_due(home, queue[0]):
+    # A long run may have been cancelled, or have ended, since the queue was read.
+    if _is_due(home, queue[0]) and not is_ticket_cancelled(queue[0]) and queue[0].folder.exists():
         write_text(announcement_file(home), queue[0].name)
         resource = {"prefect.resource.id": INBOX_RESOURCE, "prefect.resource.name": "inbox"}
         emit_event(EXTRACT_ARRIVED, resource, payload={"ticket": queue[0].name})

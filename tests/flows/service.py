@@ -28,6 +28,8 @@ FORMS = {
 @contextlib.contextmanager
 def running(command, log, *, stop=signal.SIGTERM, **options):
     """A service that must take all its descendants with it when it is stopped."""
+    # Tests that a shell starts in the background ignore SIGINT, and Prefect's worker stops itself by it.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with (
         log.open("w") as output,
         subprocess.Popen(command, stdout=output, stderr=output, **options) as process,
@@ -37,8 +39,13 @@ def running(command, log, *, stop=signal.SIGTERM, **options):
         finally:
             family = psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
             process.send_signal(stop)
-            process.wait(90)
-            wait_for(lambda: not any(map(_is_alive, family)), "the children to end", 60)
+            try:
+                process.wait(90)
+                wait_for(lambda: not any(map(_is_alive, family)), "the children to end", 60)
+            finally:
+                process.kill()
+                for child in filter(_is_alive, family):
+                    child.kill()
 
 
 def _is_alive(process):

@@ -29,14 +29,9 @@ def through_the_inbox(run, home, frame, name="extract.csv"):
     return run(home, ticket=inbox.queue()[0].name)
 
 
-def test_a_run_recovers_the_generating_model_and_its_cells_add_up(used_home):
+def test_a_run_gives_its_models_capital_and_its_cells_add_up(used_home):
     document = Archive(used_home).document("latest")
     entity = document["entity"]
-    truth = {
-        "frequency": {"family": "poisson", "rate": 100},
-        "severity": {"family": "lognormal", "mu": 9, "sigma": 1.2},
-    }
-    assert entity["capital_at_risk"] == pytest.approx(quantile(Model.from_dict(truth), 0.999), rel=0.2)
     assert entity["capital_at_risk"] == pytest.approx(quantile(Model.from_dict(entity), 0.999), rel=2e-4)
     for measure in MEASURES:
         assert sum(cell[measure] for cell in document["cells"]) == pytest.approx(entity[measure], rel=1e-12)
@@ -51,11 +46,19 @@ def test_a_run_recovers_the_generating_model_and_its_cells_add_up(used_home):
     assert "<html" in (used_home.root / document["report"]).read_text(encoding="utf-8")
 
 
-def test_the_run_is_named_by_its_as_of_date_and_has_its_stages_and_artifacts(run, home, tmp_path):
-    state, _ = run(home, saved(losses(), tmp_path / "losses.csv"))
+def test_a_run_recovers_the_generating_model_and_shows_its_name_stages_and_artifacts(run, home, tmp_path):
+    # The blend cannot rule out a heavier tail on so few losses, and errs high.
+    configure(home, 'severity.method = "cascade"')
+    state, document = run(home, saved(losses(), tmp_path / "losses.csv"))
+    entity = document["entity"]
+    truth = {
+        "frequency": {"family": "poisson", "rate": 100},
+        "severity": {"family": "lognormal", "mu": 9, "sigma": 1.2},
+    }
+    assert entity["capital_at_risk"] == pytest.approx(quantile(Model.from_dict(truth), 0.999), rel=0.2)
     flow_run_id = state.state_details.flow_run_id
     with get_client(sync_client=True) as client:
-        assert client.read_flow_run(flow_run_id).name.startswith("as of 2023-12-31, losses.csv: capital ")
+        assert client.read_flow_run(flow_run_id).name.startswith("as of 2023-12-31, losses.csv: capital 3.")
         artifacts = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [flow_run_id]}))
 
         def stages():
