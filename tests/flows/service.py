@@ -28,8 +28,6 @@ FORMS = {
 @contextlib.contextmanager
 def running(command, log, *, stop=signal.SIGTERM, **options):
     """A service that must take all its descendants with it when it is stopped."""
-    # Tests that a shell starts in the background ignore SIGINT, and Prefect's worker stops itself by it.
-    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with (
         log.open("w") as output,
         subprocess.Popen(command, stdout=output, stderr=output, **options) as process,

@@ -1,16 +1,18 @@
 """`prefect.yaml` on a team's own server and worker. `test_quarter.py` has `opcap serve`."""
 
 import contextlib
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 
 from flows.deployments import prefect_yaml
 from opcap.config.service import ServiceSettings
-from tests.flows.service import FORMS, Api, running
+from tests.flows.service import FORMS, Api, of_each_child, running
 from tests.support import ROOT, environment, free_port, losses, make_home, opcap, saved, wait_for
 from warehouse.archive import Archive
 
@@ -50,11 +52,14 @@ def test_a_worker_drops_the_watches_that_it_missed_and_one_watch_polls_the_sourc
         assert (schedule["schedule"]["cron"], schedule["active"]) == ("*/15 * * * *", True)
         for _ in range(4):
             api.start("watcher", **schedule["parameters"])
-        with running(worker, tmp_path / "worker.log", env=env, cwd=tmp_path):
+        with running(worker, tmp_path / "worker.log", stop=signal.SIGKILL, env=env, cwd=tmp_path) as process:
             wait_for(lambda: api.runs("watcher", "RUNNING"), "the watch to start")
             saved(losses(), drop / "losses.csv")
             assert api.ended("new-extract", 1)["state_name"] == "Completed"
             assert len(api.runs("watcher", "CANCELLED")) >= 3
+            # Asked to stop, a worker would wait for the watch to end.
+            process.send_signal(signal.SIGSTOP)
+            of_each_child(process, psutil.Process.kill)
     [theirs], [ours] = Archive(home).runs(), Archive(used_home).runs()
     assert (theirs.is_history, theirs.capital_at_risk) == (True, ours.capital_at_risk)
 
