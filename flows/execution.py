@@ -67,8 +67,10 @@ def execute(home: Home, run: Run, files: Sequence[Path], ticket: Ticket | None =
         return failure(error)
     if run.origin not in ("run", "demo"):
         notify_completed(home, this_run(), document, run.settings.service)
-    capital = Headline.of(document).capital
-    return Completed(message=f"Capital at risk {capital}. Archived as run {run.run_id}. See {link} for more.")
+    headline = Headline.of(document)
+    return Completed(
+        message=f"{headline.title} {headline.capital}. Archived as run {run.run_id}. See {link} for more."
+    )
 
 
 def unused_run_id(run_id: str, archive: Archive) -> str:

@@ -65,9 +65,10 @@ def notify_completed(
     """Of a run on the history: if something in it is alarming, or every such run is to be told."""
     alarms = [note for note in document["details"]["notes"] if note["code"] in _ALARMS]
     if service.notify and (alarms or service.notify_completed):
-        capital = Headline.of(document).capital
+        headline = Headline.of(document)
+        capital = headline.capital
         kinds = ", ".join(dict.fromkeys(_ALARMS[note["code"]] for note in alarms)) or "completed"
-        lines = [f"Capital at risk {capital} as of {document['as_of']}.", *(note["text"] for note in alarms)]
+        lines = [f"{headline.title} {capital} as of {document['as_of']}.", *(note["text"] for note in alarms)]
         subject = f"{kinds}, {capital} as of {document['as_of']}"
         _tell(home, flow_run, subject, lines, document["run_id"], service)
 

@@ -9,11 +9,13 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
+from opcap.report.script import CONTENT_POLICY
+
 _NAME = re.compile(r"\w[\w-]*\.(html|csv)", re.ASCII)
 _SIGN_IN = Path(__file__).with_name("report_sign_in.html")
-#: A report shares its origin with the API, so nothing in it may run or be fetched.
+#: A report shares its origin with the API, so nothing may be fetched, and only its own script may run.
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; img-src data:; font-src data:; style-src 'unsafe-inline'",
+    "Content-Security-Policy": CONTENT_POLICY,
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 from flows.locks import holding, run_lock
 from opcap.core.errors import StorageError
-from opcap.core.files import write_text
 from opcap.core.wording import listed
 from opcap.home.folders import Home
-from opcap.report import render_run
 from warehouse import deciding
 from warehouse.archive import Archive
 from warehouse.ledger import Decision, Ledger, RunSummary
-from warehouse.record import capital_of, with_record
+from warehouse.record import capital_of
+from warehouse.reports import write_report
 
 Waiting = Callable[[], object]
 
@@ -89,7 +88,7 @@ def store(home: Home, changed_runs: list[str]) -> list[str]:
         )
     try:
         for run_id in changed_runs:
-            write_text(home.report(run_id), render_run(with_record(archive, archive.document(run_id))))
+            write_report(archive, archive.document(run_id))
     except StorageError as error:
         warnings.append(f"A report does not show the decision yet; `opcap report` writes it again. {error}")
     return warnings

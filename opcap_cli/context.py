@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from opcap.core.errors import InputError
 from opcap.home.folders import Home
+from opcap.tables.source import readable_path
 from opcap_cli.text import printable
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Context:
         known = {field.alias or name for name, field in Settings.model_fields.items()}
         for key, value in vars(self.args).items():
             if value is not None and key.partition(".")[0] in known:
-                overrides[key] = value
+                overrides[key] = readable_path(value.absolute()) if isinstance(value, Path) else value
         return load_settings(self.home, self.args.config, overrides)
 
     @property
@@ -51,7 +52,7 @@ class Context:
                     "is a folder; name the files in it" if path.is_dir() else "does not exist; check the path"
                 )
                 raise InputError(f"{path} {problem}.")
-        return [path.absolute() for path in self.args.files]
+        return [readable_path(path.absolute()) for path in self.args.files]
 
     def progress(self, message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)

@@ -90,6 +90,7 @@ def without_time(study: TailStudy) -> TailStudy:
     return replace(
         study,
         diagnostics=study.diagnostics and replace(study.diagnostics, **timed),  # type: ignore[arg-type]
+        fits=tuple(replace(fit, point_process=None) for fit in study.fits),
         point_process=None,
         exceedance_losses=(),
         threshold_plots=replace(study.threshold_plots, dispersion=None, dispersion_block=None),

@@ -7,17 +7,14 @@ import pandas as pd
 from opcap.assessment.document_types import Document
 from opcap.assessment.run import Run
 from opcap.core.errors import StorageError
-from opcap.core.files import write_text
 from opcap.core.parallel import Mapper
 from opcap.home.folders import Home
-from opcap.report import render_run
 from opcap.report.spreadsheets import write_csv
 from tasks import artifacts
 from tasks.stage import say, stage
-from warehouse import pending
+from warehouse import pending, reports
 from warehouse.archive import Archive
 from warehouse.connection import Busy
-from warehouse.record import with_record
 
 
 # A write is never left behind half done. Its wait for the warehouse has a limit of its own.
@@ -39,7 +36,7 @@ def archive_run(home: Home, run: Run, document: Document) -> None:
 def write_report(home: Home, run: Run, document: Document, mapper: Mapper) -> None:
     if (rows := _set_aside(run)) is not None and len(rows):
         write_csv(rows.drop(columns="stage"), home.set_aside(run.run_id))
-    write_text(home.report(run.run_id), render_run(with_record(Archive(home), document), mapper=mapper))
+    reports.write_report(Archive(home), document, mapper=mapper)
 
 
 @stage("Publish artifacts")

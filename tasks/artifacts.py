@@ -54,9 +54,9 @@ def publish_results(document: Mapping[str, Any]) -> None:
 
 
 def _capital(document: Mapping[str, Any]) -> str:
-    capital = Headline.of(document).capital
+    headline = Headline.of(document)
     parts = [
-        f"## Capital at risk: {markdown.text(capital)}",
+        f"## {headline.title}: {markdown.text(headline.capital)}",
         markdown.text(f"As of {document['as_of']}, run {document['run_id']}"),
         markdown.table(("Measure", "Amount"), measure_rows(document)),
     ]

@@ -68,6 +68,13 @@ class Archive:
             rows = connection.execute(sql("increment"), {"run_id": run_id}).fetchall()
         return json.loads(rows[0][0]) if rows else None
 
+    def intervals(self) -> dict[str, tuple[float | None, float | None]]:
+        """The ends of the capital's interval, for each run that has one."""
+        with self._reading() as connection:
+            return {
+                run_id: (low, high) for run_id, low, high in connection.execute(sql("intervals")).fetchall()
+            }
+
     def document(self, run: str) -> Document:
         with self._reading() as connection:
             return json.loads(_texts(connection, self._find(connection, run).run_id)[0])

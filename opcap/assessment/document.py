@@ -10,6 +10,7 @@ from opcap.assessment.document_types import FORMAT, Document, Status
 from opcap.assessment.notes import all_notes, data_document, warnings_of
 from opcap.assessment.run import Run
 from opcap.assessment.studies import STUDIES
+from opcap.capital.record import measure_of_record
 from opcap.core.jsonable import to_jsonable
 from opcap.report.sections import result_keys
 
@@ -77,9 +78,13 @@ def published(document: Document) -> dict[str, Any]:
 def _entity(run: Run) -> dict[str, Any] | None:
     if run.entity is None or run.capital is None:
         return None
+    measures = (run.allocation or run.capital).measures
+    measure = measure_of_record(measures, run.settings.capital)
     return {
         "confidence": run.settings.level,
-        **to_jsonable((run.allocation or run.capital).measures),
+        **to_jsonable(measures),
+        "measure_of_record": measure,
+        "figure_of_record": getattr(measures, measure),
         **run.entity.fit.model.to_dict(),
         "method": run.entity.method,
         "challenger": run.entity.challenger and run.entity.challenger.summary(),

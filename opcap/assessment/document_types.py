@@ -28,6 +28,9 @@ class Entity(TypedDict):
     #: From format 2: how the severity was found, and what the other method gives.
     method: NotRequired[str]
     challenger: NotRequired[Part | None]
+    #: From format 2: "capital_at_risk" or "unexpected_loss", and its amount.
+    measure_of_record: NotRequired[str]
+    figure_of_record: NotRequired[float]
 
 
 class StudyEntry(TypedDict):

@@ -21,6 +21,7 @@ from opcap.assessment.inputs import RunInputs
 from opcap.assessment.run import Run
 from opcap.assessment.studies import CELLS, STUDIES
 from opcap.assessment.study import Basis, Study
+from opcap.capital.record import record_notes
 from opcap.config.team_suites import TeamSuites
 from opcap.core.errors import FitError
 from opcap.core.notes import Note
@@ -133,12 +134,24 @@ def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
     allocation = runner.start("Allocate", sharing).result() if has_cells else None
     run = replace(run, capital=capital, allocation=allocation)
 
-    basis = Basis(settings, inputs, book, entity, capital, allocation, run.previous, mapper, run.format)
+    basis = Basis(
+        settings,
+        inputs,
+        book,
+        entity,
+        capital,
+        allocation,
+        run.previous,
+        mapper,
+        run.format,
+        cell_fits=cell_fits,
+    )
     for study in (each for each in studies if each.adjusts):
         run = _with_studies(run, runner, [study], basis)
         if study.key in run.studies:
             run = replace(run, allocation=run.studies[study.key].allocation)
             basis = replace(basis, allocation=run.allocation, adjustments=run.studies)
+    run = replace(run, notes=(*run.notes, *record_notes(basis.measures, settings.capital)))
     run = _with_studies(run, runner, [each for each in studies if not each.adjusts], basis)
     gate = capital_gate.gate(capital, run.allocation, settings.gates, _last(run), run.studies.get("forward"))
     return (yield from judged(run, runner, gate))

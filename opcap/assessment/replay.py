@@ -18,6 +18,9 @@ from opcap.assessment.run import Run
 from opcap.config.team_suites import TEAM, TeamSuites
 from opcap.report.sections import result_keys
 
+_ROUNDING = 1e-5
+_ONLY_ROUNDING = "Every figure agrees to five digits. Another type of processor gives such differences."
+
 
 @dataclass(frozen=True)
 class Difference:
@@ -98,6 +101,8 @@ def compare_replay(archived: Document, again: Document, archived_tables: Any, re
             precise[close[0].text] = None
         else:
             corrected[each] = next((reason for reason in reasons if reason.precision is None), None)
+    if corrected and all(_is_within(each, _ROUNDING, sizes[_curve(each.figure)]) for each in corrected):
+        precise[_ONLY_ROUNDING] = None
     old, new = archived["details"]["versions"], again["details"]["versions"]
     return Replay(
         run_id=archived["run_id"],

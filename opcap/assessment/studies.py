@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from opcap.assessment import forward, ledger_studies, model_studies
+from opcap.assessment import cell_studies, forward, ledger_studies, model_studies
 from opcap.assessment.regulatory import regulatory_figures
 from opcap.assessment.study import Study
 from opcap.core.errors import InputError
@@ -28,6 +28,15 @@ STUDIES = [
         is_essential=True,
         adjusts=forward.looks_forward,
         is_leading=True,
+    ),
+    Study("shares", "Take the shares", "Shares of the four measures", cell_studies.shares, uses_cells=True),
+    Study("each_cell", "Portray the cells", "Each cell", cell_studies.portraits, uses_cells=True),
+    Study(
+        "dispersion",
+        "Study the counts",
+        "Over-dispersion of the counts",
+        cell_studies.dispersion,
+        uses_cells=True,
     ),
     Study("recent_rate", "Study the rate", "A shift in the rate of losses", forward.recent_rate),
     Study("tail", "Study the tail", "Tail study", model_studies.tail),

@@ -15,6 +15,8 @@ from opcap.config.settings import Settings
 from opcap.core.errors import OpcapError, ServiceError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
+from opcap.core.sample import Cell
+from opcap.fitting.results import ModelFit
 from opcap.losses.book import Book
 
 log = logging.getLogger("opcap.studies")
@@ -38,6 +40,8 @@ class Basis:
     format: int
     #: The results of the studies that changed the figures of record, by their keys.
     adjustments: Mapping[str, Any] = field(default_factory=dict)
+    #: Empty if the cells were not studied.
+    cell_fits: Mapping[Cell, ModelFit] = field(default_factory=dict)
 
     @property
     def measures(self) -> Measures:

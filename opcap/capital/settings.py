@@ -52,3 +52,7 @@ class CapitalSettings(Section):
     """One correlation for every pair of cells; by default it is estimated from period totals."""
     correlation_period: Literal["week", "month", "quarter", "half-year", "year"] = "month"
     """The period whose totals the correlation is estimated from."""
+    measure: Literal["capital_at_risk", "unexpected_loss"] = "capital_at_risk"
+    """The measure of record. A bank that provisions its expected loss holds only the unexpected loss."""
+    mitigation_budget: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """An amount in the reporting currency, to be shared among the cells by their expected loss."""

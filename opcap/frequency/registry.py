@@ -1,7 +1,9 @@
 """The frequency families by name."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 from opcap.core.errors import ModelError
@@ -14,6 +16,8 @@ from opcap.frequency.poisson import Poisson
 FAMILIES: dict[str, Any] = {
     kind.family: kind for kind in (Poisson, NegativeBinomial, Binomial, Geometric, EmpiricalCounts)
 }
+#: Another name for the negative binomial whose r need not be whole.
+POLYA = "polya"
 
 
 def frequency_from_dict(stated: Mapping[str, Any]) -> Frequency:
@@ -29,8 +33,11 @@ def frequency_from_dict(stated: Mapping[str, Any]) -> Frequency:
         ModelError: The family is unknown, or a parameter is missing, unknown or out of range.
     """
     family = stated.get("family") if isinstance(stated, Mapping) else None
+    if family == POLYA:
+        return frequency_from_dict(_as_negative_binomial(stated))
     if not isinstance(family, str) or family not in FAMILIES:
-        raise ModelError(f'The frequency needs a "family" out of {", ".join(FAMILIES)}; it has {family!r}.')
+        names = ", ".join([*FAMILIES, POLYA])
+        raise ModelError(f'The frequency needs a "family" out of {names}; it has {family!r}.')
     known = [item.name for item in dataclasses.fields(FAMILIES[family]) if item.init]
     required = [name for name in known if name != "periods_per_year"]
     given = {name: value for name, value in stated.items() if name != "family"}
@@ -42,3 +49,18 @@ def frequency_from_dict(stated: Mapping[str, Any]) -> Frequency:
             f"Give {', '.join(required)} and optionally periods_per_year."
         )
     return FAMILIES[family](**given)
+
+
+def _as_negative_binomial(stated: Mapping[str, Any]) -> dict[str, Any]:
+    """A Poisson count whose rate is gamma with shape α and scale β has r = α and p = 1/(1 + β)."""
+    given = {**stated, "family": NegativeBinomial.family}
+    if not {"alpha", "beta"} & given.keys():
+        return given
+    alpha, beta = given.pop("alpha", None), given.pop("beta", None)
+    are_numbers = all(isinstance(each, Real) and not isinstance(each, bool) for each in (alpha, beta))
+    if {"r", "p"} & given.keys() or not (are_numbers and 0 < alpha < math.inf and 0 < beta < math.inf):
+        raise ModelError(
+            f'The {POLYA} frequency needs "alpha" and "beta", both above 0, or else "r" and "p". '
+            "Its mean is alpha × beta."
+        )
+    return given | {"r": alpha, "p": 1 / (1 + beta)}

@@ -18,7 +18,7 @@ from opcap.frequency.goodness import class_shares, parameter_count, run_count_te
 from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.periods import PERIODS_PER_YEAR, coarser, period_counts
 from opcap.frequency.poisson import Poisson
-from opcap.frequency.registry import FAMILIES
+from opcap.frequency.registry import FAMILIES, POLYA
 from opcap.frequency.settings import FrequencySettings
 
 _HISTOGRAM_CLASSES = 30
@@ -100,6 +100,8 @@ def select_frequency(
     """
     period, notes = _usable_period(sample, argument_or_setting(period, settings, "period", None))
     seed, settings = argument_or_setting(seed, settings, "seed", 0), group_of(settings, FrequencySettings)
+    if settings.family == POLYA:
+        settings = settings.model_copy(update={"family": NegativeBinomial.family, "whole_r": False})
     counts, per_year = period_counts(sample, period), PERIODS_PER_YEAR[period]
     yearly_counts = period_counts(sample, "year")
     if not counts.any():

@@ -58,6 +58,8 @@ class Chart:
     marks: Sequence[Mark] = ()
     is_wide: bool = False
     legend: Literal["best", "upper left", "upper right", "lower left", "lower right"] = "upper left"
+    #: Which cell it is of, for one of the small charts that every cell has.
+    subject: str = ""
 
 
 def money_axis(label: str, currency: str | None, *, is_log: bool = False) -> Axis:

@@ -1,10 +1,10 @@
 """The page of `opcap history`: the capital at each past month end."""
 
-import datetime as dt
 from dataclasses import replace
 
 from opcap.core.parallel import in_sequence
 from opcap.report.chart import INK, Axis, Chart, Json, Layer, money_axis
+from opcap.report.charts.timeline import year_of
 from opcap.report.rendering import render_page
 
 
@@ -17,8 +17,7 @@ def render_month_ends(history: Json, subject: str) -> str:
 
 def _chart(months: list[Json], currency: str | None) -> Chart:
     known = [month for month in months if month["capital_at_risk"] is not None]
-    days = [dt.date.fromisoformat(month["as_of"]) for month in known]
-    years = [day.year + day.month / 12 for day in days]
+    years = [year_of(month["as_of"]) for month in known]
     capitals = [month["capital_at_risk"] for month in known]
     is_log = max(capitals) > 10 * min(capitals) > 0
     amounts = money_axis("Capital at risk", currency, is_log=is_log)

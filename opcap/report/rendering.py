@@ -16,6 +16,7 @@ from opcap.report.charts.models import tail_fit_chart
 from opcap.report.charts.tail import charts as tail_charts
 from opcap.report.figures import named_figures
 from opcap.report.heat import heat_map
+from opcap.report.script import CONTENT_POLICY, SCRIPT
 from opcap.report.sections import charts_of, result_keys, sections_of
 from opcap.report.summary import Headline, summary_rows
 
@@ -43,6 +44,10 @@ def render_run(document: Json, mapper: Mapper = in_sequence, *, is_archived: boo
         "sections": sections_of(document),
         "headline": document["entity"] and Headline.of(document),
         "is_archived": is_archived,
+        "cell_places": {
+            (cell["business_line"], cell["event_type"]): place
+            for place, cell in enumerate((details.get("each_cell") or {}).get("cells", ()))
+        },
     }
     return render_page("run.html", document["currency"], charts_of(document), mapper, **(details | content))
 
@@ -104,21 +109,22 @@ def main_plots(document: Json) -> list[tuple[str, bytes]]:
 def render_page(
     template: str, currency: str | None, groups: dict[str, list[Chart]], mapper: Mapper, **content: Any
 ) -> str:
-    drawings = iter(mapper(_drawn, [chart for group in groups.values() for chart in group]))
-    charts = {key: [(chart, Markup(next(drawings))) for chart in group] for key, group in groups.items()}
+    # Matplotlib is slow to import, and the terminal's summaries use this package without it.
+    from opcap.report.drawing import draw_svg
+    from opcap.report.sketch import sketch_svg
+
+    large = [chart for group in groups.values() for chart in group if not chart.subject]
+    drawings = iter(mapper(draw_svg, large))
+    charts = {
+        key: [(chart, Markup(sketch_svg(chart) if chart.subject else next(drawings))) for chart in group]
+        for key, group in groups.items()
+    }
     amounts_in = formatting.Unit(currency).caption
     return (
         _templates()
         .get_template(template)
         .render(content, charts=charts, currency=currency, amounts_in=amounts_in)
     )
-
-
-def _drawn(chart: Chart) -> str:
-    # Matplotlib is slow to import, and the terminal's summaries use this package without it.
-    from opcap.report.drawing import draw_svg
-
-    return draw_svg(chart)
 
 
 @cache
@@ -135,6 +141,8 @@ def _templates() -> jinja2.Environment:
     templates.filters |= {"counted": counted, "named_figures": named_figures}
     templates.filters["format_into"] = lambda value, form: form.format(value)
     templates.globals |= {
+        "content_policy": CONTENT_POLICY,
+        "script": Markup(SCRIPT),
         "half_width": formatting.half_width,
         "heat_map": heat_map,
         "unit_for": formatting.Unit.suited_to,

@@ -13,6 +13,7 @@ from opcap.report.chart import Chart, Json
 from opcap.report.charts.capital import bad_years_chart, yearly_loss_chart
 from opcap.report.charts.history import history_charts
 from opcap.report.charts.models import frequency_charts, severity_charts
+from opcap.report.charts.timeline import timeline_chart
 from opcap.tables.words import fold
 
 #: A document of format 1 does not list its studies. It had these.
@@ -55,6 +56,7 @@ def sections_of(document: Json) -> list[Section]:
     possible = [
         ("findings", "Findings", details.get("notes")),
         *studies(is_leading=True),
+        ("timeline", "The capital over the months", document.get("timeline")),
         ("data", "Data", document["data"]),
         ("severity", "Size of a loss", details.get("fit")),
         ("frequency", "Number of losses", details.get("fit")),
@@ -75,6 +77,8 @@ def charts_of(document: Json) -> dict[str, list[Chart]]:
         caption = f"{yearly.caption} From internal data alone." if details.get("forward") else yearly.caption
         charts["yearly"] = [replace(yearly, caption=caption)]
         charts["bad_years"] = [bad_years_chart(capital, currency)]
+    if months := document.get("timeline"):
+        charts["timeline"] = [timeline_chart(months, currency)]
     if statistics := details.get("statistics"):
         charts["history"] = history_charts(statistics, currency)
     if fit := details.get("fit"):
@@ -91,7 +95,8 @@ def named_charts(document: Json) -> dict[str, Chart]:
     """Every chart of the report, by a name made from its title, such as "yearly_loss" or "tail_fit"."""
     named: dict[str, Chart] = {}
     for chart in (chart for group in charts_of(document).values() for chart in group):
-        name = "_".join(fold(re.sub(r"\b(\w)–(\w)\b", r"\1\2", chart.title)).split()).removeprefix("the_")
+        title = re.sub(r"\b(\w)–(\w)\b", r"\1\2", chart.title)
+        name = "_".join(fold(f"{chart.subject} {title}").split()).removeprefix("the_")
         options = (name, *(f"{name}_{copy}" for copy in range(2, len(named) + 2)))
         named[next(option for option in options if option not in named)] = chart
     return named

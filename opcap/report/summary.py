@@ -15,7 +15,10 @@ class Headline:
     The report, the terminal, the UI and a notebook all take them from here, so that they agree to the digit.
     """
 
+    #: The figure of record, and its name: "Capital at risk" or "Unexpected loss".
     capital: str
+    title: str
+    capital_at_risk: str
     #: The capital of the one model of all losses by FFT, which the interval surrounds.
     centre: str
     interval: str | None
@@ -44,8 +47,11 @@ class Headline:
             own = error if is_as_unsure else error * (entity[key] or 0) / (capital or 1) / 3
             return money(entity[key], currency, own, absent="")
 
+        measure = entity.get("measure_of_record", "capital_at_risk")
         return cls(
-            capital=written("capital_at_risk", True),
+            capital=written(measure, True),
+            title=measure.replace("_", " ").capitalize(),
+            capital_at_risk=written("capital_at_risk", True),
             centre=money(centre, currency, error),
             interval=span,
             internal=forward and money(forward["internal"]["capital_at_risk"], currency, error),
@@ -61,7 +67,7 @@ def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
     entity, details, headline = document["entity"], document["details"], Headline.of(document)
     no_mean = "none: the mean loss is infinite"
     rows = [
-        (f"Capital at risk ({level(entity['confidence'])})", headline.capital),
+        (f"Capital at risk ({level(entity['confidence'])})", headline.capital_at_risk),
         (f"Risk appetite ({level(details['settings']['appetite_level'])})", headline.risk_appetite),
         ("Expected loss", headline.expected_loss or no_mean),
         ("Unexpected loss", headline.unexpected_loss or no_mean),
@@ -75,6 +81,8 @@ def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
         )
     if headline.internal:
         rows.insert(1, ("From internal data alone", headline.internal))
+    if entity.get("measure_of_record") == "unexpected_loss":
+        rows.insert(0, ("Figure of record: the unexpected loss", headline.capital))
     if movement := details["movement"]:
         rows.append(
             (f"Change since run {details['previous_run_id']}", percent(movement["share"], signed=True))

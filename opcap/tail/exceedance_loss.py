@@ -25,6 +25,8 @@ class ExceedanceLoss:
     capital: float | None = None
     error: float | None = None
     note: str | None = None
+    #: The capital less the expected loss; None if that is infinite.
+    unexpected_loss: float | None = None
 
 
 def exceedance_losses(
@@ -50,6 +52,13 @@ def _aggregated(
         return ExceedanceLoss(excess, note=str(error))
     remarks = [note.text for note in loss.notes if note.level != "info" and note.code != "infinite_mean"]
     quantile = loss.quantiles[0]
+    unexpected = quantile.value - loss.expected_loss if np.isfinite(loss.expected_loss) else None
     return ExceedanceLoss(
-        excess, model, loss.expected_loss, quantile.value, quantile.error, " ".join(remarks) or None
+        excess,
+        model,
+        loss.expected_loss,
+        quantile.value,
+        quantile.error,
+        " ".join(remarks) or None,
+        unexpected,
     )

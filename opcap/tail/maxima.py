@@ -56,6 +56,9 @@ class MaximaFit:
     #: The amount passed by one block's maximum once in x years, on average.
     curve: Curve | None = None
     note: str | None = None
+    #: The mean of one block's largest loss, which may be infinite, and each of `quantiles` less that mean.
+    mean: float | None = None
+    unexpected_losses: tuple[Quantile, ...] = ()
 
     __repr__ = short_repr
 
@@ -159,7 +162,9 @@ def fit_maxima(
         ends = np.quantile(law.restore(reduced, refitted), BAND, axis=0)
         return np.where(given_loss > 0, np.vstack([law.restore(reduced, fitted), ends]).clip(0), 0).T
 
-    quantiles = zip(BLOCK_LEVELS, amounts(BLOCK_LEVELS).tolist(), strict=True)
+    rows = zip(BLOCK_LEVELS, amounts(BLOCK_LEVELS).tolist(), strict=True)
+    quantiles = tuple(Quantile(at, *row) for at, row in rows)
+    mean = (1 - empty_share) * law.mean(*(each.item() for each in fitted))
     returns = amounts((1 - 1 / np.array(RETURN_YEARS)) ** (1 / per_year)).tolist()
     years = np.geomspace(1.2 / per_year / (1 - empty_share), RETURN_YEARS[-1], 40)
     is_at_edge = family == "weibull" and fitted.location.item() == seen[0, 0]
@@ -176,11 +181,16 @@ def fit_maxima(
         ks_p=ks_p,
         ad_p=ad_p,
         is_rejected=min(ks_p, ad_p) <= _TEST_LEVEL,
-        quantiles=tuple(Quantile(at, *row) for at, row in quantiles),
+        quantiles=quantiles,
         return_levels=tuple(ReturnLevel(at, *row) for at, row in zip(RETURN_YEARS, returns, strict=True)),
         yearly_largest=Quantile(level, *amounts([level ** (1 / per_year)])[0].tolist()),
         curve=Curve(years, *amounts(1 - 1 / (years * per_year)).T),
         note=edge_note if is_at_edge else None,
+        mean=mean,
+        unexpected_losses=tuple(
+            Quantile(each.level, each.value - mean if each.value is not None and mean < np.inf else None)
+            for each in quantiles
+        ),
     )
 
 

@@ -4,10 +4,12 @@ Each is a Gumbel law of some transform of the maxima. So one solver fits the two
 laws with a third search along it.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from opcap.core.arrays import Floats
 from opcap.fitting.line_search import Rows, interior_minimum
@@ -31,6 +33,8 @@ class Law(NamedTuple):
     reduce: Callable[[Floats, Parameters], Floats]
     restore: Callable[[Floats, Parameters], Floats]
     log_density: Callable[[Floats, Parameters], Floats]
+    #: From the location, the scale and the shape.
+    mean: Callable[[float, float, float], float]
 
 
 def _gumbel(values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -133,9 +137,19 @@ def _other_side(log_hazard: Floats) -> Floats:
     return np.log(-np.where(hazards > 1, np.log1p(-np.exp(-hazards)), np.log(-np.expm1(-hazards))))
 
 
+def _mean_gev(location: float, scale: float, shape: float) -> float:
+    if shape >= 1:
+        return math.inf
+    return location + scale * (
+        math.expm1(math.lgamma(1 - shape)) / shape if abs(shape) > 1e-8 else np.euler_gamma
+    )
+
+
 LAWS = {
-    "gev": Law("Generalized extreme value", 3, _fit_gev, _reduce_gev, _restore_gev, _log_density_gev),
-    "gumbel": Law("Gumbel", 2, _fit_gumbel, _reduce_gev, _restore_gev, _log_density_gev),
+    "gev": Law(
+        "Generalized extreme value", 3, _fit_gev, _reduce_gev, _restore_gev, _log_density_gev, _mean_gev
+    ),
+    "gumbel": Law("Gumbel", 2, _fit_gumbel, _reduce_gev, _restore_gev, _log_density_gev, _mean_gev),
     "frechet": Law(
         "Fréchet",
         2,
@@ -143,6 +157,7 @@ LAWS = {
         _log_power,
         lambda reduced, law: law.scale * np.exp(reduced / law.shape),
         _log_density_frechet,
+        lambda _, scale, shape: scale * math.gamma(1 - 1 / shape) if shape > 1 else math.inf,
     ),
     "weibull": Law(
         "Shifted Weibull",
@@ -151,5 +166,6 @@ LAWS = {
         lambda x, law: -_other_side(_log_power(x, law)),
         lambda reduced, law: law.location + law.scale * np.exp(_other_side(-reduced) / law.shape),
         _log_density_weibull,
+        lambda location, scale, shape: location + scale * float(special.gamma(1 + 1 / shape)),
     ),
 }

@@ -25,6 +25,9 @@ class MethodCapital:
     #: The numerical error, where the method has one.
     error: float | None = None
     note: str | None = None
+    #: To the fitted model's capital by FFT, and why, where that is far from 1.
+    ratio: float | None = None
+    reason: str | None = None
 
 
 def model_methods(model: Model, simulated: YearlyLoss, level: float) -> list[MethodCapital]:

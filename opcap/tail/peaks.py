@@ -20,6 +20,7 @@ from opcap.fitting.pareto_estimators import (
 )
 from opcap.severity.pareto_excess import excess_at
 from opcap.tail.likelihood import LOWEST_REGULAR_SHAPE, covariance, profile_region
+from opcap.tail.process import PointProcess
 from opcap.tail.results import BAND, Quantile
 
 FEWEST_EXCEEDANCES = 10
@@ -43,6 +44,7 @@ class PeaksFit:
     interval_method: Literal["profile", "bootstrap"] | None = None
     quantiles: tuple[Quantile, ...] = ()
     note: str | None = None
+    point_process: PointProcess | None = None
 
     __repr__ = short_repr
 

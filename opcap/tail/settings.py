@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from opcap.core.section import Section
+from opcap.fitting.pareto_estimators import Estimator
 
 Block = Literal["month", "quarter", "half-year", "year"]
 
@@ -26,3 +27,6 @@ class TailSettings(Section):
 
     resamples: int = Field(default=200, ge=100, le=10_000)
     """The number of bootstrap samples behind each interval and test of the tail study."""
+
+    estimator: Estimator = "mle"
+    """The generalized Pareto estimator whose fit the diagnostic plots show."""

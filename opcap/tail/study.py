@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from opcap.core.wording import counted
 from opcap.fitting.pareto_estimators import ESTIMATORS, Excesses, ExcessFit, fit_excesses
 from opcap.tail.diagnostics import Diagnostics, diagnose
 from opcap.tail.exceedance_loss import ExceedanceLoss, exceedance_losses
+from opcap.tail.gaps import explain_gaps
 from opcap.tail.hill import HillFit, fit_hill
 from opcap.tail.likelihood import fit_p_value
 from opcap.tail.maxima import BlockMaxima, study_maxima
@@ -45,7 +46,8 @@ class TailStudy:
     #: The threshold search, which is run also when a threshold is stated.
     automatic: ThresholdChoice
     fits: tuple[PeaksFit, ...]
-    #: Anderson–Darling, for the maximum-likelihood fit, on which the next three parts rest.
+    #: Anderson–Darling, for the maximum-likelihood fit, on which the point process and the yearly totals
+    #: rest.
     fit_p_value: float | None
     diagnostics: Diagnostics | None
     point_process: PointProcess | None
@@ -57,6 +59,8 @@ class TailStudy:
     #: From block maxima: the largest single loss of a year at `level`, which is not a yearly total.
     largest_single_loss: tuple[MethodCapital, ...]
     notes: tuple[Note, ...]
+    #: Whose fit `diagnostics` shows.
+    plotted_estimator: str = "mle"
 
     __repr__ = short_repr
 
@@ -107,16 +111,36 @@ def study_tail(
     fits = mapper(partial(fit_peaks, peaks=peaks, levels=levels, resamples=resamples, seed=seed), ESTIMATORS)
     notes = _sample_notes(sample, peaks, automatic if settings.above is None else None)
 
+    per_year = len(peaks.excesses) / sample.years
+    process_of = partial(
+        point_process, peaks.threshold, per_year=per_year, horizon_years=settings.horizon_years
+    )
+    fits = [
+        replace(each, point_process=process_of(each.shape, each.scale))
+        if each.quantiles and each.scale and each.shape is not None
+        else each
+        for each in fits
+    ]
+    plotted = next(each for each in fits if each.estimator == settings.estimator)
+
     p_value = diagnostics = process = hill = maxima = None
     losses: tuple[ExceedanceLoss, ...] = ()
     with _noting(notes, "no_tail_fit", "No generalized Pareto tail is fitted."):
         fit = _likeliest(sample, peaks)
         p_value = fit_p_value(Excesses.of(peaks.excesses), fit, resamples, seed)
         diagnostics = diagnose(sample, peaks, fit, seed)
-        per_year = len(peaks.excesses) / sample.years
-        process = point_process(peaks.threshold, fit.shape, fit.scale, per_year, settings.horizon_years)
+        process = process_of(fit.shape, fit.scale)
         losses = exceedance_losses(sample, peaks.threshold, fit, level=level, cap=maximum_loss, seed=seed)
         notes += _fit_notes(fit, p_value, len(peaks.excesses), maximum_loss)
+    if plotted.estimator != "mle" and plotted.quantiles:
+        own = fit_excesses(peaks.excesses, plotted.estimator)
+        diagnostics = diagnose(sample, peaks, own, seed, is_likeliest=False)
+    elif plotted.estimator != "mle" and diagnostics:
+        text = (
+            f"The plots show maximum likelihood, since {plotted.estimator} gives no usable fit. "
+            f"{plotted.note}"
+        )
+        notes.append(Note("tail_estimator_fallback", text))
     with _noting(notes, "no_hill_estimate", "There is no Hill estimate."):
         hill = fit_hill(sample.amounts, levels)
     with _noting(notes, "no_block_maxima", "No law is fitted to block maxima."):
@@ -125,13 +149,21 @@ def study_tail(
         )
         notes += _maxima_notes(maxima)
 
-    methods = []
+    smaller_losses = float(np.sort(sample.amounts[sample.amounts <= peaks.threshold]).sum()) / sample.years
+    pareto = losses[0] if losses else None
+    methods = tuple(peaks_methods(pareto, smaller_losses))
     if model is not None:
         simulated = simulated or yearly_loss(
             model, [level], engine="monte-carlo", seed=seed, mapper=mapper, **drawing
         )
-        methods = model_methods(model, simulated, level)
-    smaller_losses = float(np.sort(sample.amounts[sample.amounts <= peaks.threshold]).sum()) / sample.years
+        methods = explain_gaps(
+            [*model_methods(model, simulated, level), *methods],
+            model,
+            pareto,
+            level=level,
+            smaller_losses=smaller_losses,
+            largest_seen=float(sample.amounts.max()),
+        )
     return TailStudy(
         losses=len(sample),
         level=level,
@@ -147,9 +179,10 @@ def study_tail(
         threshold_plots=threshold_plots(sample, automatic.candidates),
         hill=hill,
         block_maxima=maxima,
-        capital_by_method=(*methods, *peaks_methods(losses[0] if losses else None, smaller_losses)),
+        capital_by_method=methods,
         largest_single_loss=tuple(largest_single_losses(maxima)),
         notes=tuple(notes),
+        plotted_estimator=plotted.estimator if plotted.quantiles else "mle",
     )
 
 

@@ -112,7 +112,9 @@ def _lines(study: TailStudy) -> list[str]:
             study.largest_single_loss,
         ),
     ):
-        rows = [(method.title, _figure(method.value), method.note or "") for method in methods]
+        rows = [
+            (method.title, _figure(method.value), method.reason or method.note or "") for method in methods
+        ]
         lines += ["", title, *table(None, rows)] if rows else []
     return lines + bullets("Notes", [note.text for note in study.notes])
 
@@ -168,6 +170,7 @@ def _process_lines(study: TailStudy) -> list[str]:
         f"Point process: {number(process.exceedances_per_year, 3)} exceedances a year, "
         f"mu {number(process.mu)}, sigma {number(process.sigma)}",
     ]
+    header = ("Expected excess", "Yearly provision", f"Capital for {process.horizon_years:g} years")
     if process.provision:
         rows = [
             (title, *map(number, vars(provision).values()))
@@ -177,18 +180,27 @@ def _process_lines(study: TailStudy) -> list[str]:
             )
             if provision
         ]
-        lines += table(
-            ("", "Expected excess", "Yearly provision", f"Capital for {process.horizon_years:g} years"), rows
-        )
+        lines += table(("", *header), rows)
+    by_estimator = [
+        (fit.estimator, *(map(number, vars(own.provision).values()) if own.provision else ["infinite"] * 3))
+        for fit in study.fits
+        if (own := fit.point_process)
+    ]
+    lines += ["", *table(("Estimator", *header), by_estimator)]
     totals = [
-        (loss.excess, number(loss.expected_loss) if loss.model else ABSENT, _figure(loss.capital))
+        (
+            loss.excess,
+            number(loss.expected_loss) if loss.model else ABSENT,
+            _figure(loss.capital),
+            _figure(loss.unexpected_loss),
+        )
         for loss in study.exceedance_losses
     ]
     return [
         *lines,
         "",
         "Yearly total of the exceedances alone",
-        *table(("Excess", "Mean", level(study.level)), totals),
+        *table(("Excess", "Mean", level(study.level), "Unexpected loss"), totals),
     ]
 
 
@@ -209,4 +221,13 @@ def _maxima_lines(maxima: BlockMaxima) -> list[str]:
         f"Largest loss of each {maxima.block} ({maxima.blocks} blocks, {maxima.empty_blocks} empty)",
         *table([*header, *(f"{years} years" for years in RETURN_YEARS)], rows),
         *(f"  {fit.family}: {fit.note}" for fit in maxima.fits if fit.note),
+        "",
+        "Its mean, and the unexpected loss: the quantile less that mean",
+        *table(
+            ["Law", "Mean", *map(level, BLOCK_LEVELS)],
+            [
+                [fit.family, _figure(fit.mean), *_values(fit.unexpected_losses, len(BLOCK_LEVELS))]
+                for fit in maxima.fits
+            ],
+        ),
     ]

@@ -31,6 +31,9 @@ def add_commands(command: AddCommand) -> None:
 
     tail = command("tail", "the extreme-value study, without Prefect")
     tail.add_argument("--above", dest="tail.above", type=float, metavar="U", help="the tail's threshold")
+    tail.add_argument(
+        "--estimator", dest="tail.estimator", metavar="NAME", help="the fit that the plots show (mle)"
+    )
     tail.add_argument("--block", dest="tail.block", choices=PERIODS[2:], help="the block of the maxima")
     tail.add_argument("--output", "-o", type=Path, metavar="FILE", help="where to write the page of plots")
     add_reading_flags(tail)

@@ -75,10 +75,40 @@ def test_every_section_and_every_warning_is_there(show, report, full_document):
 
 def test_markup_in_labels_ids_and_file_names_shows_as_text(show, report, full_document, markup):
     page = show(report(full_document))
-    assert page.locator("img, script, [onclick], [onerror]").count() == 0
+    assert page.locator("img, [onclick], [onerror]").count() == 0 and page.locator("script").count() == 1
     assert markup in page.inner_text("table.heat")
     assert f"{markup}E" in page.inner_text("#movement")
     assert "<b onclick=x>.csv" in page.inner_text("header")
+
+
+def test_tables_sort_by_value_and_filter_on_screen_but_print_whole(show, report, full_document):
+    page = show(report(full_document))
+    table = page.locator("#cells table", has=page.get_by_text("Business line", exact=True)).nth(1)
+    column, heading = (
+        table.locator("tbody tr:not(.total) td:nth-child(3)"),
+        table.get_by_text("Capital at risk"),
+    )
+    unsorted = column.all_inner_texts()
+    heading.click()
+    assert (
+        column.all_inner_texts()
+        == sorted(unsorted, key=lambda text: float(text.replace(",", "")))
+        != unsorted
+    )
+    assert table.locator("tbody tr").last.inner_text().startswith("All")
+    heading.click(click_count=2)
+    assert column.all_inner_texts() == unsorted
+    page.locator("#cells input").first.fill("NUMBER 12")
+    assert table.locator("tbody tr:not(.total):visible th").all_inner_texts() == ["Business unit number 12"]
+    page.emulate_media(media="print")
+    assert table.locator("tbody tr:not(.total):visible").count() == 13
+
+
+def test_every_cell_has_a_section_with_its_plots(show, report, full_document, markup):
+    page = show(report(full_document))
+    assert page.locator("#each_cell details").count() == 130
+    assert page.locator("#each_cell details svg").count() == 3 * 130
+    assert markup in page.inner_text("#each_cell")
 
 
 def test_the_heat_map_shows_130_cells_that_add_up(show, report, full_document):
@@ -91,7 +121,7 @@ def test_the_heat_map_shows_130_cells_that_add_up(show, report, full_document):
 def test_nothing_is_cut_off_or_unworded_on_screen_or_paper(show, report, request, name):
     html = report(request.getfixturevalue(name))
     page = show(html)
-    assert len(html.encode()) < 1e6
+    assert len(html.encode()) < 3e6
     assert not {"None", "nan", "inf", "null"} & set(page.inner_text("body").split())
     too_wide = """[document.documentElement, ...document.querySelectorAll('.table, td')]
         .filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.innerText.slice(0, 80))"""
@@ -99,6 +129,7 @@ def test_nothing_is_cut_off_or_unworded_on_screen_or_paper(show, report, request
     page.emulate_media(media="print")
     page.set_viewport_size({"width": PRINTED_WIDTH, "height": 1000})
     assert page.evaluate(too_wide) == []
+    page.evaluate("document.querySelectorAll('.folded details').forEach(each => each.open = false)")
     assert 2 <= page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") <= 40
 
 

@@ -109,7 +109,8 @@ def _charts_over_time(plots: Json, currency: str | None) -> list[Chart]:
     return [
         Chart(
             "Return levels",
-            "The single loss exceeded once in so many years, with its profile-likelihood band.",
+            "The single loss exceeded once in so many years"
+            + (", with its profile-likelihood band." if levels["upper"] else "."),
             Axis("Years", is_log=True, ticks="plain"),
             money_axis("Loss", currency, is_log=True),
             [

@@ -1,0 +1,36 @@
+"""The home's reports: a run's own, with its record and the months before it, and the index of them all."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from opcap.core.files import write_text
+from opcap.core.jsonable import to_jsonable
+from opcap.core.parallel import Mapper, in_sequence
+from opcap.report.index import render_index
+from opcap.report.rendering import render_run
+from warehouse.archive import Archive
+from warehouse.record import with_record
+from warehouse.timeline import timeline
+
+
+def write_report(
+    archive: Archive, document: Mapping[str, Any], path: Path | None = None, mapper: Mapper = in_sequence
+) -> Path:
+    """Without `path` it goes among the home's reports, and their index is written again."""
+    run_id = document["run_id"]
+    shown = with_record(archive, document) | {"timeline": timeline(archive, run_id)}
+    write_text(path or archive.home.report(run_id), render_run(shown, mapper))
+    if path is None:
+        write_index(archive)
+    return path or archive.home.report(run_id)
+
+
+def write_index(archive: Archive) -> None:
+    ledger = archive.ledger()
+    runs = [
+        to_jsonable(run) | {"has_report": archive.home.report(run.run_id).is_file()} for run in ledger.runs
+    ]
+    last = ledger.baseline() or ledger.baseline(is_demo=True)
+    months = timeline(archive, last.run_id) if last else []
+    write_text(archive.home.reports / "index.html", render_index(runs, months))
