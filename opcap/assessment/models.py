@@ -11,6 +11,7 @@ from opcap.capital.allocation import Allocation, CellModels, allocate
 from opcap.capital.entity import EntityCapital, measure_entity
 from opcap.config.settings import Settings
 from opcap.core.errors import FitError, OpcapError
+from opcap.core.formatting import number
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_sequence
 from opcap.core.sample import Cell, LossSample
@@ -18,6 +19,8 @@ from opcap.fitting.methods import fit_all_cells, fit_by_method, fit_challenger
 from opcap.fitting.results import ModelFit
 from opcap.fitting.settings import FitSettings, Method
 from opcap.losses.book import Book
+
+_FAR_ABOVE = 3
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,22 @@ def fit_with_challenger(
     fit, other = mapper(operator.call, calls)
     if isinstance(other, Note):
         return EntityModel(fit, notes=(other,))
-    return EntityModel(fit, other if fit.method == method else None)
+    if fit.method != method:
+        return EntityModel(fit)
+    return EntityModel(fit, other, _gap_notes(fit, other))
+
+
+def _gap_notes(fit: ModelFit, other: Challenger) -> tuple[Note, ...]:
+    """Too little capital is the graver error, so only a challenger far above the model is a warning."""
+    own = fit.severity.candidates[0].capital
+    if not own or other.capital_at_risk < _FAR_ABOVE * own:
+        return ()
+    text = (
+        f"The challenger, the {other.fit.method}, gives {number(other.capital_at_risk / own, 2)} times the "
+        f"capital of the {fit.method}. The two read the tail differently, and the figure may be too low: "
+        "look at the tail plots."
+    )
+    return (Note("challenger_far_above", text, "major"),)
 
 
 def _challenge(

@@ -9,7 +9,10 @@ import opcap
 from opcap.report.summary import Headline, measure_rows
 from tests.support import losses
 
-PINNED = {"severity": {"family": "lognormal"}, "simulations": 20000}
+PINNED = {
+    "severity": {"method": "cascade", "families": ["lognormal"], "order": "strict"},
+    "simulations": 20000,
+}
 
 
 def assessed(frame, studies, **settings):

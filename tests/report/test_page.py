@@ -62,7 +62,7 @@ def test_the_first_screen_has_what_a_chief_risk_officer_needs(show, report, full
 
 def test_every_section_and_every_warning_is_there(show, report, full_document):
     page = show(report(full_document))
-    assert page.locator("h2").count() == page.locator("nav a").count() == 11
+    assert page.locator("h2").count() == page.locator("nav a").count() == 15
     text = " ".join(page.inner_text("body").split())
     expected = [
         *full_document["warnings"],
@@ -98,7 +98,7 @@ def test_tables_sort_by_value_and_filter_on_screen_but_print_whole(show, report,
     assert table.locator("tbody tr").last.inner_text().startswith("All")
     heading.click(click_count=2)
     assert column.all_inner_texts() == unsorted
-    page.locator("#cells input").first.fill("NUMBER 12")
+    page.locator("#cells input").first.fill(" NUMBER 12")
     assert table.locator("tbody tr:not(.total):visible th").all_inner_texts() == ["Business unit number 12"]
     page.emulate_media(media="print")
     assert table.locator("tbody tr:not(.total):visible").count() == 13
@@ -129,7 +129,7 @@ def test_nothing_is_cut_off_or_unworded_on_screen_or_paper(show, report, request
     page.emulate_media(media="print")
     page.set_viewport_size({"width": PRINTED_WIDTH, "height": 1000})
     assert page.evaluate(too_wide) == []
-    page.evaluate("document.querySelectorAll('.folded details').forEach(each => each.open = false)")
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = false)")
     assert 2 <= page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") <= 40
 
 

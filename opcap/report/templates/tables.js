@@ -41,11 +41,8 @@
     const box = Object.assign(document.createElement("input"), { type: "search", placeholder: "Filter", ariaLabel: "Filter" });
     place.before(box);
     box.addEventListener("input", () => {
-      const words = box.value.toLowerCase().split(/\s+/);
-      for (const item of items) {
-        const text = textOf(item).toLowerCase();
-        item.classList.toggle("filtered", !words.every((word) => text.includes(word)));
-      }
+      const wanted = box.value.trim().toLowerCase();
+      for (const item of items) item.classList.toggle("filtered", !textOf(item).toLowerCase().includes(wanted));
     });
   }
 
@@ -54,7 +51,7 @@
     // A table with a total in its midst is a sum in steps, and keeps its order.
     if (rows.length < 4 || table.querySelector("tr.total + tr:not(.total)")) continue;
     sortable(table, rows);
-    if (rows.length >= FILTERED_FROM) filterable(table.parentElement, rows, (row) => row.textContent);
+    if (rows.length >= FILTERED_FROM) filterable(table.parentElement, rows, (row) => [...row.cells].map((cell) => cell.textContent).join("\n"));
   }
   for (const list of document.querySelectorAll(".folded")) {
     const parts = [...list.children];
