@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from opcap.assessment import cell_studies, forward, ledger_studies, model_studies
+from opcap.assessment import cell_studies, forward, ledger_studies, model_studies, severity_studies
 from opcap.assessment.regulatory import regulatory_figures
 from opcap.assessment.study import Study
 from opcap.core.errors import InputError
@@ -37,6 +37,13 @@ STUDIES = [
         "Over-dispersion of the counts",
         cell_studies.dispersion,
         uses_cells=True,
+    ),
+    Study("shapes", "Compare the shapes", "Histogram and moments", severity_studies.shapes),
+    Study(
+        "collection_threshold",
+        "Vary the collection threshold",
+        "The collection threshold",
+        severity_studies.collection_thresholds,
     ),
     Study("recent_rate", "Study the rate", "A shift in the rate of losses", forward.recent_rate),
     Study("tail", "Study the tail", "Tail study", model_studies.tail),

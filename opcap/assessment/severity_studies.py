@@ -1,0 +1,117 @@
+"""The severities against the histogram and the moments, and the capital against the collection threshold."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from opcap.aggregate import quantile
+from opcap.aggregate.model import Model
+from opcap.assessment.study import Basis
+from opcap.config.settings import Settings
+from opcap.core.arrays import Floats
+from opcap.core.errors import FitError, ModelError
+from opcap.core.notes import Note
+from opcap.core.reprs import short_repr
+from opcap.core.sample import LossSample
+from opcap.fitting.preparation import observe
+from opcap.fitting.refitting import refit
+from opcap.severity.moments import AmountMoments, sample_moments, severity_moments
+
+_MOST_LAWS = 8
+#: The higher collection thresholds that are tried keep these shares of the losses.
+_KEPT_SHARES = (0.75, 0.5, 0.25, 0.1)
+_FEWEST_KEPT = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    name: str
+    moments: AmountMoments
+    #: Of the losses, in each class of the histogram.
+    shares: Floats
+
+    __repr__ = short_repr
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    #: The borders of the histogram's classes, which are of equal width on a log scale.
+    edges: Floats
+    sample: Shape
+    #: The model in use first.
+    laws: tuple[Shape, ...]
+    notes: tuple[Note, ...] = ()
+
+    __repr__ = short_repr
+
+
+@dataclass(frozen=True)
+class AtThreshold:
+    """The run's model, fitted again as if no smaller loss had been collected."""
+
+    name: str
+    threshold: float
+    events: int
+    #: The yearly mean of the recorded losses under this threshold, which the model no longer has.
+    left_out: float
+    capital_at_risk: float | None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class CollectionThresholds:
+    trials: tuple[AtThreshold, ...]
+    #: If so, each model estimates the losses under its threshold, and `left_out` is not to be added.
+    is_ground_up: bool
+    notes: tuple[Note, ...] = ()
+
+    __repr__ = short_repr
+
+
+def shapes(basis: Basis) -> Shapes | None:
+    seen, selection = observe(basis.book.sample(), basis.settings.maximum_loss), basis.entity.fit.severity
+    if seen.distinct < 2:
+        return None
+    edges = np.geomspace(seen.amounts[0], seen.amounts[-1], int(np.clip(np.sqrt(len(seen)), 5, 40)) + 1)
+    observed = np.histogram(seen.amounts, edges, weights=seen.weights)[0] / seen.total
+    # A class holds its lower border, as the histogram's do, and the last one both.
+    borders = np.append(np.nextafter(edges[:-1], 0), edges[-1])
+    laws = {selection.name: selection.chosen}
+    for each in selection.candidates[1:]:
+        if len(laws) < _MOST_LAWS and each.threshold is None:
+            laws.setdefault(each.name, each.model)
+    return Shapes(
+        edges,
+        Shape("the losses", sample_moments(seen.amounts, seen.weights), observed),
+        tuple(
+            Shape(name, severity_moments(law), law.probability(borders[:-1], borders[1:]))
+            for name, law in laws.items()
+        ),
+    )
+
+
+def collection_thresholds(basis: Basis) -> CollectionThresholds | None:
+    sample, fit = basis.book.sample(), basis.entity.fit
+    higher = [
+        threshold
+        for threshold in np.unique(np.quantile(sample.amounts, 1 - np.array(_KEPT_SHARES))).tolist()
+        if _FEWEST_KEPT <= np.sum(sample.amounts >= threshold) < len(sample)
+    ]
+    if not higher:
+        return None
+    capital = quantile(fit.model, basis.settings.level)
+    own = AtThreshold("as collected", fit.collection_threshold, len(sample), 0.0, capital)
+    trials = basis.mapper(partial(_at_threshold, sample, fit.model, basis.settings), higher)
+    return CollectionThresholds((own, *trials), basis.settings.ground_up)
+
+
+def _at_threshold(sample: LossSample, like: Model, settings: Settings, threshold: float) -> AtThreshold:
+    is_kept = sample.amounts >= threshold
+    kept = replace(sample.take(is_kept), collection_threshold=threshold, is_threshold_stated=True)
+    left_out = float(np.sort(sample.amounts[~is_kept]).sum()) / sample.years
+    trial = AtThreshold(f"the largest {len(kept):,}", threshold, len(kept), left_out, None)
+    try:
+        return replace(trial, capital_at_risk=quantile(refit(like, kept, settings), settings.level))
+    except (FitError, ModelError) as error:
+        return replace(trial, reason=str(error))
