@@ -201,9 +201,11 @@ class Assessment:
         """All results as strict JSON values.
 
         Returns:
-            The document of `opcap run --json`. Nothing was archived, so it names no files.
+            The document of `opcap run --json`. Nothing was archived, so it names no files and no decisions.
         """
-        return deepcopy(published(self._document)) | {"report": None, "set_aside_file": None}
+        absent = dict.fromkeys(("report", "set_aside_file", "approved", "withdrawn", "overridden"))
+        standing = {"is_official": False, "uses_withdrawn_extract": False, "decisions": []}
+        return deepcopy(published(self._document)) | absent | standing
 
     def __repr__(self) -> str:
         capital = Headline.of(self._document).capital

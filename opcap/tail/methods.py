@@ -9,6 +9,7 @@ from opcap.aggregate import YearlyLoss, yearly_loss
 from opcap.aggregate.model import Model
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
+from opcap.core.reprs import short_repr
 from opcap.fitting.letter_values import fit_letter_values
 from opcap.fitting.observations import Observations
 from opcap.tail.exceedance_loss import ExceedanceLoss
@@ -28,6 +29,8 @@ class MethodCapital:
     #: To the fitted model's capital by FFT, and why, where that is far from 1.
     ratio: float | None = None
     reason: str | None = None
+
+    __repr__ = short_repr
 
 
 def model_methods(model: Model, simulated: YearlyLoss, level: float) -> list[MethodCapital]:

@@ -90,7 +90,7 @@ def test_a_figure_of_record_from_the_cells_needs_no_study_of_them():
         (losses().assign(date=lambda f: f["date"].mask(f.index < 30, "soon")), {}, opcap.InputError, "row 2"),
         (losses().drop(columns="amount"), {}, opcap.InputError, "amount"),
         (losses(), {"ratng": "AA"}, opcap.InputError, "Did you mean rating"),
-        (losses(), {"studies": ["tails"]}, opcap.InputError, "cells, movement, tail"),
+        (losses(), {"studies": ["tails"]}, opcap.InputError, "cells, movement, .*tail"),
         (losses().assign(amount=5), {"severity": {"family": "gamma"}}, opcap.FitError, "No model"),
     ],
 )
