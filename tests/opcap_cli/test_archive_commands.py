@@ -30,7 +30,7 @@ def test_an_unknown_run_and_an_empty_home_are_explained(used_home, command, tmp_
 
 
 def test_report_writes_the_same_page_again_from_the_warehouse(used_home, command):
-    [page] = used_home.reports.glob("*.html")
+    [page] = used_home.reports.glob("2*.html")
     original = page.read_bytes()
     page.unlink()
     assert command("report", "latest", "--home", used_home.root)[:2] == (0, f"{page}\n")

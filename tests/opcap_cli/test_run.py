@@ -40,7 +40,7 @@ def test_the_demo_finds_the_generating_models_capital_from_a_folder_with_its_own
     assert document["data"]["events"] == 456_154
     assert document["entity"]["capital_at_risk"] == pytest.approx(993_456_000, rel=0.1)
     assert "generated" in document["warnings"][0]
-    assert next(tmp_path.glob("opcap-home/reports/*.html")).stat().st_size < 5e6
+    assert next(tmp_path.glob("opcap-home/reports/2*.html")).stat().st_size < 3e6
     assert (tmp_path / "opcap-home" / "prefect" / "temporary-server.log").read_text() == ""
 
 
