@@ -1,6 +1,6 @@
 """The losses that `--business-line` and `--event-type` pick from a book."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from opcap.core.errors import InputError
 from opcap.core.sample import Cell, LossSample
@@ -42,8 +42,8 @@ def select_losses(book: Book, business_line: str | None, event_type: str | None)
         labels.append(matches[0])
     # An event split between the chosen cells is still one loss.
     events = parts.groupby("event").agg(
-        {"date": "first", "amount": "sum", "booked_amount": "sum", "weight": "first", "is_modelled": "first"}
+        {"date": "first", "amount": "sum", "booked_amount": "sum", "weight": "first", "threshold": "first"}
     )
     cells = parts[list(_KINDS)].drop_duplicates()
     cell = Cell(*cells.iloc[0]) if len(cells) == 1 else None
-    return Selection(" / ".join(labels), replace(book, events=events).sample(), cell)
+    return Selection(" / ".join(labels), book.sample_of(events), cell)

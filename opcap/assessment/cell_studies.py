@@ -67,8 +67,8 @@ def portraits(basis: Basis) -> Portraits | None:
 
 def _portrait(cell: Cell, sample: LossSample, fit: ModelFit) -> Portrait:
     order = np.argsort(-sample.amounts, kind="stable")
-    has_weights = sample.weights is not None and sample.weights.any()
-    weights = sample.weights[order] if sample.weights is not None and has_weights else np.ones(len(sample))
+    weights = sample.severity_weights
+    weights = weights[order] if weights is not None and weights.any() else np.ones(len(sample))
     ranks = ladder(1, len(sample), _PLOTTED_LOSSES) - 1
     survival = (np.cumsum(weights) - weights / 2)[ranks] / weights.sum()
     years = range(sample.start.year, sample.end.year + 1)

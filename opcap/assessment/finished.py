@@ -32,11 +32,11 @@ class FinishedRun:
 
     @cached_property
     def settings(self) -> Settings:
-        """Format 1 knew the cascade alone, and dated all of an event's postings at its first."""
+        """Format 1 knew the cascade alone and one threshold, and dated postings at their event's first."""
         stated = self.document["details"]["settings"]
         if self.format == 1:
             stated = {**stated, "severity": {**stated["severity"], "method": "cascade"}}
-            stated |= {"posting_dates": "first"}
+            stated |= {"posting_dates": "first", "differing_thresholds": "highest"}
         return Settings.model_validate(stated)
 
     @property

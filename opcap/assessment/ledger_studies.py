@@ -83,7 +83,9 @@ def _capital_without_exclusions(basis: Basis, notes: list[Note]) -> float | None
     """Both sides are refits, so that only the events differ."""
     book, settings = basis.book, basis.settings
     events = book.events
-    is_back = events["is_in_window"] & (events["amount"] >= book.collection_threshold)
+    is_back = events["is_in_window"] & (
+        events["amount"] >= np.maximum(events["threshold"], book.collection_threshold)
+    )
     if not (count := int((is_back & ~events["is_modelled"]).sum())):
         return None
     try:

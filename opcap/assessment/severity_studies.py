@@ -53,7 +53,7 @@ class AtThreshold:
     name: str
     threshold: float
     events: int
-    #: The yearly mean of the recorded losses under this threshold, which the model no longer has.
+    #: The yearly mean of the modelled losses under this threshold, which the model no longer has.
     left_out: float
     capital_at_risk: float | None
     reason: str | None = None
@@ -109,7 +109,7 @@ def collection_thresholds(basis: Basis) -> CollectionThresholds | None:
 def _at_threshold(sample: LossSample, like: Model, settings: Settings, threshold: float) -> AtThreshold:
     is_kept = sample.amounts >= threshold
     kept = replace(sample.take(is_kept), collection_threshold=threshold, is_threshold_stated=True)
-    left_out = float(np.sort(sample.amounts[~is_kept]).sum()) / sample.years
+    left_out = sample.yearly_total(~is_kept)
     trial = AtThreshold(f"the largest {len(kept):,}", threshold, len(kept), left_out, None)
     try:
         return replace(trial, capital_at_risk=quantile(refit(like, kept, settings), settings.level))

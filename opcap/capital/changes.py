@@ -15,7 +15,7 @@ from opcap.losses.book import Book
 
 Cause = Literal["prices", "new_events", "revised_events", "left_window", "model_or_settings"]
 _EVENT_CAUSES: tuple[Cause, ...] = ("new_events", "revised_events", "left_window")
-_SAMPLED = ["date", "amount", "booked_amount", "weight"]
+_SAMPLED = ["date", "amount", "booked_amount", "weight", "threshold"]
 #: Books with a smaller share of their events in common are not versions of one history.
 _LEAST_IN_COMMON = 0.2
 _ROUNDING = 1e-9
@@ -104,9 +104,20 @@ class Changes:
         if not self.are_related:
             return {"new_events": after.sample()}
         like, window = before.sample(), (after.start, after.as_of)
-        like = replace(like, collection_threshold=like.collection_threshold * self._highest_price_ratio)
+        lowest = like.collection_threshold * self._highest_price_ratio
+        like = replace(like, collection_threshold=lowest, thresholds=None)
         both = min(before.start, after.start), max(before.as_of, after.as_of)
         old, now = self._old[_SAMPLED], after.events[_SAMPLED]
+        if before.has_own_thresholds or (after.has_own_thresholds and has_same_threshold):
+            old = old.assign(threshold=old["threshold"] * self._highest_price_ratio)
+            if has_same_threshold:
+                like = replace(like, collection_threshold=0.0)
+            else:
+                kept = now["threshold"].to_numpy(copy=True)
+                kept[self._matches[self._stays]] = old["threshold"][self._stays]
+                now = now.assign(threshold=kept)
+        else:
+            old, now = old.assign(threshold=0.0), now.assign(threshold=0.0)
         current = now[after.events["is_in_window"]]
         steps: dict[Cause, LossSample] = {}
         if counts["prices"]:
@@ -176,17 +187,19 @@ def _filled(ratios: Floats) -> Floats:
 
 def _sample(like: LossSample, frames: list[pd.DataFrame], window: tuple[dt.date, dt.date]) -> LossSample:
     rows = pd.concat(frames)
-    rows = rows[rows["amount"] >= like.collection_threshold * (1 - _ROUNDING)]
+    rows = rows.assign(threshold=np.maximum(rows["threshold"], like.collection_threshold))
+    rows = rows[rows["amount"] >= rows["threshold"] * (1 - _ROUNDING)]
     weights = rows["weight"].to_numpy()
     return replace(
         like,
         dates=rows["date"].to_numpy().astype("datetime64[D]"),
-        amounts=np.maximum(rows["amount"].to_numpy(), like.collection_threshold),
+        amounts=np.maximum(rows["amount"].to_numpy(), rows["threshold"].to_numpy()),
         start=window[0],
         end=window[1],
         weights=None if (weights == 1).all() else weights,
         booked_amounts=rows["booked_amount"].to_numpy(),
-    )
+        thresholds=rows["threshold"].to_numpy(),
+    ).with_usable_thresholds()
 
 
 def _cell_totals(book: Book) -> dict[Cell, tuple[int, float]]:

@@ -40,7 +40,7 @@ def cell_correlation(
     if settings.correlation is not None:
         return Correlation("stated", settings.correlation, _common(settings.correlation, cells)), []
     period = coarser(settings.correlation_period, samples[0].date_resolution)
-    totals = np.array([period_totals(sample, period) for sample in samples])
+    totals = np.array([period_totals(sample.always_collected(), period) for sample in samples])
     periods = totals.shape[1]
     varies = np.any(totals != totals[:, :1], axis=1)
     telling = np.flatnonzero(varies & (np.count_nonzero(totals, axis=1) >= _LEAST_ACTIVE_PERIODS))

@@ -104,9 +104,10 @@ def _undone(sample: LossSample, event: EventChange) -> LossSample:
     if not event.amount_before or event.amount_before < sample.collection_threshold:
         return sample.take(rows)
     longer = sample.take(np.append(rows, nearest))
-    return replace(longer, amounts=np.append(longer.amounts[:-1], event.amount_before))
+    amounts, own = np.append(longer.amounts[:-1], event.amount_before), longer.thresholds
+    return replace(longer, amounts=amounts, thresholds=None if own is None else np.minimum(own, amounts))
 
 
 def _resampled(like: Model, sample: LossSample) -> Model:
-    severity = Empirical(sample.amounts, sample.weights) if len(sample) else Empirical([0.0])
+    severity = Empirical(sample.amounts, sample.severity_weights) if len(sample) else Empirical([0.0])
     return Model(refit_frequency(like.frequency, sample), severity)

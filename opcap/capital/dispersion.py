@@ -84,7 +84,13 @@ def study_dispersion(
         f"No complete {period} holds a loss of {', '.join(left_out)}, so the table of over-dispersion lacks "
         "it."
     )
-    notes = (Note("dispersion_left_out", text, "info"),) if left_out else ()
+    notes: tuple[Note, ...] = (Note("dispersion_left_out", text, "info"),) if left_out else ()
+    if entity[0].thresholds is not None:
+        text = (
+            "The table of over-dispersion counts the losses above the highest collection threshold, the "
+            "entity's or each cell's. Its capital figures cover the smaller losses too."
+        )
+        notes += (Note("dispersion_above_highest", text, "info"),)
     periods = len(period_counts(entity[0], period))
     return Dispersion(period, periods, level, whole, tables["event_type"], tables["business_line"], notes)
 
@@ -94,7 +100,7 @@ def _study_group(
 ) -> GroupDispersion | None:
     """A loss of the group comes from each part's severity in proportion to that part's rate."""
     name, parts = group
-    counts = np.sum([period_counts(sample, period) for sample, _ in parts], axis=0)
+    counts = np.sum([period_counts(sample.always_collected(), period) for sample, _ in parts], axis=0)
     if len(counts) < 2 or not counts.any():
         return None
     rates = np.array([model.frequency.yearly_mean for _, model in parts])

@@ -41,6 +41,7 @@ LABELS: dict[Cause, str] = {
     "left_window": "Events that left the window",
     "model_or_settings": "Model or settings",
 }
+_THRESHOLDS = ("threshold", "thresholds", "differing_thresholds")
 _SURNAMES = ("burr", "dagum", "gaussian", "pareto", "poisson", "weibull")
 #: A move of this share has its events weighed and named, and one of the larger share is a warning.
 _NOTABLE, _LARGE = 0.05, 0.25
@@ -118,7 +119,7 @@ def split_movement(before: Snapshot, after: Snapshot, *, keeps_families: bool) -
     first, last = _capital(before), _capital(after)
     families = describe_families(before.model), describe_families(after.model)
     changed_settings = _changed_settings(before, after)
-    steps = changes.steps(has_same_threshold=before.settings.threshold == after.settings.threshold)
+    steps = changes.steps(has_same_threshold=all(each.name not in _THRESHOLDS for each in changed_settings))
     figures, notes = _figures(before, after, list(steps.values()), keeps_families=keeps_families)
     amounts = differences(list(steps), figures, first) if steps else {}
 
@@ -253,7 +254,9 @@ def _changed_settings(before: Snapshot, after: Snapshot) -> tuple[SettingChange,
 
     def flat(side: Snapshot) -> dict[str, Any]:
         settings = side.settings
-        names = {*FitSettings.model_fields, "threshold", "engine"}
+        names = {*FitSettings.model_fields, "threshold", "thresholds", "engine"}
+        if before.book.has_own_thresholds or after.book.has_own_thresholds:
+            names.add("differing_thresholds")
         if settings.engine == "monte-carlo" or settings.capital.figure == "diversified":
             names |= {"simulations", "sampling", "seed"}
         stated = settings.model_dump(mode="json", include=names)
@@ -287,6 +290,13 @@ def _comparability_notes(before: Book, after: Book, changes: Changes) -> list[No
             "The figures are compared as they stand, so the change of unit counts as a change in the losses."
         )
         notes.append(Note("currencies_differ", text))
+    lowest = before.collection_threshold, after.collection_threshold
+    if (before.has_own_thresholds or after.has_own_thresholds) and not math.isclose(*lowest, rel_tol=0.1):
+        text = (
+            f"The earlier capital covers losses of {stated(lowest[0])} or more, and the later one those of "
+            f"{stated(lowest[1])} or more. Part of the move is the losses between the two."
+        )
+        notes.append(Note("lowest_threshold_moved", text))
     if not changes.are_related:
         text = (
             "The two runs have few or no events in common, so they are not versions of one history. "

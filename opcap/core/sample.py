@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from opcap.core.arrays import Dates, Floats
 from opcap.core.errors import InputError
+from opcap.core.product_limit import ProductLimit, usable_range
 from opcap.core.reprs import short_repr
 
 Period = Literal["day", "week", "month", "quarter", "half-year", "year"]
@@ -27,8 +29,8 @@ class LossSample:
     """Price-adjusted losses at or above `collection_threshold`, observed from `start` to `end` inclusive.
 
     Raises:
-        InputError: The arrays differ in length, a value is missing or negative, or a date is outside the
-            window.
+        InputError: The arrays differ in length, a value is missing or negative, a date is outside the
+            window, or a loss is under its own threshold.
     """
 
     dates: Dates
@@ -44,11 +46,14 @@ class LossSample:
     date_resolution: Period = "day"
     #: The amounts as booked, before currency and price adjustment, where rounding can still be seen.
     booked_amounts: Floats | None = None
+    #: Each loss's own collection threshold, where they differ. None of them counts as lower than
+    #: `collection_threshold`, which becomes the lowest. None when all are the same.
+    thresholds: Floats | None = None
 
     __repr__ = short_repr
 
     def __post_init__(self) -> None:
-        for name in ("amounts", "dates", "weights", "booked_amounts"):
+        for name in ("amounts", "dates", "weights", "booked_amounts", "thresholds"):
             if (given := getattr(self, name)) is not None or name in ("amounts", "dates"):
                 object.__setattr__(self, name, self._column(name, given))
         if not (isinstance(self.start, dt.date) and isinstance(self.end, dt.date) and self.start <= self.end):
@@ -68,6 +73,19 @@ class LossSample:
             )
         if self.date_resolution not in get_args(Period):
             raise InputError(f"The date resolution must be one of {', '.join(get_args(Period))}.")
+        if self.thresholds is not None:
+            self._set_thresholds(np.maximum(self.thresholds, self.collection_threshold))
+
+    def _set_thresholds(self, own: Floats) -> None:
+        if (is_under := self.amounts < own * (1 - 1e-9)).any():
+            raise InputError(
+                f"A loss of {self.amounts[is_under][0]:,.2f} is below its collection threshold of "
+                f"{own[is_under][0]:,.2f}. Leave such losses out, or lower their thresholds."
+            )
+        if len(own):
+            object.__setattr__(self, "collection_threshold", float(own.min()))
+        differ = len(own) and own.min() < own.max()
+        object.__setattr__(self, "thresholds", np.minimum(own, self.amounts) if differ else None)
 
     def _column(self, name: str, given: ArrayLike) -> np.ndarray:
         try:
@@ -85,6 +103,8 @@ class LossSample:
             wanted = (
                 "weight must be finite and zero or more"
                 if name == "weights"
+                else "threshold must be finite and zero or more"
+                if name == "thresholds"
                 else "loss must be a finite amount above zero"
             )
             raise InputError(f"Every {wanted}, and some of the sample's {name} are not. Leave those out.")
@@ -98,11 +118,51 @@ class LossSample:
         return ((self.end - self.start).days + 1) / DAYS_PER_YEAR
 
     def take(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
-        """The same window and threshold with only these losses."""
+        """The same window and thresholds with only these losses."""
         return replace(
             self,
             dates=self.dates[rows],
             amounts=self.amounts[rows],
             weights=None if self.weights is None else self.weights[rows],
             booked_amounts=None if self.booked_amounts is None else self.booked_amounts[rows],
+            thresholds=None if self.thresholds is None else self.thresholds[rows],
         )
+
+    @property
+    def highest_threshold(self) -> float:
+        """From this amount up, every loss was collected."""
+        return self.collection_threshold if self.thresholds is None else float(self.thresholds.max())
+
+    def always_collected(self) -> Self:
+        """The losses from the highest threshold up. Only these can be compared from period to period."""
+        if self.thresholds is None:
+            return self
+        highest = self.highest_threshold
+        return replace(self.take(self.amounts >= highest), collection_threshold=highest, thresholds=None)
+
+    def with_usable_thresholds(self) -> Self:
+        """Without the thresholds at either end that too few losses have, nor any loss under those left."""
+        if self.thresholds is None:
+            return self
+        lowest, highest = usable_range(self.amounts, self.thresholds)
+        is_kept = self.amounts >= lowest
+        own = np.clip(self.thresholds[is_kept], lowest, highest)
+        return replace(replace(self, thresholds=None).take(is_kept), thresholds=own)
+
+    @cached_property
+    def product_limit(self) -> ProductLimit:
+        """The estimate of what higher thresholds hid, with every loss counted once."""
+        own = np.full(len(self), self.collection_threshold) if self.thresholds is None else self.thresholds
+        return ProductLimit(self.amounts, own, np.ones(len(self)))
+
+    def yearly_total(self, rows: NDArray[np.bool_]) -> float:
+        """The amount a year of these losses, and of those like them that a higher threshold hid."""
+        amounts = self.amounts if self.thresholds is None else self.amounts / self.product_limit.chances
+        return float(np.sort(amounts[rows]).sum()) / self.years
+
+    @property
+    def severity_weights(self) -> Floats | None:
+        """`weights`, raised for the sizes of loss that were not always collected."""
+        if self.thresholds is None:
+            return self.weights
+        return (1.0 if self.weights is None else self.weights) / self.product_limit.chances

@@ -47,6 +47,22 @@ class Points:
     def total(self) -> float:
         return float(np.atleast_2d(self.ranges.weights)[0].sum())
 
+    @classmethod
+    def joined(cls, parts: list["Points"]) -> Self:
+        """The terms of all these, which are in one unit and have as many resamples."""
+
+        def together(each: list[Intervals]) -> Intervals:
+            return Intervals(
+                *map(np.hstack, zip(*((one.lows, one.highs, one.weights) for one in each), strict=True))
+            )
+
+        return cls(
+            np.hstack([part.amounts for part in parts]),
+            np.hstack([part.weights for part in parts]),
+            together([part.rounded for part in parts]),
+            together([part.ranges for part in parts]),
+        )
+
     def coarsened(self) -> "Points":
         """Fewer points, for the search that precedes the final steps."""
         amounts, weights = bin_amounts(self.amounts, self.weights, 20)

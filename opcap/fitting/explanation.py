@@ -59,7 +59,7 @@ def _candidate(search: Search, entry: Entry, chosen: Entry) -> Candidate:
     )
     if entry.stage in STAGES[3:]:
         return candidate
-    count, spare = entry.parameters, search.seen.total - entry.parameters - 1
+    count, spare = entry.parameters, search.seen.recorded.total - entry.parameters - 1
     aic = 2 * count - 2 * entry.log_likelihood
     aicc = aic + 2 * count * (count + 1) / spare if spare > 0 else math.inf
     return replace(

@@ -97,14 +97,14 @@ def _about_the_mean(search: Search, candidates: tuple[Candidate, ...]) -> Iterat
 
 def about_the_far_tail(seen: Observations, own: Candidate, significance: float) -> Iterator[Note]:
     end = own.model.support()[1]
-    largest = float(seen.amounts[-1])
+    largest, losses = float(seen.amounts[-1]), len(seen) * (seen.total / seen.recorded.total)
     if end < min(seen.upper, 3 * largest):
         text = (
             f"The fitted tail ends at {stated(end)}, so the model allows no loss much above the largest "
             f"seen, {stated(largest)}."
         )
         yield Note("bounded_tail", text)
-    elif largest < 0.99 * seen.upper and len(seen) * own.model.sf(largest) < 0.005:
+    elif largest < 0.99 * seen.upper and losses * own.model.sf(largest) < 0.005:
         text = (
             f"Under the chosen severity, fewer than 1 book in 200 of this size holds a loss as large as "
             f"{stated(largest)}, and this one does. If that loss is real, the capital may be too low."

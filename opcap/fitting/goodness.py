@@ -14,6 +14,7 @@ from scipy import special
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.parallel import generator
+from opcap.fitting.binning import Intervals
 from opcap.fitting.likelihood import Optimum
 from opcap.fitting.newton import DIFFERENCE
 from opcap.fitting.observations import Observations
@@ -49,11 +50,11 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
     if part.recipe.estimator != "mle" and settings.bootstrap == "scoring":
         return _through_maximum_likelihood(part, textbook, settings, seed)
     if part.optimum and settings.bootstrap == "scoring":
-        basis = _score_basis(part.optimum, part.model)
+        basis = _score_basis(part.optimum, part.model, seen)
         drawn_size = _drawn_size(size)
         null = _statistics(_refitted(_drawn_gaps(drawn_size, seed), basis), drawn_size, cuts)
-        if seen.rounding:
-            # Spreading the rounded amounts added noise that the fit never saw, so they are refitted too.
+        if seen.rounding or seen.thresholds is not None:
+            # Spreading rounded amounts, or pooling thresholds, is not what the fit saw, so they are refitted.
             observed = _statistics(_refitted(gaps, basis), size, cuts)
     else:
         null = _null_by_full_refits(part, observed, cuts, round(3 / settings.significance), seed)
@@ -143,8 +144,11 @@ def _borders(model: Severity) -> Floats:
 
 def _gaps(model: Severity, seen: Observations, whole: Severity, seed: int) -> Floats:
     """The observed less the fitted distribution function at each border."""
-    if seen.rounding:
-        classes = np.searchsorted(_BORDERS, _spread_probabilities(whole, seen, seed))
+    if seen.rounding or seen.thresholds is not None:
+        placed = (
+            _spread_probabilities(whole, seen, seed) if seen.rounding else _own_probabilities(model, seen)
+        )
+        classes = np.searchsorted(_BORDERS, placed)
         return np.cumsum(np.bincount(classes, seen.weights, len(_CLASSES)))[:-1] / seen.total - _BORDERS
     below = seen.share_up_to(_borders(model))
     on_threshold = seen.count_up_to(seen.lower * (1 + 1e-12))
@@ -153,6 +157,19 @@ def _gaps(model: Severity, seen: Observations, whole: Severity, seed: int) -> Fl
         reach = max(float(model.cdf(seen.amounts[on_threshold])), 1e-12)
         below = np.where(reach > _BORDERS, below * _BORDERS / reach, below)
     return below - _BORDERS
+
+
+@np.errstate(all="ignore")
+def _own_probabilities(model: Severity, seen: Observations) -> Floats:
+    """Each loss's fitted probability given its own threshold: uniform if the model is right."""
+    assert seen.thresholds is not None
+    levels = seen.levels[0]
+    placed = 1 - model.sf(seen.amounts) / model.sf(levels)[np.searchsorted(levels, seen.thresholds)]
+    is_on_it = seen.amounts <= seen.thresholds * (1 + 1e-12)
+    # As with one threshold, losses exactly on theirs are spread up to the next amount.
+    count = np.count_nonzero(is_on_it)
+    placed[is_on_it] = placed[~is_on_it].min(initial=1.0) * (np.arange(count) + 0.5) / max(count, 1)
+    return placed
 
 
 @np.errstate(all="ignore")
@@ -174,20 +191,32 @@ def _drawn_gaps(size: int, seed: int) -> Floats:
     return np.cumsum(counts[:, :-1], axis=1) / size - _BORDERS
 
 
-def _score_basis(optimum: Optimum, model: Severity) -> Floats:
+def _score_basis(optimum: Optimum, model: Severity, seen: Observations) -> Floats:
     """Orthonormal rows that span the scores of the free parameters over the classes."""
+    if seen.thresholds is None:
+        scores = _scores(optimum, optimum.form.lower, _borders(model))
+    else:
+        levels, weights = seen.levels
+        pooled = Intervals(levels, levels, weights).merged(0.15)
+        each = [
+            _scores(optimum, level / optimum.form.unit, model.isf(model.sf(level) * (1 - _BORDERS)))
+            for level in pooled.lows
+        ]
+        scores = np.average(each, axis=0, weights=pooled.weights)
+    scores = scores[np.isfinite(scores).all(axis=1)]
+    _, sizes, basis = np.linalg.svd(scores, full_matrices=False)
+    return basis[sizes > 1e-6 * sizes.max(initial=0)]
+
+
+def _scores(optimum: Optimum, lower: float, borders: Floats) -> Floats:
+    """For losses from `lower` up, which is in the form's unit while the borders are in money."""
     form = optimum.form
-    ends = np.concatenate(
-        [[form.lower], np.clip(_borders(model) / form.unit, form.lower, form.upper), [form.upper]]
-    )
+    ends = np.concatenate([[lower], np.clip(borders / form.unit, lower, form.upper), [form.upper]])
     offsets = DIFFERENCE * np.eye(len(optimum.at))[~optimum.on_boundary]
     moved = form.probability(optimum.at + np.array([offsets, -offsets]), ends[:-1], ends[1:])
     with np.errstate(all="ignore"):
         moved /= moved.sum(axis=-1, keepdims=True)
-    scores = (moved[0] - moved[1]) / np.sqrt(_CLASSES)
-    scores = scores[np.isfinite(scores).all(axis=1)]
-    _, sizes, basis = np.linalg.svd(scores, full_matrices=False)
-    return basis[sizes > 1e-6 * sizes.max(initial=0)]
+    return (moved[0] - moved[1]) / np.sqrt(_CLASSES)
 
 
 def _refitted(gaps: Floats, basis: Floats) -> Floats:
@@ -198,17 +227,29 @@ def _refitted(gaps: Floats, basis: Floats) -> Floats:
 
 def _null_by_full_refits(part: Part, observed: Floats, cuts: np.ndarray, most: int, seed: int) -> Floats:
     rng = generator(seed, "goodness", part.recipe.name)
-    size = min(round(part.seen.effective_size), _SETTLED_SIZE)
+    size = min(round(part.seen.recorded.effective_size), _SETTLED_SIZE)
     null, exceedances = [], np.zeros(2)
     for _ in range(most):
-        amounts = np.sort(np.maximum(part.model.sample(size, rng), np.nextafter(part.seen.lower, np.inf)))
-        drawn = Observations(amounts, np.ones(size), part.seen.lower, part.seen.upper)
         try:
+            drawn = _drawn_from(part, size, rng)
             again = part.recipe.fit(drawn, part.model if part.optimum else None)
         except FitError:
             continue
-        null.append(_statistics(_gaps(again.model, drawn, again.severity, seed), size, cuts))
+        null.append(_statistics(_gaps(again.model, drawn.recorded, again.severity, seed), size, cuts))
         exceedances += null[-1][:2] >= observed[:2]
         if exceedances.min() >= _ENOUGH_EXCEEDANCES:
             break
     return np.reshape(null, (-1, 4))
+
+
+def _drawn_from(part: Part, size: int, rng: np.random.Generator) -> Observations:
+    """Losses from the fitted model, collected above the same thresholds as the real ones."""
+    seen = part.seen
+    if seen.thresholds is None:
+        amounts = np.sort(np.maximum(part.model.sample(size, rng), np.nextafter(seen.lower, np.inf)))
+        return Observations(amounts, np.ones(size), seen.lower, seen.upper)
+    levels, weights = seen.levels
+    own = rng.choice(levels, size, p=weights / weights.sum())
+    amounts = np.maximum(part.model.isf(part.model.sf(own) * (1 - rng.random(size))), own)
+    order = np.argsort(amounts)
+    return Observations(amounts[order], np.ones(size), seen.lower, seen.upper).with_thresholds(own[order])

@@ -1,6 +1,7 @@
 """Extending a model below the collection threshold."""
 
 from opcap.aggregate.model import Model
+from opcap.fitting.coverage import Coverage, matched
 from opcap.frequency.base import Frequency
 from opcap.severity.base import Severity
 from opcap.severity.families.g_and_h import GAndH
@@ -31,8 +32,11 @@ def extended(severity: Severity) -> tuple[Severity, float] | None:
     return (result, share) if share >= LEAST_SHARE else None
 
 
-def complete(frequency: Frequency, severity: Severity, *, is_ground_up: bool) -> tuple[Model, float | None]:
+def complete(
+    frequency: Frequency, severity: Severity, coverage: Coverage | None, *, is_ground_up: bool
+) -> tuple[Model, float | None]:
     """The model from fits to the recorded losses, and the share recorded if it was extended below them."""
+    frequency = matched(frequency, severity, coverage)
     whole = extended(severity) if is_ground_up else None
     if whole is None:
         return Model(frequency, severity), None

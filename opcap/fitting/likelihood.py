@@ -59,7 +59,7 @@ def maximum_likelihood(
             continue
         final = climb(form, seen.points, found.at[index, None], 1e-6, 60)
         if np.isfinite(final.values[0]) and not _has_collapsed(form, final.at[0], seen):
-            return Optimum(form, final.at[0], _on_boundary(form, final, seen.total))
+            return Optimum(form, final.at[0], _on_boundary(form, final, seen.recorded.total))
     raise FitError(
         "From every start one component shrinks onto a repeated amount or a handful of losses."
         if len(families) > 1

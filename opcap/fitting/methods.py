@@ -135,7 +135,7 @@ def _blended(
     is_detailed: bool,
 ) -> ModelFit:
     frequency = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
-    completed = partial(with_unrecorded, unrecorded=unrecorded)
+    completed = partial(with_unrecorded, unrecorded=unrecorded, coverage=fit.ladder.seen.coverage)
     describer = BlendDescriber(fit, partial(completed, frequency.chosen), settings.severity, level, seed)
     selection = describer.selection(severity, reason, is_detailed=is_detailed)
     share = unrecorded.share_recorded if unrecorded else None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from opcap.core.formatting import stated
 from opcap.core.notes import Note
 from opcap.core.sample import Cell, LossSample
 from opcap.core.section import argument_or_setting, group_of
+from opcap.fitting.coverage import coverage_notes, matched
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
 from opcap.fitting.plots import severity_plots
@@ -128,10 +130,10 @@ def fit_by_cascade(
     frequency = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
     search = Search(seen, settings.severity, frequency.chosen, level, seed, settings.ground_up)
     severity = select_severity(search, has_threshold_plot=is_detailed)
-    share = complete(frequency.chosen, severity.chosen, is_ground_up=settings.ground_up)[1]
+    share = complete(frequency.chosen, severity.chosen, seen.coverage, is_ground_up=settings.ground_up)[1]
 
     def completed(counts: Frequency, sizes: Severity) -> Model:
-        return complete(counts, sizes, is_ground_up=settings.ground_up)[0]
+        return complete(counts, sizes, seen.coverage, is_ground_up=settings.ground_up)[0]
 
     return assemble(
         sample, settings, seen, frequency, severity, completed, share, level, is_detailed=is_detailed
@@ -152,8 +154,9 @@ def assemble(
 ) -> ModelFit:
     """The result of either method. With `ground_up`, `share` is that of all losses which is recorded."""
     notes = [*severity.notes, *frequency.notes, *_ground_up_notes(settings, seen, severity, share)]
+    frequency = replace(frequency, chosen=matched(frequency.chosen, severity.chosen, seen.coverage))
     if is_detailed:
-        notes += _threshold_notes(sample, seen)
+        notes += [*coverage_notes(sample, severity.chosen), *_threshold_notes(sample, seen)]
     elif len(sample) < THIN_BELOW:
         notes.append(Note("thin_cell", f"The cell is thin: its fit rests on {len(sample)} losses.", "info"))
     return ModelFit(
@@ -170,12 +173,14 @@ def assemble(
         share_recorded=share,
         count_comparison=_compare_counts(frequency, severity, level, completed),
         plots=severity_plots(seen, severity) if is_detailed else None,
+        highest_threshold=None if sample.thresholds is None else sample.highest_threshold,
     )
 
 
 def _as_observed(sample: LossSample, settings: FitSettings, level: float, seed: int, note: Note) -> ModelFit:
-    has_weights = sample.weights is not None and np.any(sample.weights > 0)
-    severity = Empirical(sample.amounts if len(sample) else [0.0], sample.weights if has_weights else None)
+    weights = sample.severity_weights
+    has_weights = weights is not None and np.any(weights > 0)
+    severity = Empirical(sample.amounts if len(sample) else [0.0], weights if has_weights else None)
     frequency = select_frequency(
         sample, FrequencySettings(family="empirical"), period=settings.period, seed=seed
     )

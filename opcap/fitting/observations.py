@@ -7,7 +7,9 @@ from typing import Self
 import numpy as np
 
 from opcap.core.arrays import Floats
+from opcap.core.product_limit import ProductLimit
 from opcap.fitting.binning import Intervals, Points, bin_amounts
+from opcap.fitting.coverage import Coverage
 from opcap.fitting.rounding import COARSE_UNITS, Rounding
 from opcap.severity.empirical import Empirical
 
@@ -16,7 +18,8 @@ from opcap.severity.empirical import Empirical
 class Observations:
     #: Ascending, with ties in an order that does not depend on the rows of the extract.
     amounts: Floats
-    #: Positive, and adding up to the effective number of losses.
+    #: Positive, and adding up to the effective number of losses. Where thresholds differ they also stand for
+    #: the losses that were not recorded, so that the weighted amounts describe all losses above `lower`.
     weights: Floats
     #: The range on which a fitted distribution is conditioned.
     lower: float = 0.0
@@ -24,6 +27,26 @@ class Observations:
     rounding: Rounding | None = None
     #: True when the smallest loss set `lower`, so that it says nothing more about the distribution.
     is_first_the_threshold: bool = False
+    #: Where they differ: each loss's own threshold, on which the likelihood conditions it.
+    thresholds: Floats | None = None
+    #: The chance that a loss of each size was recorded, by which its weight has been divided.
+    chances: Floats | None = None
+    #: The thresholds of the whole sample, by which its count is scaled.
+    coverage: Coverage | None = None
+
+    def with_thresholds(self, thresholds: Floats | None) -> Self:
+        """These losses, each collected above its own threshold."""
+        if thresholds is None:
+            return self
+        chances = ProductLimit(self.amounts, thresholds, self.weights).chances
+        return replace(self, weights=self.weights / chances, thresholds=thresholds, chances=chances)
+
+    @cached_property
+    def recorded(self) -> Self:
+        """With weights that stand for the recorded losses alone."""
+        return (
+            self if self.chances is None else replace(self, weights=self.weights * self.chances, chances=None)
+        )
 
     def __len__(self) -> int:
         return len(self.amounts)
@@ -76,32 +99,45 @@ class Observations:
         return amount + float(min(self.rounding.steps[last], self.amounts[last + 1] - amount)) / 2
 
     def up_to(self, threshold: float) -> Self:
-        body = self._take(slice(self.count_up_to(threshold)))
+        body = self.take(slice(self.count_up_to(threshold)))
         rounding = body.rounding and replace(body.rounding, ceilings=body.rounding.edge_above(threshold))
         return replace(body, upper=threshold, rounding=rounding)
 
     def above(self, threshold: float) -> Self:
-        tail = self._take(slice(self.count_up_to(threshold), None))
-        rounding = tail.rounding and replace(tail.rounding, floors=tail.rounding.edge_above(threshold))
-        return replace(tail, lower=threshold, rounding=rounding, is_first_the_threshold=False)
+        tail = self.take(slice(self.count_up_to(threshold), None))
+        rounding, own = tail.rounding, tail.thresholds
+        if rounding:
+            floors = rounding.edge_above(threshold)
+            rounding = replace(
+                rounding, floors=floors if own is None else np.maximum(floors, rounding.floors)
+            )
+        own = np.maximum(own, threshold) if own is not None and np.any(own > threshold) else None
+        return replace(tail, lower=threshold, rounding=rounding, is_first_the_threshold=False, thresholds=own)
 
-    def _take(self, rows: slice) -> Self:
-        rounding = self.rounding and self.rounding.take(rows)
-        return replace(self, amounts=self.amounts[rows], weights=self.weights[rows], rounding=rounding)
+    def take(self, rows: slice | np.ndarray) -> Self:
+        return replace(
+            self,
+            amounts=self.amounts[rows],
+            weights=self.weights[rows],
+            rounding=self.rounding and self.rounding.take(rows),
+            thresholds=None if self.thresholds is None else self.thresholds[rows],
+            chances=None if self.chances is None else self.chances[rows],
+        )
 
     @cached_property
     def informative(self) -> Self:
-        """Without a smallest loss that set the threshold: given it, the others are a sample above it."""
+        """As recorded, less a smallest loss that set the threshold: the others are a sample above it."""
         if not self.is_first_the_threshold:
-            return self
-        return replace(self._take(slice(1, None)), is_first_the_threshold=False)
+            return self.recorded
+        return replace(self.take(slice(1, None)), is_first_the_threshold=False)
 
     @cached_property
     def runs(self) -> tuple[np.ndarray, Intervals, Intervals]:
         """Equal rounded losses together: where each run starts, its true interval and its recorded range."""
         assert self.rounding is not None
         steps = self.rounding.steps
-        first = np.flatnonzero((np.diff(self.amounts, prepend=-1) != 0) | (np.diff(steps, prepend=-1) != 0))
+        keys = [self.amounts, steps] + ([] if self.thresholds is None else [self.thresholds])
+        first = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
         amounts, half, weights = self.amounts[first], steps[first] / 2, np.add.reduceat(self.weights, first)
         floors, ceilings = self.rounding.floors[first], self.rounding.ceilings[first]
         intervals = Intervals(
@@ -118,12 +154,22 @@ class Observations:
         return distinct, position.reshape(ends.shape)
 
     @cached_property
+    def levels(self) -> tuple[Floats, Floats]:
+        """The distinct thresholds, and the weight of the recorded losses that have each."""
+        if self.thresholds is None:
+            return np.array([self.lower]), np.array([self.recorded.total])
+        levels, level = np.unique(self.thresholds, return_inverse=True)
+        return levels, np.bincount(level, self.recorded.weights).astype(np.float64)
+
+    @cached_property
     def points(self) -> Points:
-        seen, unit = self.informative, self.median
+        return self.points_in(self.median)
+
+    def points_in(self, unit: float) -> Points:
+        seen = self.informative
         if seen.rounding is None:
-            whole = Intervals(
-                np.array([self.lower / unit]), np.array([self.upper / unit]), np.array([seen.total])
-            )
+            lows, counts = seen.levels
+            whole = Intervals(lows / unit, np.full(len(lows), self.upper / unit), counts).merged(0.02)
             return Points(*bin_amounts(seen.amounts / unit, seen.weights, 200), Intervals(), whole)
         first, intervals, ranges = seen.runs
         amounts, weights = seen.amounts[first], intervals.weights

@@ -7,6 +7,7 @@ import numpy as np
 
 from opcap.core.errors import FitError, InputError
 from opcap.core.sample import LossSample
+from opcap.fitting.coverage import Coverage
 from opcap.fitting.observations import Observations
 from opcap.fitting.parts import Recipe
 from opcap.fitting.rounding import find_rounding
@@ -30,21 +31,26 @@ def observe(sample: LossSample, maximum_loss: float | None = None) -> Observatio
     is_repeat = np.diff(amounts[order], prepend=-1) == 0
     is_tied = is_repeat | np.roll(is_repeat, -1)
     tied = order[is_tied]
-    order[is_tied] = tied[np.lexsort((weights[tied], booked[tied], amounts[tied]))]
+    keys = [weights, *([] if sample.thresholds is None else [sample.thresholds]), booked, amounts]
+    order[is_tied] = tied[np.lexsort([key[tied] for key in keys])]
     order = order[weights[order] > 0]
     amounts, booked, weights = amounts[order], booked[order], weights[order] / weights.max()
     weights *= weights.sum() / np.sum(weights**2)
 
     lower = min(sample.collection_threshold, float(amounts[0]))
-    rounding = find_rounding(amounts, booked, lower, upper)
-    if rounding:
-        return _settle_threshold(
-            Observations(amounts, weights, lower, upper, rounding), is_stated=sample.is_threshold_stated
+    own = None if sample.thresholds is None else sample.thresholds[order]
+    if own is not None and own.min() > lower:
+        raise InputError(
+            f"Every loss collected from the lowest threshold, {lower:,.2f}, has a weight of zero. Leave "
+            'those losses out, or set differing_thresholds = "highest".'
         )
+    rounding = find_rounding(amounts, booked, lower if own is None else own, upper)
+    seen = Observations(amounts, weights, lower, upper, rounding, coverage=Coverage.of(sample))
+    seen, is_stated = seen.with_thresholds(own), sample.is_threshold_stated or own is not None
+    if rounding:
+        return _settle_threshold(seen, is_stated=is_stated)
     is_alone_on_it = len(amounts) > 2 and amounts[0] <= lower * (1 + 1e-12) < amounts[1]
-    return Observations(
-        amounts, weights, lower, upper, None, bool(is_alone_on_it and not sample.is_threshold_stated)
-    )
+    return replace(seen, is_first_the_threshold=bool(is_alone_on_it and not is_stated))
 
 
 def _check(amounts: np.ndarray, weights: np.ndarray, lower: float, upper: float) -> None:
@@ -78,7 +84,11 @@ def _settle_threshold(seen: Observations, *, is_stated: bool) -> Observations:
     """
     assert seen.rounding is not None
     rounding, step = seen.rounding, float(seen.rounding.steps.max())
-    nominal = seen.lower * rounding.steps / step
+    own = np.full(len(seen), seen.lower) if seen.thresholds is None else seen.thresholds
+    levels, level = np.unique(own, return_inverse=True)
+    largest_steps = np.full(len(levels), np.finfo(float).tiny)
+    np.maximum.at(largest_steps, level, rounding.steps)
+    nominal = own * rounding.steps / largest_steps[level]
     if np.any(nominal > rounding.floors):
         before = replace(rounding, floors=np.maximum(rounding.floors, nominal))
         count = max(seen.count_up_to(seen.lower + 8 * step), _PILOT_LOSSES)
@@ -87,7 +97,7 @@ def _settle_threshold(seen: Observations, *, is_stated: bool) -> Observations:
         # Short of clear evidence, a stated threshold came first and an unstated one after the rounding.
         if np.nan_to_num(evidence) > (-2 if is_stated else 2):
             rounding = before
-    start = float(np.average(rounding.floors, weights=seen.weights))
+    start = float(np.average(rounding.floors[level == 0], weights=seen.weights[level == 0]))
     in_first_step = seen.count_up_to(max(start, seen.lower) + step / 2) / len(seen)
     is_material = in_first_step * abs(start - seen.lower) / step > _SHARE_IN_DOUBT
     return replace(seen, rounding=rounding, lower=start if is_material else seen.lower)
@@ -99,6 +109,6 @@ def _pilot_likelihood(seen: Observations, cut: float | None) -> float:
     for family in ("lognormal", "loglogistic", "weibull"):
         with contextlib.suppress(FitError):
             best = max(best, Recipe((family,)).fit(smaller).log_likelihood)
-    intervals = smaller.runs[1]
+    intervals = smaller.recorded.runs[1]
     widths = intervals.highs - intervals.lows
     return float(best + np.sum(intervals.weights[widths > 0] * np.log(widths[widths > 0])))

@@ -43,10 +43,12 @@ def refit(like: Model, sample: LossSample, settings: FitSettings | None = None) 
     if is_blended(like.severity):
         fit = fit_blend(ladder_for(seen), settings.severity.blend)
         unrecorded = unrecorded_losses(fit, is_ground_up=settings.ground_up)
-        return with_unrecorded(refit_frequency(like.frequency, sample), fit.severity, unrecorded)
+        return with_unrecorded(
+            refit_frequency(like.frequency, sample), fit.severity, unrecorded, seen.coverage
+        )
     entry = refit_severity(like.severity, seen, settings.severity.tail_estimator)
     frequency = refit_frequency(like.frequency, sample)
-    return complete(frequency, entry.model(), is_ground_up=settings.ground_up)[0]
+    return complete(frequency, entry.model(), seen.coverage, is_ground_up=settings.ground_up)[0]
 
 
 def is_blended(severity: Severity) -> bool:

@@ -189,6 +189,8 @@ class ModelFit:
     #: None when the counts are not over-dispersed.
     count_comparison: CountComparison | None = None
     plots: SeverityPlots | None = None
+    #: Where the losses' own thresholds differ, the highest. `collection_threshold` is then the lowest.
+    highest_threshold: float | None = None
 
     __repr__ = short_repr
 

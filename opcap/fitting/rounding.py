@@ -25,7 +25,7 @@ class Rounding:
     floors: Floats
     ceilings: Floats
 
-    def take(self, rows: slice) -> Self:
+    def take(self, rows: slice | np.ndarray) -> Self:
         return replace(self, steps=self.steps[rows], floors=self.floors[rows], ceilings=self.ceilings[rows])
 
     @np.errstate(all="ignore")
@@ -34,7 +34,9 @@ class Rounding:
         return np.where(self.steps > 0, (np.floor(amount / self.steps + 1e-9) + 0.5) * self.steps, amount)
 
 
-def find_rounding(amounts: Floats, booked: Floats, threshold: float, maximum: float) -> Rounding | None:
+def find_rounding(
+    amounts: Floats, booked: Floats, threshold: float | Floats, maximum: float
+) -> Rounding | None:
     """The rounding of the booked amounts, or None when there is none that a fit or a test could notice."""
     ascending = np.sort(booked)
     unit = _unit(ascending)

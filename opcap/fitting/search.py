@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from opcap.aggregate import quantile
 from opcap.core.errors import FitError, OpcapError
 from opcap.fitting.goodness import run_tests
@@ -71,12 +73,22 @@ class Entry:
         """Of all the losses, or under an empirical body of those in the tail."""
         total = sum(part.log_likelihood for part in self.parts)
         if self.stage == "spliced":
-            total += sum(part.seen.total * math.log(part.seen.total / self.seen.total) for part in self.parts)
+            total += sum(self._log_chance_of(part) for part in self.parts)
         return total
+
+    def _log_chance_of(self, part: Part) -> float:
+        """That this part's losses fell in it and not in the other, each given its own threshold."""
+        share = part.seen.total / self.seen.total
+        if self.seen.thresholds is None:
+            return part.seen.total * math.log(share)
+        first = 0 if part is self.parts[0] else len(self.parts[0].seen)
+        levels, weights = self.seen.take(slice(first, first + len(part.seen))).levels
+        return float(weights @ np.log(share * part.model.sf(levels) / self.model().sf(levels)))
 
     @property
     def bic(self) -> float:
-        size = self.parts[0].seen.effective_size if self.stage == "empirical_body" else self.seen.total
+        is_tail = self.stage == "empirical_body"
+        size = self.parts[0].seen.recorded.effective_size if is_tail else self.seen.recorded.total
         return self.parameters * math.log(size) - 2 * self.log_likelihood
 
 
@@ -140,7 +152,9 @@ class Search:
         if key not in self._capitals:
             severity = entry.model(is_condensed=True)
             try:
-                model, _ = complete(self.frequency, severity, is_ground_up=self.is_ground_up)
+                model, _ = complete(
+                    self.frequency, severity, self.seen.coverage, is_ground_up=self.is_ground_up
+                )
                 self._capitals[key] = quantile(model, self.level, CAPITAL_TOLERANCE)
             except OpcapError:
                 self._capitals[key] = None

@@ -155,10 +155,11 @@ class _OwnTail:
         level = (
             getattr(whole, "threshold", 0.0)
             if is_spliced
-            else choose_threshold(sample.amounts, seed=seed).threshold
+            else choose_threshold(sample.always_collected().amounts, seed=seed).threshold
         )
         is_above = sample.amounts > level
-        weights = np.ones(len(sample)) if sample.weights is None else sample.weights
+        weights = sample.severity_weights
+        weights = np.ones(len(sample)) if weights is None else weights
         self._excesses, self._weights = sample.amounts[is_above] - level, weights[is_above]
         recorded = float(model.severity.sf(math.nextafter(sample.collection_threshold, 0)))
         self._share = recorded * self._weights.sum() / weights.sum()

@@ -65,7 +65,10 @@ class RecentRate:
 def find_shift(sample: LossSample) -> Shift | None:
     """The last shift that chance does not explain, with a year or more on either side of it."""
     period = coarser("month", sample.date_resolution)
-    counts, per_year = period_counts(sample, period).astype(float), PERIODS_PER_YEAR[period]
+    counts, per_year = (
+        period_counts(sample.always_collected(), period).astype(float),
+        PERIODS_PER_YEAR[period],
+    )
     least, starts = max(round(per_year), _FEWEST_PERIODS), [0]
     while (split := _best_split(counts[starts[-1] :], least)) is not None:
         starts.append(starts[-1] + split)
@@ -78,9 +81,10 @@ def find_shift(sample: LossSample) -> Shift | None:
 
 def at_recent_rate(model: Model, sample: LossSample, shift: Shift) -> Model:
     """The model with its count refitted to the time since the shift."""
+    sample = sample.always_collected()
     recent = replace(sample.take(sample.dates >= np.datetime64(shift.since)), start=shift.since)
     frequency = refit_frequency(model.frequency, recent)
-    # Under ground_up the model has more losses than were recorded, and keeps that proportion.
+    # The model may have more losses than were always collected, and keeps that proportion.
     unrecorded = model.frequency.yearly_mean / refit_frequency(model.frequency, sample).yearly_mean
     return Model(frequency if math.isclose(unrecorded, 1) else frequency.scaled(unrecorded), model.severity)
 
@@ -92,17 +96,18 @@ def study_rate(
     if (shift := find_shift(sample)) is None:
         return None
     window, recent = (quantile(each, level) for each in (model, at_recent_rate(model, sample, shift)))
-    forecasts = _forecasts(sample, years)
+    forecasts = _forecasts(sample.always_collected(), years)
     errors = [
         float(np.mean([abs(getattr(each, rule) - each.events) / max(each.events, 1) for each in forecasts]))
         if forecasts
         else None
         for rule in ("by_window", "by_recent_rate")
     ]
+    which = "" if sample.thresholds is None else f" of {money(sample.highest_threshold)} or more"
     text = (
-        f"The rate of losses has shifted: {count(shift.recent_rate)} a year since {shift.since:%Y-%m}, "
-        f"against {count(shift.rate_before)} before. At that rate the capital from internal data is "
-        f"{money(recent)}, and at the window's mean it is {money(window)}. "
+        f"The rate of losses{which} has shifted: {count(shift.recent_rate)} a year since "
+        f"{shift.since:%Y-%m}, against {count(shift.rate_before)} before. At that rate the capital from "
+        f"internal data is {money(recent)}, and at the window's mean it is {money(window)}. "
     )
     text += (
         "The recent rate is used." if is_of_record else 'To use the recent rate, set forward.rate = "recent".'

@@ -148,13 +148,14 @@ def _with_loss(sample: LossSample, amount: float, model: Model) -> LossSample:
     period = min(
         PERIODS_PER_YEAR, key=lambda name: abs(PERIODS_PER_YEAR[name] - model.frequency.periods_per_year)
     )
-    starts = period_edges(sample.start, sample.end, period)[:-1]
+    starts, own = period_edges(sample.start, sample.end, period)[:-1], sample.thresholds
     return replace(
         sample,
         dates=np.append(sample.dates, starts[-1] if len(starts) else np.datetime64(sample.end)),
         amounts=np.append(sample.amounts, amount),
         weights=None if sample.weights is None else np.append(sample.weights, sample.weights.mean()),
         booked_amounts=None if sample.booked_amounts is None else np.append(sample.booked_amounts, amount),
+        thresholds=None if own is None else np.append(own, sample.collection_threshold),
     )
 
 
@@ -165,9 +166,9 @@ def _refitted(like: Model, sample: LossSample, settings: OutlookSettings) -> Mod
         return refit(like, sample, settings)
     seen = observe(sample, settings.maximum_loss)
     entry = refit_severity(like.severity, seen, settings.severity.tail_estimator, whole.threshold)
-    return complete(refit_frequency(like.frequency, sample), entry.model(), is_ground_up=settings.ground_up)[
-        0
-    ]
+    return complete(
+        refit_frequency(like.frequency, sample), entry.model(), seen.coverage, is_ground_up=settings.ground_up
+    )[0]
 
 
 def _selection_notes(before: Internal, after: Internal, settings: OutlookSettings) -> Iterator[Note]:

@@ -12,6 +12,7 @@ from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample, Period
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.frequency.base import Counts, Frequency
+from opcap.frequency.binomial import Binomial
 from opcap.frequency.empirical import EmpiricalCounts
 from opcap.frequency.findings import CountFindings, finding_notes, study_counts
 from opcap.frequency.goodness import class_shares, parameter_count, run_count_tests
@@ -93,11 +94,19 @@ def select_frequency(
 
     Returns:
         The chosen law with every candidate. If none passes, the observed counts are chosen and a note says
-        so.
+        so. Where the losses' thresholds differ, the candidates describe the counts above the highest, and the
+        chosen law is scaled up to all losses above the lowest.
 
     Raises:
         FitError: The pinned family has no fit to these counts.
     """
+    if sample.thresholds is not None:
+        found = select_frequency(sample.always_collected(), settings, period=period, seed=seed)
+        return replace(
+            found,
+            chosen=_of_all_losses(found.chosen, sample),
+            empirical=_of_all_losses(found.empirical, sample),
+        )
     period, notes = _usable_period(sample, argument_or_setting(period, settings, "period", None))
     seed, settings = argument_or_setting(seed, settings, "seed", 0), group_of(settings, FrequencySettings)
     if settings.family == POLYA:
@@ -135,6 +144,8 @@ def refit_frequency(like: Frequency, sample: LossSample) -> Frequency:
     Returns:
         The frequency with new parameters, or a Poisson law where that family has no fit.
     """
+    if sample.thresholds is not None:
+        return _of_all_losses(refit_frequency(like, sample.always_collected()), sample)
     asked = min(PERIODS_PER_YEAR, key=lambda name: abs(PERIODS_PER_YEAR[name] - like.periods_per_year))
     period = coarser(asked, sample.date_resolution)
     counts, per_year = period_counts(sample, period), PERIODS_PER_YEAR[period]
@@ -145,6 +156,14 @@ def refit_frequency(like: Frequency, sample: LossSample) -> Frequency:
         return _fit(like.family, counts, per_year, whole_r)
     except FitError:
         return Poisson.fit(counts, per_year)
+
+
+def _of_all_losses(frequency: Frequency, sample: LossSample) -> Frequency:
+    """From the count above the highest threshold to that above the lowest, recorded or not."""
+    yearly_count = float(sample.product_limit.stands_for.sum()) / sample.years
+    if isinstance(frequency, Binomial):  # Raising p would turn slightly steady counts into fixed ones.
+        frequency = replace(frequency, n=math.ceil(frequency.n * yearly_count / frequency.yearly_mean))
+    return frequency.scaled(yearly_count / frequency.yearly_mean)
 
 
 def _fit(family: str, counts: Counts, per_year: float, whole_r: bool) -> Frequency:

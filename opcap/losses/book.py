@@ -1,7 +1,7 @@
 """The book: loss events in one currency and one month's prices, with the window they are modelled in."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,6 +32,7 @@ EVENT_COLUMNS = (
     "is_modelled",
     "legal_entity",
     "description",
+    "threshold",
 )
 
 
@@ -42,7 +43,7 @@ class WindowSummary:
     events: int
     adjusted_total: float
     nominal_total: float
-    #: Those at or above the price-adjusted collection threshold.
+    #: Those at or above their price-adjusted collection threshold.
     modelled_events: int
     modelled_total: float
 
@@ -63,7 +64,7 @@ class BookSummary:
     set_aside: dict[str, int]
     window: WindowSummary
     currency: str | None
-    #: As the fit uses it: at its highest price-adjusted value.
+    #: As the fit uses it: at its highest price-adjusted value. Where thresholds differ, the lowest.
     collection_threshold: float
     is_threshold_stated: bool
 
@@ -112,6 +113,7 @@ class Book:
 
     #: One row per event with a positive net loss, in or out of the window, in date order. `booked_amount` is
     #: in the event's own currency. `price_factor` and `amount` are missing where the index does not reach.
+    #: `threshold` is the event's own collection threshold, price-adjusted.
     events: pd.DataFrame = field(metadata=NOT_IN_JSON)
     #: The same columns per event and cell, and `event`: the event's position in `events`.
     parts: pd.DataFrame = field(metadata=NOT_IN_JSON)
@@ -132,29 +134,45 @@ class Book:
 
     __repr__ = short_repr
 
+    @property
+    def has_own_thresholds(self) -> bool:
+        """Whether the events in the window are held to different collection thresholds."""
+        return self.events.loc[self.events["is_in_window"], "threshold"].nunique() > 1
+
     def sample(self) -> LossSample:
         """The entity's modelled losses."""
-        return self._sample(self.events.loc[self.events["is_modelled"], _SAMPLED])
+        return self._sample(self.events.loc[self.events["is_modelled"], _SAMPLED]).with_usable_thresholds()
 
     def cell_samples(self) -> dict[Cell, LossSample]:
         """Each cell's parts of the modelled events, for the cells that have any."""
         parts = self.parts.loc[self.parts["is_modelled"], [*Cell._fields, *_SAMPLED]]
-        return {Cell(*cell): self._sample(rows) for cell, rows in parts.groupby(list(Cell._fields))}
+        return {Cell(*cell): self.sample_of(rows) for cell, rows in parts.groupby(list(Cell._fields))}
+
+    def sample_of(self, parts: pd.DataFrame) -> LossSample:
+        """Some of the modelled losses. If too few would be left to join their thresholds, all are kept."""
+        whole = self._sample(parts)
+        usable = whole.with_usable_thresholds()
+        return usable if len(usable) >= min(len(whole), _FEWEST_LEFT) else replace(whole, thresholds=None)
 
     def _sample(self, rows: pd.DataFrame) -> LossSample:
         amounts, weights = rows["amount"].to_numpy(copy=True), rows["weight"].to_numpy(copy=True)
+        own = np.maximum(rows["threshold"].to_numpy(), self.collection_threshold)
+        # A cell's part of a shared event can lie below the threshold that the whole event passed.
+        common = own.min() if len(own) else self.collection_threshold
+        lowest = float(np.min(amounts, initial=common))
         return LossSample(
             dates=rows["date"].to_numpy().astype("datetime64[D]"),
             amounts=amounts,
             start=self.start,
             end=self.as_of,
-            # A cell's part of a shared event can lie below the threshold that the whole event passed.
-            collection_threshold=float(np.min(amounts, initial=self.collection_threshold)),
+            collection_threshold=lowest,
             is_threshold_stated=self.summary.is_threshold_stated,
             weights=None if (weights == 1).all() else weights,
             date_resolution=self.date_resolution,
             booked_amounts=rows["booked_amount"].to_numpy(copy=True),
+            thresholds=np.where((own > common) & (amounts >= own), own, lowest),
         )
 
 
-_SAMPLED = ["date", "amount", "booked_amount", "weight"]
+_SAMPLED = ["date", "amount", "booked_amount", "weight", "threshold"]
+_FEWEST_LEFT = 25

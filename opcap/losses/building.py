@@ -16,6 +16,7 @@ from opcap.extracts.combining import in_file_order, rows_set_aside
 from opcap.extracts.extract import Extract, continues_row
 from opcap.extracts.reasons import Reason
 from opcap.losses.book import EVENT_COLUMNS, Book, BookQuality, BookSummary, WindowSummary
+from opcap.losses.collection import apply_thresholds
 from opcap.losses.conversion import conversion_factors, missing_rate_remedy, reporting_currency
 from opcap.losses.events import Grouping, event_descriptions, event_labels, group_postings, split_by_cell
 from opcap.losses.exclusions import Exclusions
@@ -23,7 +24,6 @@ from opcap.losses.indexing import PriceFactors, price_factors
 from opcap.losses.ledger import Ledger
 from opcap.losses.reconciling import adjusted_gap, relative_gap
 from opcap.losses.settings import LossSettings
-from opcap.losses.thresholds import event_thresholds
 from opcap.losses.window import Window, choose_window, largest_left_out, nearly_empty_stretches
 from opcap.prices.index import PriceIndex
 from opcap.prices.rates import ExchangeRates
@@ -105,8 +105,7 @@ def build_book(
     )
     events = _events(postings, grouping, is_event, net, factors, indexed, window)
     notes += largest_left_out(events["nominal_amount"].to_numpy(), dates, window)
-    stated = _stated_threshold(ledger, window.holds(grouping.dates), notes)
-    threshold = _apply_threshold(events, stated, indexed.highest, notes)
+    collection = apply_thresholds(events, ledger, is_event, window, indexed.highest, notes)
     _apply_exclusions(events, ledger, is_event, notes)
     events, parts = _with_cells(events, split_by_cell(postings, grouping, converted), is_event, notes)
     set_aside = _set_aside(extract, grouping, net, is_later, notes)
@@ -117,7 +116,10 @@ def build_book(
         )
         notes.append(Note("many_postings", text, "major" if rows_used > 10 * len(events) else "warning"))
 
-    summary = _summary(extract, events, set_aside, rows_used, window, currency, threshold, stated is not None)
+    threshold = collection.lowest
+    summary = _summary(
+        extract, events, set_aside, rows_used, window, currency, threshold, collection.is_stated
+    )
     is_in_window = events["is_in_window"].to_numpy()
     needs_rate = lacks_rate & window.holds(grouping.dates)
     unconverted = postings[needs_rate[grouping.event] & np.isnan(factors)]
@@ -135,7 +137,7 @@ def build_book(
         ),
         parts_difference=relative_gap(parts["nominal_amount"].sum(), summary.total),
         adjusted_difference=adjusted_gap(events, countries, prices, window),
-        nearly_empty_stretches=nearly_empty_stretches(dates[is_in_window], window),
+        nearly_empty_stretches=nearly_empty_stretches(dates[collection.is_comparable], window),
         events_before_window=int((dates < np.datetime64(window.start)).sum()),
         events_after_as_of=int((dates > np.datetime64(window.as_of)).sum()),
     )
@@ -191,24 +193,6 @@ def booked_later(postings: pd.DataFrame, grouping: Grouping, settings: LossSetti
     return (postings["date"].to_numpy() > as_of) & (grouping.dates <= as_of)[grouping.event]
 
 
-def _stated_threshold(ledger: Ledger, is_in_window: Mask, notes: list[Note]) -> float | None:
-    """The highest of the events' own: above it, the whole bank recorded its losses."""
-    settings = ledger.settings
-    if not settings.thresholds and (
-        settings.threshold is not None or not ledger.postings["threshold"].count()
-    ):
-        return settings.threshold
-    thresholds = event_thresholds(ledger)[is_in_window]
-    if not len(thresholds := thresholds[thresholds >= 0]):
-        return settings.threshold
-    text = (
-        f"The collection threshold is {exact(thresholds.max())}, the highest that any event in the window "
-        "has."
-    )
-    notes.append(Note("highest_threshold", text, "info"))
-    return float(thresholds.max())
-
-
 def _events(
     postings: pd.DataFrame,
     grouping: Grouping,
@@ -236,29 +220,6 @@ def _events(
         },
         copy=False,
     )
-
-
-def _apply_threshold(
-    events: pd.DataFrame, stated: float | None, highest_factor: float, notes: list[Note]
-) -> float:
-    """Mark the events to model. In today's prices the threshold was highest when prices were lowest."""
-    nominal = events["nominal_amount"][events["is_in_window"]]
-    smallest = float(nominal.min()) if len(nominal) else 0.0
-    threshold = (smallest if stated is None else stated) * highest_factor
-    events["is_modelled"] = events["is_in_window"] & (events["amount"] >= threshold)
-    if stated is None and len(nominal):
-        text = (
-            f"No collection threshold was stated, so the smallest loss, {smallest:,.6g}, was taken. "
-            "If losses were recorded only above some amount, give it with --threshold."
-        )
-        notes.append(Note("threshold_assumed", text, "info"))
-    if below := int((events["is_in_window"] & (events["amount"] < threshold)).sum()):
-        text = (
-            f"The fit leaves out {counted(below, 'event')} below the collection threshold of {threshold:,.2f}"
-        )
-        text += "." if highest_factor == 1 else ", its highest value in the prices of the as-of date."
-        notes.append(Note("below_threshold", text, "warning" if below > 0.25 * len(nominal) else "info"))
-    return threshold
 
 
 def _with_cells(

@@ -37,7 +37,9 @@ class LossSettings(PriceSettings, ExtractSettings):
     threshold: float | None = Field(default=None, ge=0)
     """The collection threshold, below which losses were never recorded; by default the smallest loss."""
     thresholds: tuple[ThresholdRule, ...] = ()
-    """Collection thresholds by date, line or legal entity. The fit uses the highest in its window."""
+    """Collection thresholds by date, line or legal entity."""
+    differing_thresholds: Literal["own", "highest"] = "own"
+    """Where thresholds differ: condition each loss on its own, or use the highest for all."""
     exclude_credit_related: Literal["regulatory", "model", "both", "none"] = "regulatory"
     """What the events that the extract flags as credit-related are left out of."""
     posting_dates: Literal["own", "first"] = "own"

@@ -106,10 +106,17 @@ def study_tail(
     if not len(sample):
         raise InputError("There are no losses to study. Check the window and the collection threshold.")
     resamples, levels = settings.resamples, settings.loss_levels
+    whole, sample = sample, sample.always_collected()
     automatic = choose_threshold(sample.amounts, resamples=resamples, seed=seed, mapper=mapper)
     peaks = Peaks.above(sample.amounts, automatic.threshold if settings.above is None else settings.above)
     fits = mapper(partial(fit_peaks, peaks=peaks, levels=levels, resamples=resamples, seed=seed), ESTIMATORS)
     notes = _sample_notes(sample, peaks, automatic if settings.above is None else None)
+    if whole is not sample:
+        text = (
+            f"The tail study uses the {len(sample):,} losses of {sample.collection_threshold:,.6g} or more, "
+            "which were always collected. Its quantiles of one loss are those of such a loss."
+        )
+        notes.append(Note("tail_above_highest", text, "info"))
 
     per_year = len(peaks.excesses) / sample.years
     process_of = partial(
@@ -149,7 +156,9 @@ def study_tail(
         )
         notes += _maxima_notes(maxima)
 
-    smaller_losses = float(np.sort(sample.amounts[sample.amounts <= peaks.threshold]).sum()) / sample.years
+    smaller_losses = whole.yearly_total(
+        (whole.amounts <= peaks.threshold) | (whole.amounts < whole.highest_threshold)
+    )
     pareto = losses[0] if losses else None
     methods = tuple(peaks_methods(pareto, smaller_losses))
     if model is not None:

@@ -112,7 +112,10 @@ def parameter_interval(
     mapper: Mapper = in_sequence,
 ) -> Interval:
     seen, threshold = observe(sample, settings.maximum_loss), fit.severity.candidates[0].threshold
-    periods = max(len(period_counts(sample, fit.frequency.period)), 1)
+    # The count is known only as well as the recorded share of the losses tells it.
+    periods = max(
+        round(len(period_counts(sample, fit.frequency.period)) * seen.recorded.total / seen.total), 1
+    )
     is_ground_up = fit.share_recorded is not None
     if fit.method == "blend":
         interval_of = partial(blend_interval, fit_blend(ladder_for(seen), settings.severity.blend))

@@ -12,6 +12,7 @@ from opcap.aggregate.model import Model
 from opcap.aggregate.refinement import chance_of_no_loss
 from opcap.core.arrays import DAY, MONTH
 from opcap.core.errors import OpcapError
+from opcap.core.formatting import stated
 from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
 from opcap.fitting.methods import fit_by_method
@@ -73,6 +74,7 @@ def run_backtest(
     """Refits the model before each forecast year. The cascade chooses its families once, before the first."""
     # Only recorded losses can be compared with recorded totals.
     settings = settings.by_method(method).model_copy(update={"ground_up": False})
+    whole, sample = sample, sample.always_collected()
     years: list[Forecast] = []
     quarters: list[Forecast] = []
     first, problems = None, []
@@ -90,6 +92,9 @@ def run_backtest(
     outside = sum(not forecast.is_in_band for forecast in judged)
     p_value = float(special.bdtrc(outside - 1, len(judged), 1 - BAND[1] + BAND[0])) if judged else None
     text = _summary(years, quarters, level, most_years) + "".join(problems)
+    if judged and whole is not sample:
+        highest = stated(whole.highest_threshold)
+        text += f" It counts the losses of {highest} or more, which were always collected."
     return Backtest(
         tuple(years), tuple(quarters), first.severity.name if first and judged else None, p_value, text
     )

@@ -1,7 +1,7 @@
 """The interval on the capital from the fitted parameters and, under the blend, the choice of model."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,10 +11,11 @@ from opcap.aggregate import quantile
 from opcap.aggregate.model import Model
 from opcap.core.errors import FitError, OpcapError
 from opcap.core.parallel import Mapper, generator
-from opcap.fitting.binning import bin_amounts
+from opcap.fitting.binning import Points, bin_amounts
 from opcap.fitting.blend.averaging import BlendFit
 from opcap.fitting.blend.draws import draw_severities
 from opcap.fitting.blend.unrecorded import unrecorded_losses, with_unrecorded
+from opcap.fitting.coverage import matched
 from opcap.fitting.ground_up import complete
 from opcap.fitting.likelihood import climb
 from opcap.fitting.observations import Observations
@@ -29,6 +30,8 @@ from opcap.severity.spliced import Spliced
 from opcap.uncertainty.settings import UncertaintySettings
 
 _BINS = 50
+#: Thresholds this close, in logarithms, are resampled together.
+_THRESHOLD_CLASS = 0.25
 _REFITS_AT_ONCE, _DRAWS_AT_ONCE = 50, 200
 #: With more failed refits than this share, those that remain would not be a fair sample.
 _MOST_FAILURES = 0.2
@@ -63,8 +66,10 @@ def capital_interval(
 
     def draw(count: int, rng: np.random.Generator) -> list[Model]:
         return [
-            complete(_refitted_frequency(frequency, periods, rng), each, is_ground_up=is_ground_up)[0]
-            for each in _refitted_severities(severity, count, rng)
+            complete(counts, sizes, None, is_ground_up=is_ground_up)[0]
+            for counts, sizes in _with_counts(
+                _refitted_severities(severity, count, rng), frequency, periods, severity.seen, rng
+            )
         ]
 
     return _percentiles(draw, _REFITS_AT_ONCE, settings, level, seed, mapper)
@@ -86,8 +91,10 @@ def blend_interval(
 
     def draw(count: int, rng: np.random.Generator) -> list[Model]:
         return [
-            with_unrecorded(_refitted_frequency(frequency, periods, rng), each, unrecorded)
-            for each in draw_severities(severity, count, rng)
+            with_unrecorded(counts, sizes, unrecorded, None)
+            for counts, sizes in _with_counts(
+                draw_severities(severity, count, rng), frequency, periods, severity.ladder.seen, rng
+            )
         ]
 
     interval = _percentiles(draw, _DRAWS_AT_ONCE, settings, level, seed, mapper)
@@ -130,6 +137,19 @@ def _capitals(level: float, models: list[Model]) -> list[float]:
     return values
 
 
+def _with_counts(
+    severities: list[Severity],
+    frequency: Frequency,
+    periods: int,
+    seen: Observations,
+    rng: np.random.Generator,
+) -> Iterator[tuple[Frequency, Severity]]:
+    """Where thresholds differ, each severity implies its own number of unrecorded losses."""
+    for severity in severities:
+        with contextlib.suppress(FitError):
+            yield _refitted_frequency(matched(frequency, severity, seen.coverage), periods, rng), severity
+
+
 def _refitted_frequency(frequency: Frequency, periods: int, rng: np.random.Generator) -> Frequency:
     """The same family on counts drawn from it. Unlike resampled counts, these vary even if there is one."""
     counts = replace(frequency, periods_per_year=1).sample_years(periods, rng)
@@ -169,20 +189,36 @@ def _resampled(seen: Observations, count: int, rng: np.random.Generator) -> list
 
 def _refitted_parts(part: Part, count: int, rng: np.random.Generator) -> list[Severity | None]:
     seen, optimum = part.seen, part.optimum
-    size = round(seen.effective_size)
+    recorded, size = seen.recorded, round(seen.recorded.effective_size)
     refits: list[Severity | None] = [None] * count
     if optimum is None:
         for index in range(count):
-            amounts = np.repeat(seen.amounts, rng.multinomial(size, seen.weights / seen.weights.sum()))
+            times = rng.multinomial(size, recorded.weights / recorded.weights.sum())
+            drawn = recorded.take(np.repeat(np.arange(len(seen)), times))
             with contextlib.suppress(OpcapError):
-                refits[index] = part.recipe.fit(
-                    Observations(amounts, np.ones(size), seen.lower, seen.upper)
-                ).model
+                again = Observations(drawn.amounts, np.ones(size), seen.lower, seen.upper)
+                refits[index] = part.recipe.fit(again.with_thresholds(drawn.thresholds)).model
         return refits
-    amounts, weights = bin_amounts(seen.points.amounts, seen.points.weights, _BINS)
-    points = replace(seen.points, amounts=amounts, weights=weights).resampled(size, count, rng)
+    points = _resampled_points(seen, count, rng)
     found = climb(optimum.form, points, np.tile(optimum.at, (count, 1)), 1e-3, 30)
     for index in np.flatnonzero(np.isfinite(found.values)).tolist():
         with contextlib.suppress(OpcapError):
             refits[index] = conditioned(optimum.form.severity(found.at[index]), seen)
     return refits
+
+
+def _resampled_points(seen: Observations, count: int, rng: np.random.Generator) -> Points:
+    """Losses are resampled among those with about the same threshold, so that each keeps its own."""
+
+    def resampled(group: Observations) -> Points:
+        points = group.points_in(seen.median)
+        amounts, weights = bin_amounts(points.amounts, points.weights, _BINS)
+        size = round(group.recorded.effective_size)
+        return replace(points, amounts=amounts, weights=weights).resampled(size, count, rng)
+
+    if seen.thresholds is None:
+        return resampled(seen)
+    classes = np.round(
+        np.log(np.maximum(seen.thresholds, seen.amounts[0]) / seen.amounts[0]) / _THRESHOLD_CLASS
+    )
+    return Points.joined([resampled(seen.take(classes == each)) for each in np.unique(classes)])

@@ -77,4 +77,4 @@ def _model(book: LossSample, fit: ModelFit, settings: FitSettings) -> Model:
     seen, threshold = observe(book, settings.maximum_loss), fit.severity.candidates[0].threshold
     entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
     frequency = refit_frequency(fit.frequency.chosen, book)
-    return complete(frequency, entry.model(), is_ground_up=settings.ground_up)[0]
+    return complete(frequency, entry.model(), seen.coverage, is_ground_up=settings.ground_up)[0]

@@ -64,6 +64,8 @@ def _pinned(context: Context, settings: FitSettings, losses: Selection) -> FitSe
 def _lines(fit: ModelFit, other: Challenger | None, losses: Selection, book: Book) -> list[str]:
     sample, chosen = losses.sample, fit.severity.candidates[0]
     threshold = "as stated" if fit.is_threshold_stated else "not stated, so taken from the smallest loss"
+    if fit.highest_threshold is not None:
+        threshold = f"the lowest; each loss has its own, up to {number(fit.highest_threshold, 4)}"
     return [
         f"{losses.title.capitalize()}: {fit.events:,} events from {sample.start} to {sample.end}"
         + (f", in {book.currency}" if book.currency else ""),
@@ -76,7 +78,7 @@ def _lines(fit: ModelFit, other: Challenger | None, losses: Selection, book: Boo
         *([f"Challenger: {number(other.capital_at_risk)} by the {other.fit.method}"] if other else []),
         *_method_lines(fit, ""),
         *(_method_lines(other.fit, ", for the challenger") if other else []),
-        *_frequency_lines(fit.frequency),
+        *_frequency_lines(fit.frequency, fit.highest_threshold),
         *_comparison_lines(fit.count_comparison),
         *bullets(
             "Warnings",
@@ -186,7 +188,7 @@ def _threshold_lines(fit: ModelFit) -> list[str]:
     return ["", title, *table(("Threshold", "Losses above", *tails), rows)] if rows else []
 
 
-def _frequency_lines(frequency: FrequencySelection) -> list[str]:
+def _frequency_lines(frequency: FrequencySelection, highest: float | None) -> list[str]:
     rows = [
         (
             each.family,
@@ -196,13 +198,14 @@ def _frequency_lines(frequency: FrequencySelection) -> list[str]:
             each.reason,
         )
         for each in sorted(
-            frequency.candidates, key=lambda each: (each.model is not frequency.chosen, each.bic)
+            frequency.candidates, key=lambda each: (each.family != frequency.chosen.family, each.bic)
         )
     ]
     header = ("Family", "Parameters", "Log-lik.", "BIC", "AD p", "Chi-sq. p", "Verdict")
     return [
         "",
-        f"Frequency candidates, per {frequency.period}",
+        f"Frequency candidates, per {frequency.period}"
+        + (f", for losses of {number(highest)} or more" if highest else ""),
         *table(header, rows),
         *_finding_lines(frequency),
     ]

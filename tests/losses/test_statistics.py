@@ -59,13 +59,16 @@ def test_a_crowded_plot_keeps_its_largest_losses():
     assert len(describe(book_of(losses())).by_date.amounts) == 600
 
 
-def test_the_fit_uses_the_highest_threshold_in_its_window():
+def test_the_fit_can_use_the_highest_threshold_in_its_window():
+    def highest(frame, **stated):
+        return book_of(frame, differing_thresholds="highest", **stated).collection_threshold
+
     rules = [{"amount": 1000, "from": "2021-01-01"}, {"amount": 5000}]
-    assert book_of(losses(), thresholds=rules).collection_threshold == 5000
-    assert book_of(losses(), thresholds=rules, start="2021").collection_threshold == 1000
+    assert highest(losses(), thresholds=rules) == 5000
+    assert highest(losses(), thresholds=rules, start="2021") == 1000
     by_line = [{"amount": 3000, "business_line": "TS"}]
-    assert book_of(losses(), thresholds=by_line, threshold=500).collection_threshold == 3000
-    assert book_of(losses().assign(Umbral=np.resize([200, 700], 600))).collection_threshold == 700
+    assert highest(losses(), thresholds=by_line, threshold=500) == 3000
+    assert highest(losses().assign(Umbral=np.resize([200, 700], 600))) == 700
     with pytest.raises(InputError, match='"Leasing", which no event has'):
         book_of(losses(), thresholds=[{"amount": 1, "business_line": "Leasing"}])
 

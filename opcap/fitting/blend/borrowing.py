@@ -49,7 +49,7 @@ def borrow(
     entity: BlendFit, cells: Mapping[Cell, Observations], *, is_ground_up: bool
 ) -> dict[Cell, Borrowed]:
     """A cell that has no blend is left out."""
-    fits, evidence = {}, []
+    fits, evidence, has_own_thresholds = {}, [], entity.ladder.seen.thresholds is not None
     for cell, credibility in _tail_credibilities(cells).items():
         with contextlib.suppress(OpcapError):
             ladder = ladder_for(cells[cell])
@@ -60,7 +60,11 @@ def borrow(
     lent, borrowed = unrecorded_losses(entity, is_ground_up=is_ground_up), {}
     for (cell, own), weight in zip(fits.items(), weights.tolist(), strict=True):
         below = unrecorded_losses(own, is_ground_up=is_ground_up)
-        below = averaged([weight, 1 - weight], [below, lent]) if below and lent else below
+        # What the entity knows of the losses under its threshold says nothing of those under a higher one.
+        starts_higher = cells[cell].lower > entity.ladder.seen.lower and has_own_thresholds
+        below = (
+            averaged([weight, 1 - weight], [below, lent]) if below and lent and not starts_higher else below
+        )
         borrowed[cell] = Borrowed(own, _averaged(own, entity.severity, weight), weight, below)
     return borrowed
 

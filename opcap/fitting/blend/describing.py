@@ -71,7 +71,10 @@ class BlendDescriber:
         if seen.rounding:
             return seen
         shares = (np.cumsum(seen.weights[::-1])[::-1] - seen.weights / 2) / seen.total
-        return replace(seen, amounts=smooth_quantile(seen, shares))
+        amounts = smooth_quantile(seen, shares)
+        if seen.thresholds is not None:
+            amounts = np.maximum.accumulate(np.maximum(amounts, seen.thresholds))
+        return replace(seen, amounts=amounts)
 
     def _capital(self, severity: Severity) -> float | None:
         try:

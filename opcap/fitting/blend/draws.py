@@ -37,7 +37,10 @@ def _refitted(member: Member, times: int, rng: np.random.Generator) -> list[Seve
         with contextlib.suppress(OpcapError):
             severity = posterior.severity(row, found.at[row])
             if body:
-                below, above = rng.gamma(body.weights), posterior.losses[row]
+                below, above = (
+                    rng.gamma(body.weights),
+                    posterior.losses[row] * (member.losses / member.recorded),
+                )
                 share = above / (above + below.sum())
                 severity = Spliced(threshold, share, Empirical(body.values, below), severity)
             severities.append(severity)

@@ -3,6 +3,10 @@
 Each step holds a fixed share of the losses, and its edges are smoothed quantiles, so that both glide as
 losses come and go. Only the largest losses count one by one. Grouping gives up about 1% of the information
 about the tail, makes heaps of round amounts harmless, and lets a fit cost the same for a book of any size.
+
+Where collection thresholds differ, the steps are of all losses, recorded or not. The likelihood is of the
+recorded ones, and those that were collected from a higher threshold join it at the edge where they could
+first be seen.
 """
 
 from dataclasses import dataclass
@@ -24,6 +28,8 @@ _HEAP = 0.005
 _WINDOW = np.linspace(-1, 1, 41)
 #: Edges that a heap of equal amounts brings closer than this, as a ratio, become one.
 _NARROWEST = 1 + 1e-6
+#: A collection threshold becomes an edge when it raises the chance of being recorded by this factor.
+_JUMP = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +42,26 @@ class Ladder:
     #: The losses above the last edge, and their weights.
     largest: Floats
     largest_weights: Floats
+    #: The share that was recorded of the losses on each step, and then of the largest losses.
+    chances: Floats
 
     @cached_property
     def counts(self) -> Floats:
-        """The number of losses between each edge and the next."""
-        return -np.diff(self.above)
+        """The number of recorded losses between each edge and the next."""
+        return -np.diff(self.above) * self.chances[:-1]
+
+    @cached_property
+    def joining(self) -> Floats:
+        """For each edge after the first: the recorded losses that could not have been seen below it."""
+        return np.diff(self.chances) * self.above[1:]
 
     @cached_property
     def body_log_likelihoods(self) -> Floats:
         """For each edge: of the counts below it and the count above it, each given its observed share."""
         total = self.above[0]
-        below = np.append(0.0, np.cumsum(self.counts * np.log(self.counts / total)))
-        return below + self.above * np.log(self.above / total)
+        steps = self.counts * np.log(-np.diff(self.above) / total)
+        below = np.append(0.0, np.cumsum(steps - self.joining * np.log(self.above[1:] / total)))
+        return below + self.above * self.chances * np.log(self.above / total)
 
     def body(self, step: int) -> Empirical:
         """The losses up to an edge, condensed to a few values with the same mean."""
@@ -63,7 +77,11 @@ class Ladder:
     def log_likelihood(self, severity: Severity) -> float:
         """Of a severity that was not fitted to these losses, on the scale of those that were."""
         steps = self.counts @ np.log(severity.probability(self.edges[:-1], self.edges[1:]))
-        recorded = self.above[0] * np.log(severity.probability(self.edges[0], self.seen.upper))
+        recorded = (
+            self.above[0] * self.chances[0] * np.log(severity.probability(self.edges[0], self.seen.upper))
+        )
+        if self.joining.any():
+            recorded += self.joining @ np.log(severity.probability(self.edges[1:], self.seen.upper))
         return float(steps + self.largest_weights @ severity.logpdf(self.largest) - recorded)
 
     @cached_property
@@ -85,6 +103,7 @@ def build_ladder(seen: Observations, fewest: float) -> Ladder:
         is_coarse = edges < COARSE_UNITS * step
         edges = np.where(is_coarse, (np.floor(edges / step) + 0.5) * step, edges)
         above = np.where(is_coarse, total * (1 - seen.share_up_to(edges)), above)
+    edges, above = _moved_to_thresholds(seen, edges, above)
     edges, above = np.append(seen.lower, edges), np.append(total, above)
     kept = [0]
     for at in range(1, len(edges)):
@@ -97,7 +116,36 @@ def build_ladder(seen: Observations, fewest: float) -> Ladder:
     weights = np.clip(above[-1] - beyond, 0, seen.weights)
     shares = (beyond + seen.weights / 2)[weights > 0] / total
     largest = np.clip(smooth_quantile(seen, shares), edges[-1], seen.upper)
-    return Ladder(seen, edges, above, *bin_amounts(largest, weights[weights > 0], 10))
+    chances = _chances(seen, above)
+    return Ladder(seen, edges, above, *bin_amounts(largest, weights[weights > 0] * chances[-1], 10), chances)
+
+
+def _moved_to_thresholds(seen: Observations, edges: Floats, above: Floats) -> tuple[Floats, Floats]:
+    """Where the share of the losses that is recorded jumps, the nearest edge moves to that threshold."""
+    if seen.thresholds is None or seen.chances is None or not len(edges):
+        return edges, above
+    edges, above, levels = edges.copy(), above.copy(), seen.levels[0]
+    first = np.searchsorted(seen.amounts, levels)
+    jumps = seen.chances[first] / seen.chances[np.maximum(first - 1, 0)]
+    large = np.flatnonzero(jumps > _JUMP)
+    usual = np.log(above)
+    for at in large[np.argsort(jumps[large], kind="stable")].tolist():
+        beyond = seen.weights[first[at] :].sum()
+        nearest = np.argmin(np.abs(usual - np.log(beyond)))
+        floors = seen.rounding.floors[seen.thresholds == levels[at]] if seen.rounding else levels[at]
+        edges[nearest], above[nearest] = np.mean(floors), beyond
+    return edges, above
+
+
+def _chances(seen: Observations, above: Floats) -> Floats:
+    """Where it varies within a step, the harmonic mean, so that the step counts for no more than it tells."""
+    if seen.chances is None:
+        return np.ones(len(above))
+    whole, inverse = (
+        np.append(0.0, np.cumsum(each[::-1])) for each in (seen.weights, seen.weights / seen.chances)
+    )
+    shares = np.diff(above, append=0) / np.diff(np.interp(above, whole, inverse), append=0)
+    return np.maximum.accumulate(np.round(shares, 12))
 
 
 def smooth_quantile(seen: Observations, shares: Floats) -> Floats:

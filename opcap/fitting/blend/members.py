@@ -42,6 +42,7 @@ class Member:
 
     @property
     def losses(self) -> float:
+        """How many losses it describes, with any that a higher collection threshold hid."""
         return float(self.posterior.ladder.above[self.step])
 
     @property
@@ -52,7 +53,13 @@ class Member:
         that is right takes all the weight.
         """
         steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * 0.42
-        return len(self.at) * (0.5 + 0.14 * math.log1p(self.losses / 10)) + float(steps)
+        return len(self.at) * (0.5 + 0.14 * math.log1p(self.recorded / 10)) + float(steps)
+
+    @property
+    def recorded(self) -> float:
+        """How many of its losses were recorded."""
+        ladder = self.posterior.ladder
+        return float(self.losses * ladder.chances[self.step] + ladder.joining[self.step :].sum())
 
     @property
     def evidence(self) -> float:

@@ -35,15 +35,23 @@ class Posterior:
     settings: BlendSettings
     #: The edge of the ladder at which each fit starts; 0 for all the losses.
     steps: np.ndarray
-    #: The losses on each step, the weights of the largest losses, and the centres of the priors.
+    #: The losses on each step, the weights of the largest losses, the losses that join at each edge after
+    #: the first, and the centres of the priors.
     counts: Floats
     largest_weights: Floats
+    joining: Floats
     centres: Floats
     tail_shapes: Floats
 
     @classmethod
     def of(cls, kind: Kind, ladder: Ladder, settings: BlendSettings, steps: np.ndarray) -> Self:
-        each = (ladder.counts, ladder.largest_weights, np.array(kind.priors)[:, 0], [settings.tail_shape])
+        each = (
+            ladder.counts,
+            ladder.largest_weights,
+            ladder.joining,
+            np.array(kind.priors)[:, 0],
+            [settings.tail_shape],
+        )
         return cls(kind, ladder, settings, steps, *(np.tile(row, (len(steps), 1)) for row in each))
 
     def resampled(self, rng: np.random.Generator) -> Self:
@@ -54,12 +62,25 @@ class Posterior:
         spreads = np.where(self._spreads < 10, self._spreads, 0.0)
         shape_spread = min(self.settings.tail_shape_spread, 10.0)
         return replace(
-            self,
-            counts=rng.gamma(self.counts),
-            largest_weights=rng.gamma(self.largest_weights),
+            self._reweighted(rng),
             centres=rng.normal(self.centres, spreads),
             tail_shapes=rng.normal(self.tail_shapes, shape_spread),
         )
+
+    def _reweighted(self, rng: np.random.Generator) -> Self:
+        """A loss that is reweighted on its step is reweighted at the edge where it joined, too."""
+        if not self.joining.any():
+            return replace(
+                self, counts=rng.gamma(self.counts), largest_weights=rng.gamma(self.largest_weights)
+            )
+        chances, steps = self.ladder.chances, self.counts.shape[1]
+        step = np.minimum(np.arange(steps + self.largest_weights.shape[1]), steps)
+        shares = (
+            np.diff(chances, prepend=0)[:, None] / chances[step] * (np.arange(steps + 1)[:, None] <= step)
+        )
+        drawn = rng.gamma(np.hstack([self.counts, self.largest_weights])[:, None] * shares)
+        counts, largest_weights = np.split(drawn.sum(axis=1), [steps], axis=1)
+        return replace(self, counts=counts, largest_weights=largest_weights, joining=drawn.sum(axis=2)[:, 1:])
 
     @cached_property
     def form(self) -> Form:
@@ -112,6 +133,13 @@ class Posterior:
             + (weights * (densities[..., :-1] - np.log(self._units[rows, None, None]))).sum(axis=-1)
             - self.losses[rows, None] * np.log(np.where(recorded > 1e-150, recorded, np.nan))
         )
+        if self.joining.any():
+            # A tail's edges under its threshold stand at that threshold, where this term is zero.
+            joining = self.joining[rows, None]
+            reaching = beyond[..., 1 : steps + 1] - (beyond[..., -2:-1] if self.form.upper < np.inf else 0.0)
+            likelihood -= (joining * np.log(np.where(joining > 0, reaching / recorded[..., None], 1.0))).sum(
+                axis=-1
+            )
         # The local tail shape S/(x·f) is ξ for a Pareto tail, and puts every family on that scale.
         shape = np.exp(np.log(beyond[..., -1]) - densities[..., -1]) / amounts[..., -1]
         shape = np.where(beyond[..., -1] > 1e-250, shape, 0.0)

@@ -10,6 +10,7 @@ import numpy as np
 from opcap.aggregate.model import Model
 from opcap.core.errors import ModelError
 from opcap.fitting.blend.averaging import BlendFit, weights_from
+from opcap.fitting.coverage import Coverage, matched
 from opcap.fitting.ground_up import LEAST_SHARE
 from opcap.frequency.base import Frequency
 from opcap.severity.base import Severity
@@ -48,8 +49,11 @@ def averaged(weights: Sequence[float], parts: Sequence[Unrecorded]) -> Unrecorde
     )
 
 
-def with_unrecorded(frequency: Frequency, recorded: Severity, unrecorded: Unrecorded | None) -> Model:
+def with_unrecorded(
+    frequency: Frequency, recorded: Severity, unrecorded: Unrecorded | None, coverage: Coverage | None
+) -> Model:
     """The model from the frequency and the severity of the recorded losses."""
+    frequency = matched(frequency, recorded, coverage)
     if unrecorded is None:
         return Model(frequency, recorded)
     share = unrecorded.share_recorded
