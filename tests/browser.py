@@ -11,10 +11,10 @@ _QUIET = ["--disable-background-networking", "--disable-component-update", "--di
 @pytest.fixture(scope="module")
 def browser():
     """One per module: Playwright keeps an event loop running, which other tests must not inherit."""
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs the playwright package")
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright: pip install playwright")
     path = next(filter(None, map(shutil.which, _NAMES)), None)
     if path is None:
-        pytest.skip(f"needs Chromium, and none of {', '.join(_NAMES)} is on PATH")
+        pytest.skip(f"needs one of {', '.join(_NAMES)} on PATH: apt install chromium")
     with playwright.sync_playwright() as driver:
         chromium = driver.chromium.launch(executable_path=path, args=_QUIET)
         yield chromium

@@ -21,11 +21,15 @@ from tests.support import free_port, wait_for
 #: With characters that mean something in a URL.
 PASSWORD = "s3cr/t@w:rd%41"
 _TOOLS = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"), "opcap-test-tools", "bin")
+_PACKAGES = {
+    "initdb": "PostgreSQL: apt install postgresql",
+    "weed": f"SeaweedFS for S3 and SFTP: micromamba create -p {_TOOLS.parent} -c conda-forge seaweedfs",
+}
 
 
 def _program(name, *folders):
     found = shutil.which(name, path=os.pathsep.join([os.environ["PATH"], *map(str, folders)]))
-    return Path(found) if found else pytest.skip(f"needs {name}, which .ci/run installs")
+    return Path(found) if found else pytest.skip(f"needs {_PACKAGES[name]}")
 
 
 @contextlib.contextmanager
