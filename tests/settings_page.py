@@ -7,9 +7,9 @@ PAGE = ROOT / "docs" / "settings.md"
 INTRODUCTION = """\
 # Settings
 
-They come from `opcap.toml` in the home, or the file named by `--config`. `opcap init` writes one with
-every setting commented out. Flags override the file, and `--set KEY=VALUE` reaches any setting. A misspelt
-name is an error. A relative path starts at the file's folder.
+Settings come from `opcap.toml` in the home, or the file named by `--config`. `opcap init` writes one with
+every setting commented out. Flags override the file, and `--set KEY=VALUE` overrides any setting. A misspelt
+name is an error. A relative path starts at the file's folder. The [glossary](glossary.md) explains the terms.
 
 ```toml
 cpi = "prices/cpi.csv"
@@ -20,16 +20,8 @@ extracts = "increments"
 [columns]
 amount = "Net loss (EUR)"
 
-[business_lines]
-"Branch network" = "Retail banking"
-
 [severity]
 family = "burr"
-
-[[cells]]
-business_line = "Retail banking"
-event_type = "External fraud"
-stage = "mixture"
 ```
 """
 

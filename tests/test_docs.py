@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 
 import duckdb
 import pytest
@@ -9,11 +11,12 @@ import pytest
 from opcap.config.loading import load_settings
 from opcap.config.settings import Settings
 from opcap.home.folders import Home
+from opcap.losses.demo import write_book
 from opcap_cli.parser import build_parser
-from tests import settings_page
+from tests import settings_page, surface
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -31,6 +34,8 @@ def pages_with(language):
 @pages_with("python")
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page.name == "README.md":
+        write_book(tmp_path / "opcap-home" / "demo", events=60)
     names = {}
     for block in blocks(page, "python"):
         exec(compile(block, str(page), "exec"), names)
@@ -62,10 +67,27 @@ def test_every_command_shown_is_one_that_opcap_takes():
     assert all(build_parser().parse_args(words).command for words in commands)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+@pytest.mark.slow
+def test_the_site_does_not_build_with_a_broken_link_or_anchor(tmp_path):
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "docs" / "page.md").write_text("# Page\n\n## Here\n")
+    links = "[a](docs/page.md#here) [b](docs/page.md#nowhere) [c](docs/absent.md) [d](#missing)"
+    (tmp_path / "README.md").write_text(f"# Top\n\n{links}\n")
+    [recipe] = re.findall(r"/sphinx-build (.*)", (ROOT / "Makefile").read_text(encoding="utf-8"))
+    for name in ("conf.py", "index.html"):
+        (tmp_path / "docs" / name).write_bytes((ROOT / "docs" / name).read_bytes())
+    done = subprocess.run(
+        [sys.executable, "-m", "sphinx", *recipe.split()], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 1
+    assert done.stderr.count("WARNING") == 3
+    assert all(target in done.stderr for target in ("nowhere", "absent", "missing"))
+
+
+def test_the_reference_lists_every_public_package():
+    table = re.findall(r"^\|.*", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    public = {path.rpartition(".")[0] for path, _ in surface.public_values()}
+    assert set(re.findall(r"`(opcap[.\w]*)`", "".join(table))) == public
 
 
 def test_the_settings_page_is_current():

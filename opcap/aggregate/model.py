@@ -36,7 +36,17 @@ class Model:
 
     @classmethod
     def from_dict(cls, stated: Mapping[str, Any]) -> Self:
-        """Read the model JSON. Other keys beside the two parts, such as a run's measures, are ignored."""
+        """Read a model from its JSON form.
+
+        Args:
+            stated: An object with "frequency" and "severity". Other keys are ignored.
+
+        Returns:
+            The model.
+
+        Raises:
+            ModelError: A part is missing, a family is unknown, or a parameter is missing or invalid.
+        """
         for part in ("frequency", "severity"):
             if not isinstance(stated, Mapping) or part not in stated:
                 raise ModelError(
@@ -45,4 +55,5 @@ class Model:
         return cls(frequency_from_dict(stated["frequency"]), severity_from_dict(stated["severity"]))
 
     def to_dict(self) -> dict[str, Any]:
+        """The model's JSON form, which `from_dict` reads."""
         return {"frequency": self.frequency.to_dict(), "severity": self.severity.to_dict()}

@@ -33,6 +33,8 @@ class Quantile:
 
 @dataclass(frozen=True, eq=False)
 class YearlyLoss:
+    """The distribution of a year's total loss by one engine, at the levels that were asked for."""
+
     engine: Engine
     seconds: float
     #: The model's exact mean, whatever the engine; it may be infinite.
@@ -46,5 +48,5 @@ class YearlyLoss:
     __repr__ = short_repr
 
     def at(self, level: float) -> Quantile:
-        """The quantile at one of the levels that were asked for."""
+        """The quantile at one of the levels that were asked for; any other raises KeyError."""
         return {each.level: each for each in self.quantiles}[level]

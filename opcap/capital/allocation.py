@@ -44,6 +44,8 @@ class CellModels:
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
+    """The capital by cell, business line and event type, and its top-down, summed and diversified totals."""
+
     #: The figure of record, the way it is shared, and the copula behind `diversified` and Euler shares.
     figure: str
     method: str

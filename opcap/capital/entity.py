@@ -46,6 +46,8 @@ class LossCurve:
 
 @dataclass(frozen=True, eq=False)
 class EntityCapital:
+    """The whole bank's measures, with their checks against the other engines and the observed losses."""
+
     engine: Engine
     level: float
     appetite_level: float

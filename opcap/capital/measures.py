@@ -9,7 +9,10 @@ from opcap.aggregate.results import Quantile, YearlyLoss
 
 @dataclass(frozen=True)
 class Measures:
-    """With an infinite mean, expected loss and shortfall are infinite and the unexpected loss is NaN."""
+    """The capital and the other figures that are read from the distribution of a year's loss.
+
+    With an infinite mean, expected loss and shortfall are infinite and the unexpected loss is NaN.
+    """
 
     capital_at_risk: float
     risk_appetite: float

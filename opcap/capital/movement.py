@@ -49,7 +49,7 @@ _NOTABLE, _LARGE = 0.05, 0.25
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One side of a comparison."""
+    """A run's losses, model and settings: one of the two that `explain_movement` compares."""
 
     book: Book
     model: Model
@@ -81,6 +81,8 @@ class SettingChange:
 
 @dataclass(frozen=True)
 class Movement:
+    """The change in capital between two runs, split by cause."""
+
     capital_before: float
     capital_after: float
     change: float

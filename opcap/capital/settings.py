@@ -19,7 +19,7 @@ class MeasureSettings(Section):
     simulations: int = Field(default=1_000_000, ge=1_000, le=100_000_000)
     """The number of simulated years."""
     sampling: Literal["fast", "variance-reduced", "every-loss"] = "fast"
-    """How years are simulated: small losses in one step, also conditioned on the largest, or one by one."""
+    """How years are simulated: "fast", "variance-reduced" (more precise) or "every-loss" (slow)."""
     confidence: float = Field(default=0.999, ge=0.5, le=0.99999)
     """The level of the capital at risk, unless a rating is set."""
     rating: Rating | None = None
@@ -39,20 +39,20 @@ class CapitalSettings(Section):
     """Which figure is the capital, and how it is shared among the cells."""
 
     figure: Literal["top-down", "sum", "diversified"] = "top-down"
-    """The figure of record: the entity's own model, the sum of the cells' models, or their copula total."""
+    """The figure of record: "top-down" (one model), the "sum" of the cells, or their "diversified" total."""
     allocation: Literal["top-down", "stand-alone", "euler"] | None = None
-    """Share by the cells' empirical measures, fitted measures or tail contributions; default: as `figure`."""
+    """How the capital is shared: "top-down", "stand-alone" or "euler". The default follows `figure`."""
     share_unexpected_loss: bool = False
     """Share the unexpected loss directly, and take a cell's capital as that plus its expected loss."""
     copula: Dependence = "student-t"
     """The dependence between cells behind the diversified figure and the Euler contributions."""
     degrees_of_freedom: float = Field(default=4.0, ge=1, le=200)
-    """Of the Student-t copula; the fewer, the more often cells have their worst years together."""
+    """The fewer the Student-t copula has, the more often cells have their worst years together."""
     correlation: float | None = Field(default=None, ge=0, le=1)
     """One correlation for every pair of cells; by default it is estimated from period totals."""
     correlation_period: Literal["week", "month", "quarter", "half-year", "year"] = "month"
     """The period whose totals the correlation is estimated from."""
     measure: Literal["capital_at_risk", "unexpected_loss"] = "capital_at_risk"
-    """The measure of record. A bank that provisions its expected loss holds only the unexpected loss."""
+    """The measure to lead with; a bank that provisions its expected loss may choose "unexpected_loss"."""
     mitigation_budget: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     """An amount in the reporting currency, to be shared among the cells by their expected loss."""

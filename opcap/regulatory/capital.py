@@ -41,7 +41,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class RegulatoryCapital:
-    """A figure is None where its file, or its column, was not given."""
+    """The capital by each Basel formula. A figure is None where its file, or its column, was not given."""
 
     basic_indicator: float | None
     standardised: float | None

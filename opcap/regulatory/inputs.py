@@ -27,7 +27,10 @@ INDICATOR_ITEMS = tuple(item.name for item in fields(IndicatorYear) if item.name
 
 @dataclass(frozen=True)
 class RegulatoryInputs(Recorded):
-    """Amounts are in single units, and incomes and indicators are those of the three years that count."""
+    """The content of the regulatory files.
+
+    Amounts are in single units, and incomes and indicators are those of the three years that count.
+    """
 
     sources: tuple[SourceFile, ...] = ()
     currency: str | None = None

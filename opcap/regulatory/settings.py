@@ -10,6 +10,8 @@ from opcap.core.section import Section
 
 
 class RegulatorySettings(Section):
+    """The files behind the Basel formulas, and the options that the rules leave open."""
+
     income: Path | None = None
     """The file of year, business_line, gross_income and optionally loans, for the three Basel II formulas."""
     indicator: Path | None = None

@@ -11,6 +11,8 @@ Block = Literal["month", "quarter", "half-year", "year"]
 
 
 class TailSettings(Section):
+    """The threshold, blocks and levels of the tail study."""
+
     above: float | None = Field(default=None, ge=0)
     """The threshold of the tail study, in adjusted money; chosen automatically when not set."""
 

@@ -36,7 +36,10 @@ _TEST_LEVEL = 0.01
 
 @dataclass(frozen=True)
 class TailStudy:
-    """A part that the losses do not allow is None or empty, and a note says why."""
+    """The extreme-value estimates from the largest losses.
+
+    A part that the losses do not allow is None or empty, and a note says why.
+    """
 
     losses: int
     level: float
