@@ -30,6 +30,7 @@ from opcap.core.sample import Cell, LossSample
 from opcap.fitting.refitting import is_blended, refit
 from opcap.fitting.settings import FitSettings, Pins
 from opcap.losses.book import Book
+from opcap.severity.registry import SHIFTABLE
 
 if TYPE_CHECKING:
     from opcap.config.settings import Settings
@@ -176,7 +177,10 @@ def describe_families(model: Model) -> str:
             return f"mixture of {' and '.join(sorted(map(name, stated['components'])))}"
         if stated["family"] == "spliced":
             return f"{name(stated['body'])} body and {name(stated['tail'])} tail"
-        return " ".join(word.title() if word in _SURNAMES else word for word in stated["family"].split("_"))
+        words = ["shifted"] * ("location" in stated and stated["family"] in SHIFTABLE) + stated[
+            "family"
+        ].split("_")
+        return " ".join(word.title() if word in _SURNAMES else word for word in words)
 
     severity = "blend" if is_blended(model.severity) else name(model.severity.to_dict())
     return f"{severity}, with {name(model.frequency.to_dict())} counts"

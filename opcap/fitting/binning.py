@@ -76,18 +76,19 @@ class Points:
         return replace(self, weights=exact, rounded=replace(self.rounded, weights=rounded))
 
 
-def bin_amounts(amounts: Floats, weights: Floats, bins: int) -> tuple[Floats, Floats]:
+def bin_amounts(amounts: Floats, weights: Floats, bins: int, origin: float = 0.0) -> tuple[Floats, Floats]:
     """Replace the ascending amounts in each narrow bin by two with the same first three log moments.
 
     This is Gauss's two-point rule, so a smooth log density keeps its sum almost exactly. There are
     `bins` bins of equal weight, cut again by as many of equal log width; the extremes stay as they are.
+    The logarithms are of the distance from `origin`, which lies below every amount.
     """
     if not len(amounts):
         return amounts, weights
     if len(amounts) <= 4 * bins:
         distinct, first = np.unique(amounts, return_index=True)
         return distinct, np.add.reduceat(weights, first)
-    logs, running = np.log(amounts), np.cumsum(weights)
+    logs, running = np.log(amounts - origin), np.cumsum(weights)
     steps = (np.arange(bins) + 0.318) / bins
     by_weight = np.searchsorted(running, steps * running[-1])
     by_width = np.searchsorted(logs, logs[0] + steps * (logs[-1] - logs[0]))
@@ -105,4 +106,4 @@ def bin_amounts(amounts: Floats, weights: Floats, bins: int) -> tuple[Floats, Fl
     upper_share = np.where(is_wide, (1 - half_skew / root) / 2, 0.0)
     nodes = mean + spread * is_wide * np.array([half_skew - root, half_skew + root])
     shares = (total * np.array([1 - upper_share, upper_share])).T.ravel()
-    return np.clip(np.exp(nodes.T.ravel()), amounts[0], amounts[-1])[shares > 0], shares[shares > 0]
+    return np.clip(origin + np.exp(nodes.T.ravel()), amounts[0], amounts[-1])[shares > 0], shares[shares > 0]

@@ -5,8 +5,9 @@ from opcap.fitting.coverage import Coverage, matched
 from opcap.frequency.base import Frequency
 from opcap.severity.base import Severity
 from opcap.severity.families.g_and_h import GAndH
+from opcap.severity.shifted import Shifted
 from opcap.severity.spliced import Spliced
-from opcap.severity.truncated import Truncated, truncate
+from opcap.severity.truncated import Truncated, truncate, untruncated
 
 #: A model that takes fewer than this share of all losses to be recorded says nothing about the others.
 LEAST_SHARE = 1e-4
@@ -27,6 +28,8 @@ def extended(severity: Severity) -> tuple[Severity, float] | None:
     elif isinstance(severity, Truncated) and severity.lower > 0 and not isinstance(severity.base, GAndH):
         result = truncate(severity.base, upper=severity.upper)
         share = float(result.sf(severity.lower))
+    elif isinstance(untruncated(severity), Shifted):
+        return severity, 1.0  # It starts above the threshold, so every loss is recorded.
     else:
         return None
     return (result, share) if share >= LEAST_SHARE else None

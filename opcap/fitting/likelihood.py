@@ -45,12 +45,20 @@ def maximum_likelihood(
     unit = seen.median
     origin = min(seen.lower / unit, float(seen.points.ranges.lows.min()))
     form = Form(families, unit, seen.lower / unit, seen.upper / unit, origin)
+    check_enough_amounts(form, seen)
+    starts = starting_points(form, seen.coarse_points) + ([form.coordinates_like(like)] if like else [])
+    return best_optimum(form, seen, starts, seen.coarse_points)
+
+
+def check_enough_amounts(form: Form, seen: Observations) -> None:
     if seen.distinct <= len(form.names):
         raise FitError(
             f"It has {len(form.names)} parameters and the losses only {seen.distinct} different amounts."
         )
-    starts = starting_points(form, seen.coarse_points) + ([form.coordinates_like(like)] if like else [])
-    found = climb(form, seen.coarse_points, np.array(starts), 1e-3, 40)
+
+
+def best_optimum(form: Form, seen: Observations, starts: list[Floats], coarse: Points) -> Optimum:
+    found = climb(form, coarse, np.array(starts), 1e-3, 40)
     if not np.isfinite(found.values).any():
         raise FitError("It gives some of these losses no probability at all.")
     # Rounding the values first lets the earlier of two starts that found one optimum win in any currency.
@@ -62,7 +70,7 @@ def maximum_likelihood(
             return Optimum(form, final.at[0], _on_boundary(form, final, seen.recorded.total))
     raise FitError(
         "From every start one component shrinks onto a repeated amount or a handful of losses."
-        if len(families) > 1
+        if len(form.families) > 1
         else "It gives some of these losses no probability at all."
     )
 

@@ -33,6 +33,8 @@ class Observations:
     chances: Floats | None = None
     #: The thresholds of the whole sample, by which its count is scaled.
     coverage: Coverage | None = None
+    #: The points of the likelihood are spaced by the logarithm of their distance from this amount.
+    bin_origin: float = 0.0
 
     def with_thresholds(self, thresholds: Floats | None) -> Self:
         """These losses, each collected above its own threshold."""
@@ -166,18 +168,18 @@ class Observations:
         return self.points_in(self.median)
 
     def points_in(self, unit: float) -> Points:
-        seen = self.informative
+        seen, origin = self.informative, self.bin_origin / unit
         if seen.rounding is None:
             lows, counts = seen.levels
             whole = Intervals(lows / unit, np.full(len(lows), self.upper / unit), counts).merged(0.02)
-            return Points(*bin_amounts(seen.amounts / unit, seen.weights, 200), Intervals(), whole)
+            return Points(*bin_amounts(seen.amounts / unit, seen.weights, 200, origin), Intervals(), whole)
         first, intervals, ranges = seen.runs
         amounts, weights = seen.amounts[first], intervals.weights
         is_coarse = amounts < (COARSE_UNITS - 0.5) * seen.rounding.steps[first]
         middles = np.sort((intervals.lows + intervals.highs)[~is_coarse] / 2)
         order = np.argsort((intervals.lows + intervals.highs)[~is_coarse], kind="stable")
         return Points(
-            *bin_amounts(middles / unit, weights[~is_coarse][order], 200),
+            *bin_amounts(middles / unit, weights[~is_coarse][order], 200, origin),
             Intervals(
                 intervals.lows[is_coarse] / unit, intervals.highs[is_coarse] / unit, weights[is_coarse]
             ).merged(0.02),

@@ -8,6 +8,7 @@ import numpy as np
 from opcap.core.errors import FitError, ModelError
 from opcap.fitting.letter_values import fit_letter_values
 from opcap.fitting.likelihood import Optimum, log_likelihood, maximum_likelihood
+from opcap.fitting.location import binned_for_location, likeliest_with_location
 from opcap.fitting.observations import Observations
 from opcap.fitting.pareto_estimators import Estimator, fit_excesses
 from opcap.severity.base import Severity
@@ -15,6 +16,7 @@ from opcap.severity.families.g_and_h import GAndH
 from opcap.severity.families.generalized_pareto import GeneralizedPareto
 from opcap.severity.mixture import Mixture
 from opcap.severity.registry import FAMILIES
+from opcap.severity.shifted import Shifted
 from opcap.severity.truncated import truncate, untruncated
 
 
@@ -27,6 +29,8 @@ class Recipe:
     is_polynomial: bool = False
     #: For a generalized Pareto tail.
     estimator: Estimator = "mle"
+    #: For one family, whether a location is fitted too.
+    has_location: bool = False
 
     @classmethod
     def of(cls, model: Severity) -> "Recipe":
@@ -34,8 +38,13 @@ class Recipe:
         whole = untruncated(model)
         if isinstance(whole, GAndH):
             return cls((whole.family,), is_polynomial=bool(whole.g2))
+        if isinstance(whole, Shifted):
+            return cls((whole.family,), has_location=True)
         names = tuple(part.family for part in (whole.components if isinstance(whole, Mixture) else [whole]))
-        if len(names) > 2 or not set(names) <= set(FAMILIES):
+        is_shifted = isinstance(whole, Mixture) and any(
+            isinstance(untruncated(part), Shifted) for part in whole.components
+        )
+        if is_shifted or len(names) > 2 or not set(names) <= set(FAMILIES):
             raise FitError(f"A {whole.family} severity of this structure can be stated but not fitted.")
         return cls(names)
 
@@ -50,7 +59,7 @@ class Recipe:
     def name(self) -> str:
         variant = " (polynomial g)" * self.is_polynomial + f" ({self.estimator})" * (self.estimator != "mle")
         titles = (FAMILIES[name].title if name in FAMILIES else "g-and-h" for name in self.families)
-        return " + ".join(titles) + variant
+        return "shifted " * self.has_location + " + ".join(titles) + variant
 
     def fit(self, seen: Observations, like: Severity | None = None) -> "Part":
         """Raises `FitError`, with the reason, when these losses have no such fit."""
@@ -71,7 +80,11 @@ class Recipe:
         if self.estimator != "mle":
             shape, scale, caveat = fit_excesses(seen.amounts - seen.lower, self.estimator, seen.weights)
             return Part(self, seen, GeneralizedPareto(shape, scale, seen.lower), 2, caveat=caveat)
-        optimum = maximum_likelihood(tuple(FAMILIES[name] for name in self.families), seen, like)
+        if self.has_location:
+            seen = binned_for_location(seen)
+            optimum = likeliest_with_location(FAMILIES[self.families[0]], seen)
+        else:
+            optimum = maximum_likelihood(tuple(FAMILIES[name] for name in self.families), seen, like)
         return Part(self, seen, optimum.form.severity(optimum.at), len(optimum.at), optimum.boundary, optimum)
 
 

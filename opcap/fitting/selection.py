@@ -8,8 +8,9 @@ from opcap.fitting.ground_up import extended
 from opcap.fitting.parts import Recipe
 from opcap.fitting.results import SeveritySelection, Unfitted
 from opcap.fitting.search import Entry, Search, lowest_bic
-from opcap.fitting.settings import STAGES, Stage
+from opcap.fitting.settings import STAGES, SeveritySettings, Stage
 from opcap.fitting.thresholds import ThresholdSearch
+from opcap.severity.registry import SHIFTABLE
 
 #: With fewer losses than this, a stage is tried only when no single family is acceptable.
 _FEWEST_TO_COMPETE = {"mixture": 200, "spliced": 1000}
@@ -42,7 +43,7 @@ def _run_stage(stage: Stage, search: Search, thresholds: ThresholdSearch, bic_to
     settings = search.settings
     if stage == "single":
         names = dict.fromkeys([*settings.families, *filter(None, [settings.family])])
-        recipes = [Recipe((name,)) for name in names]
+        recipes = [_single(name, settings) for name in names]
         return search.fit_each(
             recipes + [Recipe(("g_and_h",), is_polynomial=True)] * ("g_and_h" in names), stage
         )
@@ -58,6 +59,11 @@ def _run_stage(stage: Stage, search: Search, thresholds: ThresholdSearch, bic_to
         )
         search.unfitted.append(Unfitted(name, stage, reason))
     return found
+
+
+def _single(family: str, settings: SeveritySettings) -> Recipe:
+    """The generalized Pareto and g-and-h have a location of their own."""
+    return Recipe((family,), has_location=bool(settings.location and family in SHIFTABLE))
 
 
 def _standing(search: Search, entry: Entry) -> tuple[int, ...]:
@@ -79,8 +85,8 @@ def _choose(search: Search, entries: list[Entry]) -> Entry:
     if standing == _REJECTED and "empirical" in settings.stages:
         return Entry("empirical", search.seen, ())
     if not entries:
-        wanted = settings.family or settings.stage or "spliced"
-        name = Recipe((wanted,)).name if settings.family and settings.stages == ("single",) else None
+        wanted = settings.family or settings.stage or settings.stages[0]
+        name = _single(wanted, settings).name if settings.family and settings.stages == ("single",) else None
         reasons = [each.reason for each in search.unfitted if name in (None, each.name)]
         raise FitError(
             f"The pinned {wanted} severity cannot be fitted. {' '.join(reasons[:1])} "

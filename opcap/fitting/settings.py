@@ -9,7 +9,7 @@ from opcap.core.section import Section
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.pareto_estimators import Estimator
 from opcap.frequency.settings import FrequencySettings
-from opcap.severity.registry import FAMILIES, FAMILY_NAMES, unknown_family
+from opcap.severity.registry import FAMILIES, FAMILY_NAMES, SHIFTABLE, unknown_family
 
 Method = Literal["blend", "cascade"]
 Stage = Literal["single", "spliced", "mixture", "empirical_body", "empirical"]
@@ -50,15 +50,24 @@ class Pins(Section):
     """Take the severity from this stage, given by name or as 1 to 5."""
     threshold: float | None = Field(default=None, gt=0)
     """Join the body and the tail at this amount, and skip the search for one."""
+    location: bool | None = None
+    """Use a single family, and fit a location too: an amount that is added to every loss."""
 
     @model_validator(mode="after")
     def _check_pins_agree(self) -> Self:
+        if self.location and self.family in set(SINGLE_FAMILIES) - set(SHIFTABLE):
+            raise ValueError(
+                f"{self.family} has a location of its own. One can be added to {', '.join(SHIFTABLE)}."
+            )
         if not self.stages:
             names = [name for name in ("family", "stage", "threshold") if getattr(self, name) is not None]
+            names += ["location"] * bool(self.location)
             stated = " and ".join(f"{name} = {getattr(self, name)}" for name in names)
             raise ValueError(
                 f"No model has {stated}. A threshold belongs to a spliced model, whose parts are "
                 "named in body_families and tail_families."
+                + " A location belongs to a single family."
+                * bool(self.location)
             )
         return self
 
@@ -75,11 +84,12 @@ class Pins(Section):
             if self.stage in (None, stage)
             and (self.family is None or stage in _STAGES_OF.get(self.family, ("single",)))
             and (self.threshold is None or stage in _STAGES_OF["spliced"])
+            and (not self.location or stage == "single")
         )
 
 
 class SeveritySettings(Pins):
-    """How the distribution of one loss is chosen. The three pins hold for the entity, not for its cells."""
+    """How the distribution of one loss is chosen. The pins hold for the entity, not for its cells."""
 
     method: Method = "blend"
     """Blend many models, or pick one by the cascade. A home that has used the cascade keeps it until set."""
@@ -147,7 +157,7 @@ class FitSettings(Section):
     severity: SeveritySettings = SeveritySettings()
     frequency: FrequencySettings = FrequencySettings()
     cells: tuple[CellPins, ...] = ()
-    """Pins for single cells: business_line and event_type, with family, stage, threshold or frequency."""
+    """Pins for single cells: business_line and event_type, with any of the severity's pins or a frequency."""
 
     @model_validator(mode="after")
     def _check_each_cell_once(self) -> Self:

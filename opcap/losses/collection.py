@@ -117,6 +117,12 @@ def _apply_own(
         )
         is_material = own[is_used].max() > _MATERIAL * highest
         notes.append(Note("threshold_lowered", text, "warning" if is_material else "info"))
+    if lowest < highest:
+        text = (
+            "A cell is modelled above the lowest of its own thresholds at which it has enough losses, which "
+            "can be higher than the entity's. A cell with too few keeps its losses and counts as recorded."
+        )
+        notes.append(Note("cell_thresholds", text, "info"))
     return Collection(lowest, True, is_in_window & (amounts >= highest))
 
 

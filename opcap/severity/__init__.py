@@ -17,6 +17,7 @@ from opcap.severity.families.pareto import Pareto
 from opcap.severity.families.weibull import Weibull
 from opcap.severity.mixture import Mixture
 from opcap.severity.registry import severity_from_dict
+from opcap.severity.shifted import Shifted
 from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import truncate
 
@@ -36,6 +37,7 @@ __all__ = [
     "Mixture",
     "Pareto",
     "Severity",
+    "Shifted",
     "Spliced",
     "Weibull",
     "severity_from_dict",

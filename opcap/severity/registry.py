@@ -24,6 +24,7 @@ from opcap.severity.families.pareto import Pareto
 from opcap.severity.families.weibull import Weibull
 from opcap.severity.family import Family, checked_number
 from opcap.severity.mixture import Mixture
+from opcap.severity.shifted import Shifted, takes_location
 from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import truncate
 
@@ -42,14 +43,13 @@ _FITTED_BY_LIKELIHOOD: tuple[type[Family], ...] = (
 )
 #: The families fitted by maximum likelihood. Of two that fit equally well, the earlier is chosen.
 FAMILIES = {family.family: family for family in _FITTED_BY_LIKELIHOOD}
+#: Those that may be given a location.
+SHIFTABLE = tuple(name for name, family in FAMILIES.items() if takes_location(family))
 
 #: The required and the optional keys of each family's JSON.
 _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     **{
-        name: (
-            tuple(p.name for p in family.parameters if p.kind != "location"),
-            tuple(p.name for p in family.parameters if p.kind == "location"),
-        )
+        name: (tuple(p.name for p in family.parameters if p.kind != "location"), ("location",))
         for name, family in FAMILIES.items()
     },
     "g_and_h": (("a", "b", "g", "h"), ("g2",)),
@@ -72,7 +72,8 @@ def severity_from_dict(stated: Mapping[str, Any]) -> Severity:
     """Read the severity part of the model JSON.
 
     Args:
-        stated: The `family` and its parameters, and optionally `lower` and `upper` to truncate it.
+        stated: The `family` and its parameters, and optionally `lower` and `upper` to truncate it. A
+            parametric family may also have a `location`.
 
     Returns:
         The distribution of one loss.
@@ -121,4 +122,5 @@ def _build(name: str, given: dict[str, Any]) -> Severity:
         return Empirical(**given)
     if name == "g_and_h":
         return GAndH(**given)
-    return FAMILIES[name].of([given.get(parameter.name, 0.0) for parameter in FAMILIES[name].parameters])
+    family = FAMILIES[name].of([given.get(parameter.name, 0.0) for parameter in FAMILIES[name].parameters])
+    return Shifted(family, given["location"]) if name in SHIFTABLE and "location" in given else family

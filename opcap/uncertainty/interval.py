@@ -212,7 +212,7 @@ def _resampled_points(seen: Observations, count: int, rng: np.random.Generator) 
 
     def resampled(group: Observations) -> Points:
         points = group.points_in(seen.median)
-        amounts, weights = bin_amounts(points.amounts, points.weights, _BINS)
+        amounts, weights = bin_amounts(points.amounts, points.weights, _BINS, seen.bin_origin / seen.median)
         size = round(group.recorded.effective_size)
         return replace(points, amounts=amounts, weights=weights).resampled(size, count, rng)
 

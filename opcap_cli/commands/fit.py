@@ -9,7 +9,7 @@ from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
 from opcap.fitting.model_fit import unmatched_pins
 from opcap.fitting.results import Candidate, CountComparison, ModelFit, SeveritySelection
-from opcap.fitting.settings import FitSettings
+from opcap.fitting.settings import FitSettings, Pins
 from opcap.frequency.selection import FrequencySelection
 from opcap.losses.book import Book
 from opcap.severity.base import Severity
@@ -57,7 +57,7 @@ def _pinned(context: Context, settings: FitSettings, losses: Selection) -> FitSe
     if losses.cell is None or not (args.business_line or args.event_type):
         return settings
     own = settings.by_method(settings.severity.method_in_use).for_cell(losses.cell)
-    is_flagged = any(getattr(args, f"severity.{pin}") is not None for pin in ("family", "stage", "threshold"))
+    is_flagged = any(getattr(args, f"severity.{pin}") is not None for pin in Pins.model_fields)
     return own.model_copy(update={"severity": settings.severity}) if is_flagged else own
 
 

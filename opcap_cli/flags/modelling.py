@@ -18,6 +18,13 @@ def add_commands(command: AddCommand) -> None:
     fit.add_argument(
         "--above", dest="severity.threshold", type=float, metavar="U", help="pin the tail's threshold"
     )
+    fit.add_argument(
+        "--location",
+        dest="severity.location",
+        action="store_const",
+        const=True,
+        help="fit a location with each family",
+    )
     add_reading_flags(fit)
     add_model_flags(fit)
     add_cell_flags(fit)

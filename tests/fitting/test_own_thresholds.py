@@ -25,6 +25,7 @@ from opcap.fitting.parts import Recipe
 from opcap.fitting.preparation import observe
 from opcap.fitting.search import Entry
 from opcap.fitting.settings import SeveritySettings
+from opcap.forward.recent_rate import find_shift
 from opcap.frequency import Poisson, select_frequency
 from opcap.losses import LossSettings, build_book, read_extract, read_prices
 from opcap.severity import Lognormal
@@ -149,7 +150,9 @@ def test_a_cut_in_the_threshold_is_no_rise_in_the_rate():
     found = select_frequency(SAMPLE)
     assert (found.chosen.family, notes_of(found)) == ("poisson", {})
     assert found.chosen.yearly_mean == pytest.approx(YEARLY, rel=0.05)
-    assert "count_trend" in notes_of(select_frequency(replace(SAMPLE, thresholds=None)))
+    unconditioned = replace(SAMPLE, thresholds=None)
+    assert "count_trend" in notes_of(select_frequency(unconditioned))
+    assert (find_shift(SAMPLE), find_shift(unconditioned).since.year) == (None, 2020)
 
 
 def test_thresholds_come_from_the_column_or_the_settings_and_follow_prices(tmp_path):
@@ -171,7 +174,7 @@ def test_doubtful_thresholds_are_named():
     frame.loc[0, "amount"], frame.loc[frame["amount"].nlargest(2).index[1], "threshold"] = 100, np.nan
     frame.loc[frame["amount"].idxmax(), "threshold"] = 1e6
     book = book_of(frame)
-    levels = {code: note.level for code, note in notes_of(book).items() if "threshold" in code}
+    levels = {code: note.level for code, note in notes_of(book).items() if note.level != "info"}
     assert levels == dict.fromkeys(
         ["under_own_threshold", "threshold_unknown", "threshold_lowered"], "warning"
     )
@@ -208,12 +211,13 @@ def test_a_move_is_put_down_to_the_thresholds_only_when_their_setting_changed():
 
 @pytest.mark.slow
 def test_a_whole_assessment(tmp_path):
-    result = opcap.assess(extract(), simulations=10_000, workers=1)
+    quick = {"simulations": 10_000, "workers": 1, "uncertainty": {"backtest_years": 2}}
+    result = opcap.assess(extract(), studies=["ledger", "uncertainty"], **quick)
     notes, details = notes_of(result), result.to_dict()
     assert result.model.frequency.yearly_mean == pytest.approx(YEARLY, rel=0.05)
     assert result.model.severity.support()[0] == pytest.approx(LOW)
     assert "cover all losses of 5,000 or more" in notes["own_thresholds"].text
-    assert not {"count_trend", "rate_shifted", "backtest_failed", "blend_rejected"} & set(notes)
+    assert not {"count_trend", "backtest_failed", "blend_rejected"} & set(notes)
     assert details["ledger"]["reconciliation"]["to_model"]["difference"] == 0
     assert details["ledger"]["reconciliation"]["to_model"]["end"] == pytest.approx(
         SAMPLE.amounts.sum(), abs=0.01
