@@ -17,6 +17,7 @@ Complexes = NDArray[np.complex128]
 _NEGLIGIBLE = -50.0
 _SHORTFALLS_FROM_ONE = -(2.0 ** (-np.arange(1, 64) / 2))
 _LARGEST_CACHED = 2**16
+_BLOCK = 2**10
 
 
 def fft_masses(
@@ -57,8 +58,16 @@ def _terms_that_matter(frequency: Frequency, u: Complexes, least: float) -> slic
 
 
 def _circle(points: int, tilt: float) -> tuple[Floats, Complexes]:
-    damping = np.exp(np.arange(points) * (-tilt / points))
-    return damping, np.expm1(-(tilt + 2j * math.pi * np.arange(points // 2 + 1)) / points)
+    """The damping of each grid point, and z − 1 at each frequency."""
+    damping, count = np.exp(np.arange(points) * (-tilt / points)), points // 2 + 1
+    if points <= _LARGEST_CACHED:
+        return damping, np.expm1(-(tilt + 2j * math.pi * np.arange(count)) / points)
+    # Complex exponentials would take longer than the transform, so each is put together from two.
+    fine = np.expm1(-(tilt + 2j * math.pi * np.arange(_BLOCK)) / points)
+    coarse = np.expm1(-2j * math.pi * np.arange(0, count, _BLOCK) / points)[:, None]
+    z_less_one = coarse * (1 + fine)
+    z_less_one += fine
+    return damping, z_less_one.ravel()[:count]
 
 
 _cached_circle = lru_cache(maxsize=32)(_circle)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from numbers import Real
 from typing import Any, Self
 
@@ -15,6 +16,10 @@ from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.poisson import Poisson
 
 _WIDEST_EXAMINED = 2**18
+#: The points whose powers fit in the processor's cache together.
+_AT_ONCE = 2**11
+#: Beside the least count's power, one that is e to this power times smaller is lost in rounding.
+_DIED_AWAY = 50.0
 
 
 @dataclass(frozen=True)
@@ -69,15 +74,26 @@ class EmpiricalCounts(IndivisibleFrequency):
         return np.searchsorted(np.sort(self.counts), counts, side="right") / len(self.counts)
 
     def period_log_pgf(self, u: Numbers) -> Numbers:
+        if u.size <= _AT_ONCE:
+            return self._log_pgf(u)
+        pieces = np.array_split(u.ravel(), -(-u.size // _AT_ONCE))
+        return np.concatenate([self._log_pgf(piece) for piece in pieces]).reshape(u.shape)
+
+    def _log_pgf(self, u: Numbers) -> Numbers:
         # Horner's rule over the gaps between counts, on z^k − 1 so that nothing cancels near z = 1.
         values, shares = self.distinct
         log_z = special.log1p(u)
-        gaps = np.diff(values).tolist()
-        growth = {gap: u if gap == 1 else special.expm1(times(gap, log_z)) for gap in set(gaps)}
-        excess, later_share = np.zeros_like(u), 0.0
-        for gap, share in zip(gaps[::-1], shares[:0:-1], strict=True):
+        # Counts whose powers have died away at every point add only their share.
+        decay = -float(np.max(log_z.real, initial=-np.inf))
+        kept = int(np.searchsorted(values - values[0], _DIED_AWAY / decay)) if decay > 0 else len(values)
+        gaps, later_share = np.diff(values[: max(kept, 1)]).tolist(), float(shares[max(kept, 1) :].sum())
+        growth = _powers_less_one(sorted(set(gaps)), u, log_z)
+        excess, step = np.full_like(u, -later_share), np.empty_like(u)
+        for gap, share in zip(gaps[::-1], shares[len(gaps) : 0 : -1].tolist(), strict=True):
             later_share += share
-            excess += (excess + later_share) * growth[gap]
+            np.add(excess, later_share, out=step)
+            step *= growth[gap]
+            excess += step
         above_least = special.log1p(excess)
         return above_least + times(values[0], log_z) if values[0] else above_least
 
@@ -99,6 +115,21 @@ class EmpiricalCounts(IndivisibleFrequency):
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"counts": list(self.counts)}
+
+
+def _powers_less_one(powers: list[int], u: Numbers, log_z: Numbers, depth: int = 4) -> dict[int, Numbers]:
+    """z^k − 1 for ascending k. Each is built on the one before, at a twentieth of an exponential's cost."""
+    if len(powers) <= 4 or not depth:
+        return {k: u if k == 1 else special.expm1(times(k, log_z)) for k in powers}
+    rises = [later - earlier for earlier, later in pairwise([0, *powers])]
+    by_rise = _powers_less_one(sorted(set(rises)), u, log_z, depth - 1)
+    found, last = {}, np.zeros_like(u)
+    for k, rise in zip(powers, rises, strict=True):
+        following = last * by_rise[rise]
+        following += by_rise[rise]
+        following += last
+        found[k] = last = following
+    return found
 
 
 def _is_count(value: Any) -> bool:

@@ -1,21 +1,24 @@
 """Tables for spreadsheets, in which a label must never turn into a formula."""
 
+import datetime as dt
+import io
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Protocol
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
+from xlsxwriter.utility import xl_rowcol_to_cell
 
 from opcap.core.files import replacing
+from opcap.report.sheet_rows import fitted_to_cell, rows_xml
 
 SHEET_ROWS = 1_048_575
-#: The most characters that a spreadsheet cell holds.
-CELL_LENGTH = 32_767
-_CUT = " … [cut short: export as CSV or Parquet for the whole text]"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -33,18 +36,43 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """A sheet per table, or several for a table that is too long for one. Text is stored as text."""
-    with _workbook(path) as workbook:
-        for name, table in tables.items():
-            for number, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):
-                sheet = _add_sheet(workbook, name if number == 1 else f"{name} {number}")
-                sheet.freeze_panes(1, 0)
-                sheet.set_column(0, len(table.columns) - 1, 18)
-                sheet.write_row(0, 0, list(table.columns), workbook.add_format({"bold": True}))
-                rows = table[first : first + SHEET_ROWS]
-                for at, row in enumerate(
-                    rows.astype(object).where(rows.notna(), None).itertuples(index=False), 1
-                ):
-                    sheet.write_row(at, 0, row)
+    sheets = {
+        name if number == 1 else f"{name} {number}": table[first : first + SHEET_ROWS]
+        for name, table in tables.items()
+        for number, first in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1)
+    }
+    rows = {f"xl/worksheets/sheet{number}.xml": each for number, each in enumerate(sheets.values(), 1)}
+    with (
+        replacing(path) as scratch,
+        ZipFile(_without_rows(sheets)) as outline,
+        ZipFile(scratch, "w", ZIP_DEFLATED, compresslevel=2) as workbook,
+    ):
+        for name in outline.namelist():
+            with workbook.open(name, "w") as part:
+                xml = outline.read(name)
+                part.writelines(_with_rows(xml.decode(), rows[name]) if name in rows else [xml])
+
+
+def _without_rows(sheets: Mapping[str, pd.DataFrame]) -> io.BytesIO:
+    """The workbook with its headers, and a date in the first cell below them to bring in that style."""
+    outline = io.BytesIO()
+    with xlsxwriter.Workbook(outline, {"in_memory": True, "default_date_format": "yyyy-mm-dd"}) as workbook:
+        for name, table in sheets.items():
+            sheet = _add_sheet(workbook, name)
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, len(table.columns) - 1, 18)
+            sheet.write_row(0, 0, list(table.columns), workbook.add_format({"bold": True}))
+            sheet.write_datetime(1, 0, dt.date(2000, 1, 1))
+    return outline
+
+
+def _with_rows(sheet: str, table: pd.DataFrame) -> Iterator[bytes]:
+    """The XML of a sheet from `_without_rows`, with the table's rows in place of the date."""
+    before, date_style, after = re.split(r'<row r="2".*?<c r="A2" s="(\d+)".*?</row>', sheet)
+    last_cell = xl_rowcol_to_cell(len(table), max(len(table.columns) - 1, 0))
+    yield re.sub('<dimension ref=".*?"', f'<dimension ref="A1:{last_cell}"', before).encode()
+    yield from rows_xml(table, date_style)
+    yield after.encode()
 
 
 class Form(Protocol):
@@ -109,7 +137,4 @@ def _add_sheet(workbook: xlsxwriter.Workbook, name: str) -> Any:
 
 def _write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> int:
     """Never as a formula or a link. An overlong cell is cut, as it would otherwise end its row."""
-    units = text.encode("utf-16-le", "replace") if 2 * len(text) > CELL_LENGTH else b""
-    if len(units) > 2 * CELL_LENGTH:
-        text = units[: 2 * (CELL_LENGTH - len(_CUT))].decode("utf-16-le", "ignore") + _CUT
-    return sheet.write_string(row, column, text, *style)
+    return sheet.write_string(row, column, fitted_to_cell(text), *style)

@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from opcap.core.files import replacing
-from opcap.report.spreadsheets import CELL_LENGTH, write_csv, write_workbook
+from opcap.report.sheet_rows import CELL_LENGTH
+from opcap.report.spreadsheets import write_csv, write_workbook
 from opcap_cli.context import Context
 from warehouse.archive import Archive
 
@@ -37,7 +38,7 @@ def main(context: Context) -> int:
         is_folder = output is None or target.suffix.lower() != ".xlsx"
         files = [target / f"{run_id}.xlsx" if is_folder else target]
         if (rows := sum(map(len, tables.values()))) > _MANY_ROWS:
-            context.progress(f"Writing {rows:,} rows to a workbook. --format parquet or csv is far quicker.")
+            context.progress(f"Writing {rows:,} rows to a workbook")
         write_workbook({name: _for_cells(table) for name, table in tables.items()}, files[0])
     else:
         files = [target / f"{name}.{kind}" for name in tables]

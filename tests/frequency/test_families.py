@@ -1,6 +1,7 @@
 import json
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -133,3 +134,15 @@ def test_only_counts_that_stay_apart_over_a_year_are_clustered():
 def test_an_invalid_model_names_the_parameter(stated, named):
     with pytest.raises(ModelError, match=named):
         frequency_from_dict(stated)
+
+
+@pytest.mark.parametrize("shrink", [1e-9, 1e-6, 1e-3])
+def test_many_large_counts_have_the_generating_function_of_their_plain_sum(shrink):
+    rng = np.random.default_rng(3)
+    counts = rng.negative_binomial(3, 3e-5, 200).tolist()
+    u = np.expm1(shrink * (-rng.uniform(0.5, 1, 5000) + 3j * rng.normal(size=5000)))
+    found = EmpiricalCounts(tuple(counts)).period_log_pgf(u)
+    with mpmath.workdps(40):
+        for at in range(0, 5000, 499):
+            exact = mpmath.fsum((1 + mpmath.mpc(u[at])) ** count for count in counts) / 200
+            assert abs(mpmath.exp(found[at]) - exact) < 1e-12 * min(abs(exact - 1), abs(exact))
