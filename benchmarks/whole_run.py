@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 
 from opcap.losses.demo import BANK_EVENTS, BANK_MODEL, write_book
@@ -41,13 +42,38 @@ def draw_every_loss(years: int) -> float:
     return time.perf_counter() - started
 
 
-def time_run(events: int) -> Timing:
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+def yardstick_seconds(description: str | None) -> float:
+    """The time of `YARDSTICK_YEARS`, scaled up from the years that the command line asks for."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "--drawn-years", type=int, default=10_000, help="the yardstick is scaled up from these"
+    )
+    drawn = parser.parse_args().drawn_years
+    return draw_every_loss(drawn) * YARDSTICK_YEARS / drawn
+
+
+def users_environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "OPCAP_"))}
+
+
+def in_cells(extract: Path, lines: int, types: int) -> None:
+    """Deal the same losses out evenly among that many business lines and event types."""
+    losses, rng = pd.read_csv(extract), np.random.default_rng(0)
+    for column, count in (("business_line", lines), ("event_type", types)):
+        losses[column] = [
+            f"{column.replace('_', ' ')} {each}" for each in rng.integers(count, size=len(losses))
+        ]
+    losses.to_csv(extract, index=False)
+
+
+def time_run(events: int, cells: tuple[int, int] | None = None) -> Timing:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as progress:
         extract, prices = write_book(Path(folder), events)
+        if cells:
+            in_cells(extract, *cells)
         command = [OPCAP, "run", str(extract), "--cpi", str(prices), "--home", f"{folder}/home"]
         started, peak = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=progress, env=environment)
+        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=progress, env=users_environment())
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(
@@ -73,27 +99,32 @@ def time_help() -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--drawn-years", type=int, default=10_000, help="the yardstick is scaled up from these"
-    )
-    drawn = parser.parse_args().drawn_years
-    yardstick = draw_every_loss(drawn) * YARDSTICK_YEARS / drawn
+    yardstick = yardstick_seconds(__doc__)
     book, tenfold = time_run(BANK_EVENTS), time_run(10 * BANK_EVENTS)
-
+    usual, many = (time_run(BANK_EVENTS, cells).seconds for cells in ((8, 7), (20, 15)))
+    rows = [
+        (f"NumPy, {YARDSTICK_YEARS:,} years", f"{yardstick:.1f} s", ""),
+        (
+            f"Run on {BANK_EVENTS:,} events",
+            f"{book.seconds:.1f} s, {book.seconds / yardstick:.2f} of that",
+            "0.40",
+        ),
+        ("Its peak memory, all processes", f"{book.gigabytes:.2f} GB", "1.5 GB"),
+        (
+            "Ten times the events",
+            f"{tenfold.seconds:.1f} s, {tenfold.seconds / book.seconds:.1f} times as long",
+            "3.0",
+        ),
+        ("Its peak memory", f"{tenfold.gigabytes:.2f} GB", "6 GB"),
+        (
+            "The losses dealt into 300 cells",
+            f"{many:.1f} s, {many / usual:.2f} times as long as in 56",
+            "1.5",
+        ),
+        ("`opcap --help`", f"{time_help():.2f} s", "0.3 s"),
+    ]
     print("| Measure | Result | Target |\n|---|---|---|")
-    print(f"| NumPy, {YARDSTICK_YEARS:,} years (scaled from {drawn:,}) | {yardstick:.1f} s | |")
-    print(
-        f"| Run on {BANK_EVENTS:,} events | {book.seconds:.1f} s, {book.seconds / yardstick:.2f} of that | "
-        "1 |"
-    )
-    print(f"| Its peak memory, all processes | {book.gigabytes:.2f} GB | 2 GB |")
-    print(
-        f"| Ten times the events | {tenfold.seconds:.1f} s, {tenfold.seconds / book.seconds:.1f} times as "
-        "long | 5 |"
-    )
-    print(f"| Its peak memory | {tenfold.gigabytes:.2f} GB | 6 GB |")
-    print(f"| `opcap --help` | {time_help():.2f} s | 0.3 s |")
+    print("\n".join(f"| {' | '.join(row)} |" for row in rows))
     print("\n| Stage | Starts at (s) | Takes (s) | Ten times the events (s) |\n|---|---|---|---|")
     print(f"| Imports and Prefect server | 0.0 | {min(start for start, _ in book.stages.values()):.1f} | |")
     for name, (start, end) in sorted(book.stages.items(), key=lambda stage: stage[1]):

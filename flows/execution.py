@@ -102,7 +102,9 @@ def _assess_and_archive(
             run = later
 
     run, fault = follow(run, steps(run))
-    runner.finish()
+    # The workers have no more to do, and archiving needs the memory.
+    with contextlib.suppress(OSError):
+        stack.close()
     error = fault if isinstance(fault, OpcapError | None) else _unexpected(home, run, fault)
     status: Status = "stopped" if isinstance(error, GateStopped) else "failed" if error else "completed"
     document = run_document(run, status, str(error) if error else None)
@@ -125,7 +127,7 @@ def _assess_and_archive(
         _close_ticket(home, run, ticket, error)
     if status != "failed":
         link = report_link(home, run.run_id, run.settings.service.reports_url)
-        report = archiving.write_report.after(archived)(home, run, document, runner.mapper)
+        report = archiving.write_report.after(archived)(home, run, document)
         archiving.publish.after(archived)(document).wait()
         if isinstance(cause := report.result(raise_on_failure=False), Exception):
             cause = cause if isinstance(cause, OpcapError) else _unexpected(home, run, cause)

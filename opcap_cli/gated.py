@@ -1,6 +1,5 @@
 """Reading, adjusting and the first two gates, without Prefect."""
 
-import gc
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +13,7 @@ from opcap.assessment.notes import all_notes, data_document
 from opcap.assessment.run import Run
 from opcap.config.team_suites import TeamSuites
 from opcap.core.errors import GateStopped, InputError, OpcapError
+from opcap.core.importing import without_collecting
 from opcap.extracts.extract import Extract
 from opcap.losses.book import Book
 from opcap_cli.context import Context
@@ -37,11 +37,9 @@ class Checked:
 class _WithGreatExpectations(DirectRunner):
     def check(self, gate: Gate, suites: TeamSuites | None) -> list[CheckResult]:
         # Great Expectations takes seconds to import, which a file that is refused outright need not wait for.
-        # Collecting among its many lasting objects would only slow the import further.
-        gc.disable()
-        from expectations.suites import run_gate
+        with without_collecting():
+            from expectations.suites import run_gate
 
-        gc.enable()
         return run_gate(gate, suites)
 
 

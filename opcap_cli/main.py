@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from opcap.core.errors import FitError, GateStopped, InputError, OpcapError
+from opcap.core.importing import without_collecting
 from opcap_cli.parser import parse
 from opcap_cli.text import printable
 
@@ -21,9 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     from opcap_cli.context import Context
 
     try:
-        return importlib.import_module(f"opcap_cli.commands.{args.command.replace('-', '_')}").main(
-            Context(args)
-        )
+        with without_collecting():
+            command = importlib.import_module(f"opcap_cli.commands.{args.command.replace('-', '_')}")
+        return command.main(Context(args))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0

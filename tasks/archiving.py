@@ -7,7 +7,6 @@ import pandas as pd
 from opcap.assessment.document_types import Document
 from opcap.assessment.run import Run
 from opcap.core.errors import StorageError
-from opcap.core.parallel import Mapper
 from opcap.home.folders import Home
 from opcap.report.spreadsheets import write_csv
 from tasks import artifacts
@@ -33,10 +32,10 @@ def archive_run(home: Home, run: Run, document: Document) -> None:
 
 
 @stage("Write the report")
-def write_report(home: Home, run: Run, document: Document, mapper: Mapper) -> None:
+def write_report(home: Home, run: Run, document: Document) -> None:
     if (rows := _set_aside(run)) is not None and len(rows):
         write_csv(rows.drop(columns="stage"), home.set_aside(run.run_id))
-    reports.write_report(Archive(home), document, mapper=mapper)
+    reports.write_report(Archive(home), document)
 
 
 @stage("Publish artifacts")

@@ -7,8 +7,10 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
+import types
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -64,14 +66,25 @@ def _pool(count: int) -> Iterator[Workers]:
     workers = Workers(pool.map)
     try:
         # Processes start on demand; this has them do their imports while the extract is being read.
-        for _ in range(count):
-            pool.submit(_version)
+        with _without_main_module():
+            for _ in range(count):
+                pool.submit(_version)
         yield workers
     finally:
         # After a cancel or a stage over its time limit, some may still be at work that nobody waits for.
         for process in set(multiprocessing.active_children()) - others if workers.in_progress else ():
             process.kill()
         pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def _without_main_module() -> Iterator[None]:
+    """A spawned process imports its parent's main module, which for a deployment is all of Prefect."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 def _start_worker() -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 from opcap.core.files import write_text
 from opcap.core.jsonable import to_jsonable
-from opcap.core.parallel import Mapper, in_sequence
 from opcap.report.index import render_index
 from opcap.report.rendering import render_run
 from warehouse.archive import Archive
@@ -14,13 +13,11 @@ from warehouse.record import with_record
 from warehouse.timeline import timeline
 
 
-def write_report(
-    archive: Archive, document: Mapping[str, Any], path: Path | None = None, mapper: Mapper = in_sequence
-) -> Path:
+def write_report(archive: Archive, document: Mapping[str, Any], path: Path | None = None) -> Path:
     """Without `path` it goes among the home's reports, and their index is written again."""
     run_id = document["run_id"]
     shown = with_record(archive, document) | {"timeline": timeline(archive, run_id)}
-    write_text(path or archive.home.report(run_id), render_run(shown, mapper))
+    write_text(path or archive.home.report(run_id), render_run(shown))
     if path is None:
         write_index(archive)
     return path or archive.home.report(run_id)

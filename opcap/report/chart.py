@@ -1,4 +1,4 @@
-"""What a plot shows, as plain data. `drawing` turns it into a picture."""
+"""What a plot shows, as plain data. `svg` draws it for a page, and `drawing` as a figure."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ RED = "#b3402a"
 GREY = "#7c8793"
 #: For several lines in one plot; they also differ in their dashes, for print and colour blindness.
 SERIES = (BLUE, RED, "#2c7d63", "#8a5fa8", "#a9781b", GREY)
+#: The lengths of dashes and gaps, in widths of the line.
+DASHES: tuple[tuple[float, ...], ...] = ((), (5, 2), (1.5, 1.5), (6, 2, 1.5, 2))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
-"""Draws charts with matplotlib. Layouts are fixed, as measuring text costs more than all the rest."""
+"""Charts as matplotlib figures and pictures. Layouts are fixed, as measuring text is slow."""
 
 import io
-import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -13,11 +12,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from opcap.report.chart import BLUE, INK, Axis, Chart, Layer, Mark
+from opcap.report.chart import BLUE, DASHES, INK, Axis, Chart, Layer, Mark
 from opcap.report.scales import bar_width, extent, placed, shown_marks, tick_text, ticks_of
 
 _STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",
     "text.parse_math": False,
     "text.color": INK,
     "font.size": 8.5,
@@ -35,7 +33,6 @@ _STYLE: dict[Any, Any] = {
     "legend.edgecolor": "none",
     "legend.fontsize": 8,
 }
-_DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1.5, 1.5)), (0, (6, 2, 1.5, 2)))
 _LONGEST_NAME = 70
 #: Inches left of, below, right of and above the axes.
 _MARGINS = (0.68, 0.48, 0.2, 0.1)
@@ -50,36 +47,22 @@ class NotebookFigure(Figure):
         return _png(self)
 
 
-def draw_svg(chart: Chart) -> str:
-    """An element for use inside HTML, with no reference to anything outside it."""
-    text = io.StringIO()
-    with _styled(chart.title):
-        _figure(chart).savefig(
-            text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
-        )
-    svg = text.getvalue()
-    svg = re.sub(r"<svg[^>]*?(viewBox=\"[^\"]*\")[^>]*>", r"<svg \1>", svg[svg.index("<svg") :], count=1)
-    svg = re.sub(r"<style.*?</style>|(?<=<g) id=\"[^\"]*\"|font-family:[^;\"]*;? ?", "", svg, flags=re.DOTALL)
-    svg = re.sub(r' (?:d|x|y)="[^"]*"', lambda found: re.sub(r"(\.\d\d)\d+", r"\1", found[0]), svg)
-    return re.sub(r"\s+", " ", svg)
-
-
 def draw_figure(chart: Chart) -> Figure:
     """A figure with its title, for a notebook or for `savefig`."""
-    with _styled(chart.title):
+    with _styled():
         figure = _figure(chart, NotebookFigure, headroom=0.3)
         figure.axes[0].set_title(chart.title, loc="left", fontweight="bold")
         return figure
 
 
 def draw_png(chart: Chart) -> bytes:
-    with _styled(chart.title):
+    with _styled():
         return _png(_figure(chart))
 
 
 def draw_ranking_png(bars: list[tuple[str, float, str]]) -> bytes:
     """Level bars, each with a name, a length and the text at its end."""
-    with _styled("ranking"):
+    with _styled():
         figure = Figure(figsize=(8.6, 0.3 * len(bars) + 0.1))
         axes = figure.add_axes((0.55, 0, 0.3, 1), ylim=(len(bars) - 0.4, -0.6))
         axes.barh(range(len(bars)), [length for _, length, _ in bars], height=0.6, color=BLUE)
@@ -104,11 +87,11 @@ def _png(figure: Figure) -> bytes:
 
 
 @contextmanager
-def _styled(salt: str) -> Iterator[None]:
+def _styled() -> Iterator[None]:
     with _LOCK, matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update({**_STYLE, "svg.hashsalt": salt})
+        matplotlib.rcParams.update(_STYLE)
         yield
 
 
@@ -145,7 +128,7 @@ def _draw(axes: Axes, layer: Layer, chart: Chart) -> None:
     x, y = placed(layer.x, chart.x), placed(layer.y, chart.y)
     style: dict[str, Any] = {"color": layer.colour, "label": layer.label}
     if layer.kind == "line":
-        axes.plot(x, y, linewidth=1.4, linestyle=_DASHES[layer.dashes % len(_DASHES)], **style)
+        axes.plot(x, y, linewidth=1.4, linestyle=(0, DASHES[layer.dashes % len(DASHES)]), **style)
     elif layer.kind == "points":
         axes.plot(x, y, "o", markersize=3.2 if len(x) > 30 else 4.5, markeredgewidth=0, **style)
     elif layer.kind == "band":
@@ -162,7 +145,7 @@ def _draw_mark(axes: Axes, mark: Mark, axis: Axis, place: int) -> None:
     """Each label has a row of its own, so that marks close together stay readable."""
     at, (low, high) = float(placed(mark.x, axis)), axes.get_xlim()
     top, is_left = 0.99 - 0.085 * place, at > low + 0.7 * (high - low)
-    axes.axvline(at, ymax=top, color=mark.colour, linewidth=0.9, linestyle=_DASHES[1])
+    axes.axvline(at, ymax=top, color=mark.colour, linewidth=0.9, linestyle=(0, DASHES[1]))
     axes.text(
         at + (high - low) * (-0.008 if is_left else 0.008),
         top,

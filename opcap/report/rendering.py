@@ -19,6 +19,7 @@ from opcap.report.heat import heat_map
 from opcap.report.script import CONTENT_POLICY, SCRIPT
 from opcap.report.sections import charts_of, result_keys, sections_of
 from opcap.report.summary import Headline, summary_rows
+from opcap.report.svg import chart_svg
 
 _FILTERS = {
     formatting: "number money exact short count fixed percent level one_in p_value day",
@@ -84,6 +85,7 @@ def main_plots(document: Json) -> list[tuple[str, bytes]]:
     Returns:
         The title and the PNG picture of each of these that the run has.
     """
+    # Matplotlib is slow to import, and the pages and the terminal's summaries do without it.
     from opcap.report.drawing import draw_png, draw_ranking_png
 
     capital, fit, currency = (
@@ -109,16 +111,8 @@ def main_plots(document: Json) -> list[tuple[str, bytes]]:
 def render_page(
     template: str, currency: str | None, groups: dict[str, list[Chart]], mapper: Mapper, **content: Any
 ) -> str:
-    # Matplotlib is slow to import, and the terminal's summaries use this package without it.
-    from opcap.report.drawing import draw_svg
-    from opcap.report.sketch import sketch_svg
-
-    large = [chart for group in groups.values() for chart in group if not chart.subject]
-    drawings = iter(mapper(draw_svg, large))
-    charts = {
-        key: [(chart, Markup(sketch_svg(chart) if chart.subject else next(drawings))) for chart in group]
-        for key, group in groups.items()
-    }
+    drawings = iter(mapper(chart_svg, [chart for group in groups.values() for chart in group]))
+    charts = {key: [(chart, Markup(next(drawings))) for chart in group] for key, group in groups.items()}
     amounts_in = formatting.Unit(currency).caption
     return (
         _templates()

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from opcap.core.formatting import short
 from opcap.report.chart import Axis, Chart, Layer, Mark
@@ -53,8 +52,12 @@ def ticks_of(axis: Axis, low: float, high: float, most: int) -> list[float]:
     if axis.ticks == "years" and high - low < 3:
         step = 3 if high - low < 1.4 else 6
         return [month / 12 for month in range(math.ceil(12 * low), math.ceil(12 * high)) if month % step == 0]
-    locator = MaxNLocator(most - 1, steps=[1, 2, 5, 10], integer=axis.ticks != "amount" and high - low > 2)
-    return [float(tick) for tick in locator.tick_values(low, high) if low <= tick <= high]
+    least = (high - low) / most
+    if axis.ticks != "amount" and high - low > 2:
+        least = max(least, 1.0)
+    power = 10.0 ** math.floor(math.log10(least))
+    gap = next(lead * power for lead in (1, 2, 5, 10) if lead * power >= least * (1 - 1e-9))
+    return [count * gap for count in range(math.ceil(low / gap - 1e-9), math.floor(high / gap + 1e-9) + 1)]
 
 
 def tick_text(tick: float, axis: Axis) -> str:
