@@ -15,6 +15,7 @@ from opcap.core.errors import OpcapError
 from tasks import PROGRESS_LOGGER
 from tasks.limits import within_limits
 from tasks.memory import release_after
+from tasks.progress import TELL
 from warehouse.connection import Busy
 
 P = ParamSpec("P")
@@ -39,6 +40,7 @@ class Stage(Generic[P, R]):
     def __init__(self, name: str, function: Callable[P, R], *, is_limited: bool = True) -> None:
         def timed(call: Callable[[], R]) -> R:
             started = time.perf_counter()
+            TELL.set(lambda text: say(f"{name}: {text}", aloud=True))
             result = within_limits(name, call) if is_limited else call()
             release_after(time.perf_counter() - started)
             progress.info("%s: done in %.1f s", name, time.perf_counter() - started)

@@ -21,12 +21,13 @@ from threadpoolctl import threadpool_limits
 from opcap import __version__
 from opcap.config.settings import Settings
 from opcap.core.errors import InputError, ServiceError
-from opcap.core.parallel import Item, Mapper, Result, cores, in_sequence
+from opcap.core.parallel import Item, Mapper, Result, cores
 from tasks.memory import release_after
+from tasks.progress import counted_off
 
 
 class Workers:
-    """A `Mapper` over other processes."""
+    """A `Mapper` that tells of its progress. `spread` is like `map`, and may use other processes."""
 
     def __init__(self, spread: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]) -> None:
         self._spread = spread
@@ -36,7 +37,8 @@ class Workers:
     def __call__(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         self.in_progress.append(function)
         try:
-            return list(self._spread(functools.partial(_reproducibly, function), list(items)))
+            pieces = list(items)
+            return counted_off(self._spread(functools.partial(_reproducibly, function), pieces), len(pieces))
         except BrokenProcessPool as error:
             raise ServiceError(
                 "A worker process died, most likely for lack of memory. Set workers = 1."
@@ -53,7 +55,7 @@ def workers_for(settings: Settings) -> Iterator[Mapper]:
             with _dask(settings.dask, count, settings.service.worker_wait_seconds) as workers:
                 yield workers
         elif count == 1:
-            yield in_sequence
+            yield Workers(map)
         else:
             with _pool(count) as workers:
                 yield workers
@@ -138,7 +140,7 @@ def _dask(address: str, count: int, patience: float) -> Iterator[Workers]:
                 "Install the same versions there, or the figures could differ."
             )
 
-        def spread(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+        def spread(function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
             # In a partial, an item is opaque to Dask, which would otherwise rebuild its containers.
             calls = [functools.partial(function, item) for item in items]
             futures = [client.submit(call, pure=False) for call in calls]
@@ -147,7 +149,7 @@ def _dask(address: str, count: int, patience: float) -> Iterator[Workers]:
                 for future in futures:
                     while not _is_done_soon(future):
                         client.wait_for_workers(1, timeout=patience)
-                return client.gather(futures)
+                    yield future.result()
             except (OSError, CancelledError, ClosedClientError, KilledWorker) as error:
                 raise ServiceError(
                     f"Dask at {address} lost its workers or its scheduler during the run: {error}. Start "

@@ -64,6 +64,15 @@ class Chart:
     subject: str = ""
 
 
+@dataclass(frozen=True)
+class Ranking:
+    """Level bars. The report shows them in a table."""
+
+    title: str
+    #: Each bar's name, its length and the text at its end.
+    bars: Sequence[tuple[str, float, str]]
+
+
 def money_axis(label: str, currency: str | None, *, is_log: bool = False) -> Axis:
     return Axis(f"{label} ({currency})" if currency else label, is_log)
 

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from opcap.report.chart import BLUE, DASHES, INK, Axis, Chart, Layer, Mark
+from opcap.report.chart import BLUE, DASHES, INK, Axis, Chart, Layer, Mark, Ranking
 from opcap.report.scales import bar_width, extent, placed, shown_marks, tick_text, ticks_of
 
 _STYLE: dict[Any, Any] = {
@@ -47,7 +47,7 @@ class NotebookFigure(Figure):
         return _png(self)
 
 
-def draw_figure(chart: Chart) -> Figure:
+def draw_figure(chart: Chart | Ranking) -> Figure:
     """A figure with its title, for a notebook or for `savefig`."""
     with _styled():
         figure = _figure(chart, NotebookFigure, headroom=0.3)
@@ -55,29 +55,9 @@ def draw_figure(chart: Chart) -> Figure:
         return figure
 
 
-def draw_png(chart: Chart) -> bytes:
+def draw_png(chart: Chart | Ranking) -> bytes:
     with _styled():
         return _png(_figure(chart))
-
-
-def draw_ranking_png(bars: list[tuple[str, float, str]]) -> bytes:
-    """Level bars, each with a name, a length and the text at its end."""
-    with _styled():
-        figure = Figure(figsize=(8.6, 0.3 * len(bars) + 0.1))
-        axes = figure.add_axes((0.55, 0, 0.3, 1), ylim=(len(bars) - 0.4, -0.6))
-        axes.barh(range(len(bars)), [length for _, length, _ in bars], height=0.6, color=BLUE)
-        for row, (name, length, text) in enumerate(bars):
-            name = " ".join(name.split())
-            axes.text(
-                0,
-                row,
-                name[:_LONGEST_NAME] + "…" * (len(name) > _LONGEST_NAME) + "  ",
-                ha="right",
-                va="center",
-            )
-            axes.text(length, row, f"  {text}", va="center")
-        axes.set_axis_off()
-        return _png(figure)
 
 
 def _png(figure: Figure) -> bytes:
@@ -95,7 +75,23 @@ def _styled() -> Iterator[None]:
         yield
 
 
-def _figure(chart: Chart, kind: type[Figure] = Figure, headroom: float = 0.0) -> Figure:
+def _ranking_figure(ranking: Ranking, kind: type[Figure], headroom: float) -> Figure:
+    bars, height = ranking.bars, 0.3 * len(ranking.bars) + 0.1
+    figure = kind(figsize=(8.6, height + headroom))
+    axes = figure.add_axes((0.55, 0, 0.3, height / (height + headroom)), ylim=(len(bars) - 0.4, -0.6))
+    axes.barh(range(len(bars)), [length for _, length, _ in bars], height=0.6, color=BLUE)
+    for row, (name, length, text) in enumerate(bars):
+        name = " ".join(name.split())
+        name = name[:_LONGEST_NAME] + "…" * (len(name) > _LONGEST_NAME)
+        axes.text(0, row, f"{name}  ", ha="right", va="center")
+        axes.text(length, row, f"  {text}", va="center")
+    axes.set_axis_off()
+    return figure
+
+
+def _figure(chart: Chart | Ranking, kind: type[Figure] = Figure, headroom: float = 0.0) -> Figure:
+    if isinstance(chart, Ranking):
+        return _ranking_figure(chart, kind, headroom)
     width, height = (8.6, 2.9) if chart.is_wide else (4.2, 2.7)
     left, bottom, right, top = _MARGINS
     height, top = height + headroom, top + headroom

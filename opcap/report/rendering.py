@@ -10,9 +10,10 @@ from opcap.core import formatting
 from opcap.core.parallel import Mapper, in_sequence
 from opcap.core.wording import counted
 from opcap.report import wording
-from opcap.report.chart import Chart, Json
+from opcap.report.chart import Chart, Json, Ranking
 from opcap.report.charts.capital import yearly_loss_chart
 from opcap.report.charts.models import tail_fit_chart
+from opcap.report.charts.rankings import cell_ranking
 from opcap.report.charts.tail import charts as tail_charts
 from opcap.report.figures import named_figures
 from opcap.report.heat import heat_map
@@ -86,26 +87,17 @@ def main_plots(document: Json) -> list[tuple[str, bytes]]:
         The title and the PNG picture of each of these that the run has.
     """
     # Matplotlib is slow to import, and the pages and the terminal's summaries do without it.
-    from opcap.report.drawing import draw_png, draw_ranking_png
+    from opcap.report.drawing import draw_png
 
     capital, fit, currency = (
         document["details"].get("capital"),
         document["details"].get("fit"),
         document["currency"],
     )
-    charts = [yearly_loss_chart(capital, currency)] if capital else []
+    charts: list[Chart | Ranking] = [yearly_loss_chart(capital, currency)] if capital else []
     charts += [tail_fit_chart(fit, currency)] if fit and fit["plots"] else []
-    plots = [(chart.title, draw_png(chart)) for chart in charts]
-    cells = sorted(document["cells"], key=lambda cell: -cell["capital_at_risk"])[:10]
-    bars = [
-        (
-            f"{cell['business_line']} / {cell['event_type']}",
-            cell["capital_at_risk"],
-            formatting.money(cell["capital_at_risk"], currency),
-        )
-        for cell in cells
-    ]
-    return [*plots, ("Capital of the largest cells", draw_ranking_png(bars))] if bars else plots
+    charts += [cell_ranking(document["cells"], currency)] if document["cells"] else []
+    return [(chart.title, draw_png(chart)) for chart in charts]
 
 
 def render_page(

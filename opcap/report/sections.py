@@ -9,10 +9,11 @@ import re
 from dataclasses import dataclass, replace
 from importlib import resources, util
 
-from opcap.report.chart import Chart, Json
+from opcap.report.chart import Chart, Json, Ranking
 from opcap.report.charts.capital import bad_years_chart, yearly_loss_chart
 from opcap.report.charts.history import history_charts
 from opcap.report.charts.models import frequency_charts, severity_charts
+from opcap.report.charts.rankings import cell_ranking, loss_rankings
 from opcap.report.charts.timeline import timeline_chart
 from opcap.tables.words import fold
 
@@ -91,12 +92,17 @@ def charts_of(document: Json) -> dict[str, list[Chart]]:
     return charts
 
 
-def named_charts(document: Json) -> dict[str, Chart]:
+def named_charts(document: Json) -> dict[str, Chart | Ranking]:
     """Every chart of the report, by a name made from its title, such as "yearly_loss" or "tail_fit"."""
-    named: dict[str, Chart] = {}
-    for chart in (chart for group in charts_of(document).values() for chart in group):
+    statistics, currency = document["details"].get("statistics"), document["currency"]
+    charts: list[Chart | Ranking] = [chart for group in charts_of(document).values() for chart in group]
+    charts += loss_rankings(statistics, currency) if statistics else []
+    charts += [cell_ranking(document["cells"], currency)] if document["cells"] else []
+    named: dict[str, Chart | Ranking] = {}
+    for chart in charts:
         title = re.sub(r"\b(\w)–(\w)\b", r"\1\2", chart.title)
-        name = "_".join(fold(f"{chart.subject} {title}").split()).removeprefix("the_")
+        subject = chart.subject if isinstance(chart, Chart) else ""
+        name = "_".join(fold(f"{subject} {title}").split()).removeprefix("the_")
         options = (name, *(f"{name}_{copy}" for copy in range(2, len(named) + 2)))
         named[next(option for option in options if option not in named)] = chart
     return named

@@ -100,7 +100,9 @@ def test_what_would_stop_a_run_is_an_error(frame, options, error, said):
 
 
 def test_every_chart_of_the_report_can_be_drawn(result):
-    assert len(result.plots) == sum(map(len, charts_of(result._document).values()))
+    assert len(result.plots) == sum(map(len, charts_of(result._document).values())) + 5
+    counted = [bar.get_width() for bar in result.plot("events_by_event_type").axes[0].patches]
+    assert counted == losses()["event_type"].value_counts().tolist()
     assert {"yearly_loss", "tail_fit", "qq_plot", "mean_excess"} < set(result.plots)
     for name in result.plots:
         assert result.plot(name).axes[0].has_data()

@@ -26,6 +26,8 @@ def assert_same_figures(run, used_home, folder, setting):
     comparison = compare_replay(Archive(used_home).document("latest"), document, {}, {})
     assert comparison.differences == ()
     assert comparison.figures > 1000
+    assert document["entity"]["method"] == "blend"
+    assert all(document["details"][key] for key in ("dispersion", "collection_threshold", "uncertainty"))
 
 
 @pytest.mark.parametrize("setting", ["", 'dask = "local"'])
