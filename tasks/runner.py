@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic
@@ -13,7 +14,7 @@ from opcap.assessment.gates.checks import CheckResult, Gate, raise_if_stopped
 from opcap.config.settings import Settings
 from opcap.config.team_suites import TeamSuites
 from opcap.core.errors import GateStopped
-from opcap.core.parallel import Mapper
+from opcap.core.parallel import Mapper, cores
 from tasks import artifacts
 from tasks.limits import stage_limits
 from tasks.stage import R, Stage, say
@@ -28,9 +29,11 @@ class TaskRunner:
         self._started: list[PrefectFuture[Any]] = []
         self._awaited: list[PrefectFuture[Any]] = []
         self._has_started_since = False
+        # More stages at a time would only take turns, and each holds its own copies of the losses.
+        self._turns = threading.Semaphore(max(cores(), 2))
 
     def start(self, title: str, stage: Callable[[], R]) -> "_Task[R]":
-        future = Stage(title, stage).after(*self.last)()
+        future = Stage(title, stage, turns=self._turns).after(*self.last)()
         self._started.append(future)
         self._has_started_since = True
         return _Task(self, future)

@@ -5,6 +5,8 @@ import functools
 import logging
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
+from threading import Semaphore
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from prefect import State, get_run_logger, task
@@ -37,12 +39,15 @@ class Stage(Generic[P, R]):
     flow states the edges with `after`.
     """
 
-    def __init__(self, name: str, function: Callable[P, R], *, is_limited: bool = True) -> None:
+    def __init__(
+        self, name: str, function: Callable[P, R], *, is_limited: bool = True, turns: Semaphore | None = None
+    ) -> None:
         def timed(call: Callable[[], R]) -> R:
-            started = time.perf_counter()
             TELL.set(lambda text: say(f"{name}: {text}", aloud=True))
-            result = within_limits(name, call) if is_limited else call()
-            release_after(time.perf_counter() - started)
+            with turns or nullcontext():
+                started = time.perf_counter()
+                result = within_limits(name, call) if is_limited else call()
+                release_after(time.perf_counter() - started)
             progress.info("%s: done in %.1f s", name, time.perf_counter() - started)
             return result
 

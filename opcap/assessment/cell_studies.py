@@ -66,17 +66,18 @@ def portraits(basis: Basis) -> Portraits | None:
 
 
 def _portrait(cell: Cell, sample: LossSample, fit: ModelFit) -> Portrait:
-    order = np.argsort(-sample.amounts, kind="stable")
     weights = sample.severity_weights
+    order = np.argsort(-sample.amounts, kind=None if weights is None else "stable")
     weights = weights[order] if weights is not None and weights.any() else np.ones(len(sample))
     ranks = ladder(1, len(sample), _PLOTTED_LOSSES) - 1
     survival = (np.cumsum(weights) - weights / 2)[ranks] / weights.sum()
     years = range(sample.start.year, sample.end.year + 1)
-    since_start = sample.dates.astype("datetime64[Y]").astype(int) + 1970 - years[0]
+    new_years = np.array([str(year) for year in years[1:]], "datetime64[D]")
+    since_start = np.searchsorted(new_years, sample.dates, side="right")
     return Portrait(
         *cell,
         total=float(sample.amounts[order].sum()),
-        median=float(np.median(sample.amounts)),
+        median=float(np.mean(sample.amounts[order[[len(sample) // 2, (len(sample) - 1) // 2]]])),
         largest=float(sample.amounts.max()),
         observed=sample.amounts[order[ranks]],
         survival=survival,

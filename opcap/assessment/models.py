@@ -2,11 +2,12 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from opcap.aggregate import quantile
+from opcap.assessment.document_types import FORMAT
 from opcap.capital.allocation import Allocation, CellModels, allocate
 from opcap.capital.entity import EntityCapital, measure_entity
 from opcap.config.settings import Settings
@@ -21,6 +22,7 @@ from opcap.fitting.settings import FitSettings, Method
 from opcap.losses.book import Book
 
 _FAR_ABOVE = 3
+_BASEL_CELLS, _FEWEST_YEARS = 56, 100_000
 
 
 @dataclass(frozen=True)
@@ -115,11 +117,22 @@ def simulate(fit: ModelFit, settings: Settings, mapper: Mapper) -> EntityCapital
 
 
 def allocate_capital(
-    entity: EntityCapital, book: Book, fits: Mapping[Cell, ModelFit], settings: Settings, mapper: Mapper
+    entity: EntityCapital,
+    book: Book,
+    fits: Mapping[Cell, ModelFit],
+    settings: Settings,
+    mapper: Mapper,
+    format: int = FORMAT,
 ) -> Allocation:
     """The figures of record, shared among the cells."""
     cells = {
         cell: CellModels(sample, fits[cell].model, fits[cell].empirical)
         for cell, sample in book.cell_samples().items()
     }
+    # Joining the cells costs their number times the years. Where no figure of record rests on it, a book with
+    # more cells than Basel's gets fewer years; format 1 drew them all.
+    is_side_view = settings.capital.figure != "diversified" and settings.capital.allocation != "euler"
+    if is_side_view and len(cells) > _BASEL_CELLS and format > 1:
+        fewer = max(entity.simulations * _BASEL_CELLS // len(cells), min(entity.simulations, _FEWEST_YEARS))
+        entity = replace(entity, simulations=fewer)
     return allocate(entity, cells, settings, mapper=mapper)

@@ -130,7 +130,7 @@ def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
 
     capital = runner.start("Simulate", partial(models.simulate, entity.fit, settings, mapper)).result()
     runner.say(capital.agreement.text)
-    sharing = partial(models.allocate_capital, capital, book, cell_fits, settings, mapper)
+    sharing = partial(models.allocate_capital, capital, book, cell_fits, settings, mapper, run.format)
     allocation = runner.start("Allocate", sharing).result() if has_cells else None
     run = replace(run, capital=capital, allocation=allocation)
 

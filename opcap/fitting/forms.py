@@ -70,16 +70,24 @@ class Form:
         recorded = np.array([part.probability(*model.support()) for part in parts]) * whole.weights
         return self.coordinates(values, recorded[0] / recorded.sum())
 
-    def components(self, at: Floats) -> list[tuple[Any, type[Family], Values]]:
-        """Each component's weight, family and values, as columns over the leading axes of `at`."""
-        columns = (at[..., index, None] for index in range(at.shape[-1]))
+    def components(
+        self, at: Floats, ends: tuple[Floats, Floats] | None = None
+    ) -> list[tuple[Any, type[Family], Values]]:
+        """Each component's weight, family and values, as columns over the leading axes of `at`.
+
+        With `ends`, each fit has a range of its own, and starts where that does.
+        """
+        columns, origin = (
+            (at[..., index, None] for index in range(at.shape[-1])),
+            ends[0] if ends else self.origin,
+        )
         values = [
-            [self.origin if p.kind == "location" else _value(p, next(columns)) for p in family.parameters]
+            [origin if p.kind == "location" else _value(p, next(columns)) for p in family.parameters]
             for family in self.families
         ]
         if len(values) == 1:
             return [(1.0, self.families[0], values[0])]
-        log_odds, low, high = next(columns), np.array([self.lower]), np.array([self.upper])
+        log_odds, (low, high) = next(columns), ends or (np.array([self.lower]), np.array([self.upper]))
         return [
             (special.expit(sign * log_odds) / _mass(family, own, low, high), family, own)
             for sign, family, own in zip((1, -1), self.families, values, strict=True)
@@ -130,7 +138,7 @@ class Form:
 
 def _between(family: type[Family], values: Values, lows: Floats, highs: Floats) -> Floats:
     beyond = family.above(lows, values)
-    if highs[0] == np.inf and (highs == np.inf).all():
+    if highs.flat[0] == np.inf and (highs == np.inf).all():
         return beyond
     inside = beyond - family.above(highs, values)
     if (inside < 1e-2 * beyond).any():

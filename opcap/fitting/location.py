@@ -58,8 +58,10 @@ class LocatedForm(Form):
     def bounds(self) -> Floats:
         return np.column_stack([self.plain.bounds, np.log([self.closest, self.smallest])])
 
-    def components(self, at: Floats) -> list[tuple[Any, Any, Values]]:
-        [(weight, family, values)] = self.plain.components(at[..., :-1])
+    def components(
+        self, at: Floats, ends: tuple[Floats, Floats] | None = None
+    ) -> list[tuple[Any, Any, Values]]:
+        [(weight, family, values)] = self.plain.components(at[..., :-1], ends)
         return [(weight, _Moved(family), [*values, self.smallest - np.exp(at[..., -1:])])]
 
     def severity(self, at: Floats) -> Severity:

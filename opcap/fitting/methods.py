@@ -76,7 +76,7 @@ def fit_all_cells(
         and len(sample) >= FEWEST_TO_FIT
         and not settings.for_cell(cell).severity.is_pinned
     ]
-    borrowed = _borrowed(entity, {cell: cells[cell] for cell in blended}, settings)
+    borrowed = _borrowed(entity, {cell: cells[cell] for cell in blended}, settings, mapper)
     calls: list[Callable[[], ModelFit]] = []
     for cell, sample in cells.items():
         cascade = partial(fit_cell, sample, settings, level=level, seed=seed, cell=cell)
@@ -91,7 +91,7 @@ def fit_all_cells(
 
 
 def _borrowed(
-    entity: LossSample, cells: Mapping[Cell, LossSample], settings: FitSettings
+    entity: LossSample, cells: Mapping[Cell, LossSample], settings: FitSettings, mapper: Mapper
 ) -> dict[Cell, Borrowed]:
     if not cells:
         return {}
@@ -100,7 +100,7 @@ def _borrowed(
     except FitError:
         return {}
     seen = {cell: observe(sample, settings.maximum_loss) for cell, sample in cells.items()}
-    return borrow(whole, seen, is_ground_up=settings.ground_up)
+    return borrow(whole, seen, is_ground_up=settings.ground_up, mapper=mapper)
 
 
 def _fit_borrowing_cell(

@@ -38,12 +38,7 @@ def find_rounding(
     amounts: Floats, booked: Floats, threshold: float | Floats, maximum: float
 ) -> Rounding | None:
     """The rounding of the booked amounts, or None when there is none that a fit or a test could notice."""
-    ascending = np.sort(booked)
-    unit = _unit(ascending)
-    if unit is None:
-        return None
-    spread = ascending[len(booked) // 2] - ascending[len(booked) // 10]
-    if np.mean(booked < COARSE_UNITS * unit) < 1e-3 and np.sqrt(len(booked)) * unit < 0.05 * spread:
+    if (unit := _unit(np.sort(booked))) is None:
         return None
     is_rounded = _is_multiple(booked, unit)
     steps = amounts / np.maximum(np.round(booked / unit), 1)
@@ -53,7 +48,7 @@ def find_rounding(
 
 
 def _unit(booked: Floats) -> float | None:
-    """The largest unit of which nearly all these ascending amounts are multiples, in any currency."""
+    """The largest unit of which nearly all these ascending amounts are multiples, if it matters."""
     distinct = booked[np.diff(booked, prepend=-np.inf) > 0]
     if len(distinct) < _FEWEST_DISTINCT or distinct[0] <= 0:
         return None
@@ -65,11 +60,20 @@ def _unit(booked: Floats) -> float | None:
     probe = booked[:: 1 + len(booked) // 1000]
     for unit in units[units > 1e-5 * median]:
         is_likely = _is_multiple(probe, unit).mean() > 0.9
+        if is_likely and not _is_noticeable(booked, float(f"{unit:.12g}")):
+            return None
         if is_likely and _is_multiple(booked, unit).mean() >= _SHARE_ROUNDED:
             if len(np.unique(np.round(distinct[_is_multiple(distinct, unit)] / unit))) < _FEWEST_DISTINCT:
                 continue
             return float(f"{unit:.12g}")
     return None
+
+
+def _is_noticeable(booked: Floats, unit: float) -> bool:
+    """Whether a fit or a test could tell these ascending amounts from unrounded ones."""
+    spread = booked[len(booked) // 2] - booked[len(booked) // 10]
+    coarse = np.searchsorted(booked, COARSE_UNITS * unit) / len(booked)
+    return bool(coarse >= 1e-3 or np.sqrt(len(booked)) * unit >= 0.05 * spread)
 
 
 def _is_multiple(booked: Floats, unit: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -141,27 +142,32 @@ class Book:
 
     def sample(self) -> LossSample:
         """The entity's modelled losses."""
-        return self._sample(self.events.loc[self.events["is_modelled"], _SAMPLED]).with_usable_thresholds()
+        return self._sample(self.events, self.events["is_modelled"].to_numpy()).with_usable_thresholds()
 
     def cell_samples(self) -> dict[Cell, LossSample]:
         """Each cell's parts of the modelled events, for the cells that have any."""
-        parts = self.parts.loc[self.parts["is_modelled"], [*Cell._fields, *_SAMPLED]]
-        return {Cell(*cell): self.sample_of(rows) for cell, rows in parts.groupby(list(Cell._fields))}
+        return {cell: self.sample_of(self.parts, rows) for cell, rows in self._rows_by_cell.items()}
 
-    def sample_of(self, parts: pd.DataFrame) -> LossSample:
+    @cached_property
+    def _rows_by_cell(self) -> dict[Cell, np.ndarray]:
+        modelled = np.flatnonzero(self.parts["is_modelled"]).astype(np.int32)
+        groups = pd.Series(modelled).groupby([self.parts[name].array[modelled] for name in Cell._fields])
+        return {Cell(*cell): rows.to_numpy() for cell, rows in groups}
+
+    def sample_of(self, parts: pd.DataFrame, rows: np.ndarray | None = None) -> LossSample:
         """Some of the modelled losses. If too few would be left to join their thresholds, all are kept."""
-        whole = self._sample(parts)
+        whole = self._sample(parts, np.arange(len(parts)) if rows is None else rows)
         usable = whole.with_usable_thresholds()
         return usable if len(usable) >= min(len(whole), _FEWEST_LEFT) else replace(whole, thresholds=None)
 
-    def _sample(self, rows: pd.DataFrame) -> LossSample:
-        amounts, weights = rows["amount"].to_numpy(copy=True), rows["weight"].to_numpy(copy=True)
-        own = np.maximum(rows["threshold"].to_numpy(), self.collection_threshold)
+    def _sample(self, table: pd.DataFrame, rows: np.ndarray) -> LossSample:
+        dates, amounts, booked, weights, own = (table[name].to_numpy()[rows] for name in _SAMPLED)
+        own = np.maximum(own, self.collection_threshold)
         # A cell's part of a shared event can lie below the threshold that the whole event passed.
         common = own.min() if len(own) else self.collection_threshold
         lowest = float(np.min(amounts, initial=common))
         return LossSample(
-            dates=rows["date"].to_numpy().astype("datetime64[D]"),
+            dates=dates.astype("datetime64[D]"),
             amounts=amounts,
             start=self.start,
             end=self.as_of,
@@ -169,7 +175,7 @@ class Book:
             is_threshold_stated=self.summary.is_threshold_stated,
             weights=None if (weights == 1).all() else weights,
             date_resolution=self.date_resolution,
-            booked_amounts=rows["booked_amount"].to_numpy(copy=True),
+            booked_amounts=booked,
             thresholds=np.where((own > common) & (amounts >= own), own, lowest),
         )
 

@@ -1,5 +1,6 @@
 """The observed losses as a distribution."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,11 @@ class Empirical(Severity):
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
         amounts = checked_list(values, "values", self.family)
         if weights is None:
-            self.values, counts = np.unique(amounts, return_counts=True)
-            self.weights = counts.astype(np.float64)
+            # The losses of a fit come sorted, and sorting them again for each candidate would be slow.
+            if np.any(amounts[1:] < amounts[:-1]):
+                amounts.sort()
+            first = np.flatnonzero(np.append(True, amounts[1:] > amounts[:-1]))
+            self.values, self.weights = amounts[first], np.diff(first, append=len(amounts)).astype(np.float64)
         else:
             shares = checked_list(weights, "weights", self.family)
             if len(shares) != len(amounts) or not shares.any():
@@ -35,10 +39,20 @@ class Empirical(Severity):
             order = order[shares[order] > 0]
             self.values, first = np.unique(amounts[order], return_index=True)
             self.weights = np.add.reduceat(shares[order], first)
-        below, above = np.cumsum(self.weights), np.cumsum(self.weights[::-1])[::-1]
-        self._probabilities = self.weights / below[-1]
-        self._below = np.concatenate([[0.0], below / below[-1]])
-        self._above = np.concatenate([above / above[0], [0.0]])
+
+    @cached_property
+    def _below(self) -> Floats:
+        below = np.cumsum(self.weights)
+        return np.concatenate([[0.0], below / below[-1]])
+
+    @cached_property
+    def _above(self) -> Floats:
+        above = np.cumsum(self.weights[::-1])[::-1]
+        return np.concatenate([above / above[0], [0.0]])
+
+    @cached_property
+    def _probabilities(self) -> Floats:
+        return self.weights / np.cumsum(self.weights)[-1]
 
     def __repr__(self) -> str:
         return f"Empirical({len(self.values)} values from {self.values[0]:g} to {self.values[-1]:g})"

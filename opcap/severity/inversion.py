@@ -7,6 +7,7 @@ from opcap.severity.base import Severity
 from opcap.severity.numerics import solve_increasing
 
 _SMALLEST, _LARGEST = 1e-300, 1e300
+_AT_ONCE = 128
 
 
 @np.errstate(all="ignore")
@@ -41,15 +42,23 @@ def invert(
 
 
 def _bisect(severity: Severity, below: Floats, above: Floats) -> Floats:
-    """Bisect on the bit patterns of positive floats, which lands exactly on a jump or the start of a gap."""
+    """Search the bit patterns of positive floats, which lands exactly on a jump or the start of a gap."""
     low = np.full(below.shape, -1, dtype=np.int64)
     high = np.full(below.shape, np.inf).view(np.int64)
-    is_low = below < above
-    for _ in range(63):
-        middle = high - (high - low) // 2
-        amounts = middle.view(np.float64)
-        is_reached = np.empty(below.shape, dtype=bool)
-        is_reached[is_low] = severity.cdf(amounts[is_low]) >= below[is_low]
-        is_reached[~is_low] = severity.sf(amounts[~is_low]) <= above[~is_low]
-        low, high = np.where(is_reached, low, middle), np.where(is_reached, middle, high)
+    is_low, each = below < above, np.arange(below.size)
+    # A few amounts cost no more than one, so a short list is cut into more than two parts at a time.
+    parts = max(_AT_ONCE // max(below.size, 1), 2)
+    while np.any(high - 1 > low):
+        strides = (high - low - 1) // parts + 1
+        cuts = np.maximum(high[:, None] - strides[:, None] * np.arange(parts - 1, -1, -1), low[:, None] + 1)
+        amounts, is_reached = cuts[:, :-1].view(np.float64), np.ones(cuts.shape, dtype=bool)
+        if is_low.any():
+            chances = severity.cdf(amounts[is_low].ravel()).reshape(-1, parts - 1)
+            is_reached[is_low, :-1] = chances >= below[is_low, None]
+        if not is_low.all():
+            chances = severity.sf(amounts[~is_low].ravel()).reshape(-1, parts - 1)
+            is_reached[~is_low, :-1] = chances <= above[~is_low, None]
+        first = is_reached.argmax(axis=1)
+        high = cuts[each, first]
+        low = np.minimum(np.where(first > 0, cuts[each, first - 1], low), high - 1)
     return high.view(np.float64)

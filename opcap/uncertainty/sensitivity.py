@@ -1,5 +1,6 @@
 """How much the capital hangs on the few largest losses."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,25 +35,38 @@ class Sensitivity:
 def sensitivities(
     sample: LossSample, fit: ModelFit, settings: FitSettings, capital: float
 ) -> tuple[Sensitivity, ...]:
-    weights = np.ones(len(sample)) if sample.weights is None else sample.weights
-    ascending = np.lexsort((weights, sample.dates, sample.amounts))
-    books = {
-        f"Without the largest {'loss' if count == 1 else f'{count} losses'}": sample.take(ascending[:-count])
-        for count in _REMOVED
-    }
-    largest = float(sample.amounts[ascending[-1]])
-    factor = min(2.0, (settings.maximum_loss or np.inf) / largest)
-    added = "twice the largest" if factor == 2 else "the maximum loss"
-    books[f"With one more loss at {added}"] = _with_copy_of_last(
-        sample.take(ascending), factor, settings.maximum_loss
-    )
+    order = _largest_last(sample)
+    factor = min(2.0, (settings.maximum_loss or np.inf) / float(sample.amounts[order[-1]]))
+
+    def books() -> Iterator[tuple[str, LossSample]]:
+        for count in _REMOVED:
+            yield (
+                f"Without the largest {'loss' if count == 1 else f'{count} losses'}",
+                sample.take(order[:-count]),
+            )
+        added = "twice the largest" if factor == 2 else "the maximum loss"
+        yield (
+            f"With one more loss at {added}",
+            _with_copy_of_last(sample, order, factor, settings.maximum_loss),
+        )
+
     return tuple(
-        _refitted(name, book, len(book) - len(sample), fit, settings, capital) for name, book in books.items()
+        _refitted(name, book, len(book) - len(sample), fit, settings, capital) for name, book in books()
     )
 
 
-def _with_copy_of_last(sample: LossSample, factor: float, maximum: float | None) -> LossSample:
-    longer = sample.take(np.append(np.arange(len(sample)), len(sample) - 1))
+def _largest_last(sample: LossSample) -> np.ndarray:
+    """The positions of all losses. The order of the extract's rows decides no tie among the largest."""
+    least = np.partition(sample.amounts, rank := max(len(sample) - max(_REMOVED), 0))[rank]
+    rest, large = np.flatnonzero(sample.amounts < least), np.flatnonzero(sample.amounts >= least)
+    weights = np.ones(len(large)) if sample.weights is None else sample.weights[large]
+    return np.append(rest, large[np.lexsort((weights, sample.dates[large], sample.amounts[large]))])
+
+
+def _with_copy_of_last(
+    sample: LossSample, order: np.ndarray, factor: float, maximum: float | None
+) -> LossSample:
+    longer = sample.take(np.append(order, order[-1]))
     factors = np.append(np.ones(len(sample)), factor)
     booked = None if longer.booked_amounts is None else longer.booked_amounts * factors
     return replace(

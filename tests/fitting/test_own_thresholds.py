@@ -105,7 +105,9 @@ def test_a_splices_likelihood_is_of_each_loss_given_its_threshold(threshold):
 def test_the_blends_members_have_the_conditional_likelihood_of_the_steps():
     ladder, settings = ladder_for(observe(SAMPLE)), BlendSettings(parameter_spread=100, tail_shape_spread=100)
     whole, tails = (
-        fit_members(kind, ladder, settings) for kind in member_kinds(settings) if kind.name == "lognormal"
+        fit_members(kind, [(ladder, settings)])[0]
+        for kind in member_kinds(settings)
+        if kind.name == "lognormal"
     )
     assert whole[0].severity().base.values == pytest.approx(
         Recipe(("lognormal",)).fit(ladder.seen).severity.values, rel=0.02

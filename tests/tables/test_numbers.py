@@ -47,7 +47,7 @@ def test_formats(cells, expected):
 
 def test_placeholders_are_missing_and_other_text_is_unreadable():
     missing = ["", "-", "N/A", "n.d.", "NULL", "$ -", "—"]
-    unreadable = ["about 5", "1.2.3", "12,34,5.0", "5k", "10-20", "inf", "#REF!", "5%", "100²", "--5", "1e99"]
+    unreadable = ["about 5", "1.2.3", "12,34,5.0", "5q", "10-20", "inf", "#REF!", "5%", "100²", "--5", "1e99"]
     numbers, _ = amounts(["1.5", "2.5", *missing, *unreadable])
     assert np.isnan(numbers.values[2:]).all()
     assert numbers.is_unreadable[2:].tolist() == [False] * len(missing) + [True] * len(unreadable)

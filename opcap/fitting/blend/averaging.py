@@ -1,6 +1,7 @@
 """From losses to the blend: fit the members, weigh them, and join them into one severity."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -70,10 +71,18 @@ def ladder_for(seen: Observations) -> Ladder:
 
 def fit_blend(ladder: Ladder, settings: BlendSettings) -> BlendFit:
     """Raises `FitError` when no member can be fitted."""
-    members = [member for kind in member_kinds(settings) for member in fit_members(kind, ladder, settings)]
-    if not members:
+    if (fit := fit_blends([(ladder, settings)])[0]) is None:
         raise FitError("Every one of its members gives some of these losses no probability at all.")
-    return BlendFit(ladder, settings, tuple(members))
+    return fit
+
+
+def fit_blends(books: Sequence[tuple[Ladder, BlendSettings]]) -> list[BlendFit | None]:
+    """Several at once, which is quicker. Of the settings, only the prior on the tail shape may differ."""
+    by_kind = [fit_members(kind, books) for kind in member_kinds(books[0][1])]
+    by_book = (tuple(member for each in by_kind for member in each[at]) for at in range(len(books)))
+    return [
+        BlendFit(*book, members) if members else None for book, members in zip(books, by_book, strict=True)
+    ]
 
 
 def weights_from(log_weights: Floats) -> Floats:

@@ -8,14 +8,16 @@ probability, given all the cells' losses, that this cell differs from the entity
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import special
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import OpcapError
+from opcap.core.parallel import Item, Mapper
 from opcap.core.sample import Cell
-from opcap.fitting.blend.averaging import BlendFit, fit_blend, ladder_for
+from opcap.fitting.blend.averaging import BlendFit, fit_blends, ladder_for
 from opcap.fitting.blend.ladder import Ladder
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.blend.unrecorded import Unrecorded, averaged, unrecorded_losses
@@ -32,6 +34,8 @@ _SHAPE_VARIANCE = 1.6**2
 #: The cells' tails are compared on this share of their losses, where that makes at least `_FEWEST`.
 _COMPARED, _FEWEST = 0.2, 20
 _NEGLIGIBLE = 1e-3
+#: So many cells' blends are fitted together. It does not depend on the workers, lest the rounding should.
+_TOGETHER = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +50,17 @@ class Borrowed:
 
 
 def borrow(
-    entity: BlendFit, cells: Mapping[Cell, Observations], *, is_ground_up: bool
+    entity: BlendFit, cells: Mapping[Cell, Observations], *, is_ground_up: bool, mapper: Mapper
 ) -> dict[Cell, Borrowed]:
     """A cell that has no blend is left out."""
-    fits, evidence, has_own_thresholds = {}, [], entity.ladder.seen.thresholds is not None
-    for cell, credibility in _tail_credibilities(cells).items():
+    books, has_own_thresholds = {}, entity.ladder.seen.thresholds is not None
+    for cell, credibility in _tail_credibilities(cells, mapper).items():
         with contextlib.suppress(OpcapError):
             ladder = ladder_for(cells[cell])
-            own = fit_blend(ladder, _drawn_to(entity, ladder, credibility))
-            evidence.append(_evidence_of_difference(entity, own))
-            fits[cell] = own
+            books[cell] = ladder, _drawn_to(entity, ladder, credibility)
+    blends = chain.from_iterable(mapper(fit_blends, _in_batches(list(books.values()))))
+    fits = {cell: own for cell, own in zip(books, blends, strict=True) if own}
+    evidence = [_evidence_of_difference(entity, own) for own in fits.values()]
     weights = _credibilities(np.array(evidence))
     lent, borrowed = unrecorded_losses(entity, is_ground_up=is_ground_up), {}
     for (cell, own), weight in zip(fits.items(), weights.tolist(), strict=True):
@@ -67,6 +72,10 @@ def borrow(
         )
         borrowed[cell] = Borrowed(own, _averaged(own, entity.severity, weight), weight, below)
     return borrowed
+
+
+def _in_batches(items: list[Item]) -> list[list[Item]]:
+    return [items[first : first + _TOGETHER] for first in range(0, len(items), _TOGETHER)]
 
 
 def _drawn_to(entity: BlendFit, ladder: Ladder, credibility: float) -> BlendSettings:
@@ -81,19 +90,17 @@ def _drawn_to(entity: BlendFit, ladder: Ladder, credibility: float) -> BlendSett
     return usual.model_copy(update=prior)
 
 
-def _tail_credibilities(cells: Mapping[Cell, Observations]) -> dict[Cell, float]:
+def _tail_credibilities(cells: Mapping[Cell, Observations], mapper: Mapper) -> dict[Cell, float]:
     """Bühlmann's weight for each cell's tail: the variance between cells, over that plus the cell's own.
 
     The first is DerSimonian and Laird's estimate from a generalized Pareto fit to each cell. A cell that lies
     further from the others than that allows is judged by its own distance.
     """
     errors = {cell: _SHAPE_VARIANCE / (_COMPARED * seen.effective_size) for cell, seen in cells.items()}
-    shapes, between = {}, dict.fromkeys(cells, _LEAST_DIFFERENCE**2)
-    for cell, seen in cells.items():
-        tail = seen.above(seen.threshold_for(_COMPARED))
-        if len(tail) >= _FEWEST:
-            with contextlib.suppress(OpcapError):
-                shapes[cell] = fit_excesses(tail.amounts - tail.lower, "mle", tail.weights)[0]
+    tails = [seen.above(seen.threshold_for(_COMPARED)) for seen in cells.values()]
+    fitted = chain.from_iterable(mapper(_tail_shapes, _in_batches(tails)))
+    shapes = {cell: shape for cell, shape in zip(cells, fitted, strict=True) if shape is not None}
+    between = dict.fromkeys(cells, _LEAST_DIFFERENCE**2)
     if len(shapes) > 1:
         values, precision = np.array(list(shapes.values())), 1 / np.array([errors[cell] for cell in shapes])
         squares = (values - np.average(values, weights=precision)) ** 2
@@ -102,6 +109,15 @@ def _tail_credibilities(cells: Mapping[Cell, Observations]) -> dict[Cell, float]
         own = dict(zip(shapes, squares - 2 / precision, strict=True))
         between = {cell: max(least, common, own.get(cell, 0)) for cell, least in between.items()}
     return {cell: float(between[cell] / (between[cell] + errors[cell])) for cell in cells}
+
+
+def _tail_shapes(tails: list[Observations]) -> list[float | None]:
+    shapes: list[float | None] = [None] * len(tails)
+    for at, tail in enumerate(tails):
+        if len(tail) >= _FEWEST:
+            with contextlib.suppress(OpcapError):
+                shapes[at] = fit_excesses(tail.amounts - tail.lower, "mle", tail.weights)[0]
+    return shapes
 
 
 def _evidence_of_difference(entity: BlendFit, own: BlendFit) -> float:

@@ -9,6 +9,7 @@ recorded ones, and those that were collected from a higher threshold join it at 
 first be seen.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -93,11 +94,11 @@ class Ladder:
 
 def build_ladder(seen: Observations, fewest: float) -> Ladder:
     """The steps, up to the last edge that has at least `fewest` losses above it."""
-    total = seen.total
+    total, amount_at = seen.total, _smooth_quantiles(seen)
     above = total * _SHARES[total * _SHARES >= fewest]
     # Each quantile is averaged over its own sampling error, which steadies it and hardly biases it.
     ranks = above[:, None] + np.sqrt(above * (1 - above / total))[:, None] * _WINDOW
-    edges = np.exp(np.log(smooth_quantile(seen, ranks / total)).mean(axis=1))
+    edges = np.exp(np.log(amount_at(ranks / total)).mean(axis=1))
     if (step := _common_step(seen)) is not None:
         # Only where one rounded amount ends and the next begins is the count above it known.
         is_coarse = edges < COARSE_UNITS * step
@@ -115,7 +116,7 @@ def build_ladder(seen: Observations, fewest: float) -> Ladder:
     beyond = np.cumsum(seen.weights[::-1])[::-1] - seen.weights
     weights = np.clip(above[-1] - beyond, 0, seen.weights)
     shares = (beyond + seen.weights / 2)[weights > 0] / total
-    largest = np.clip(smooth_quantile(seen, shares), edges[-1], seen.upper)
+    largest = np.clip(amount_at(shares), edges[-1], seen.upper)
     chances = _chances(seen, above)
     return Ladder(seen, edges, above, *bin_amounts(largest, weights[weights > 0] * chances[-1], 10), chances)
 
@@ -153,6 +154,10 @@ def smooth_quantile(seen: Observations, shares: Floats) -> Floats:
 
     A rounded amount is spread over its interval, and any other heap as far as the amounts next to it.
     """
+    return _smooth_quantiles(seen)(shares)
+
+
+def _smooth_quantiles(seen: Observations) -> Callable[[Floats], Floats]:
     first = np.flatnonzero(np.diff(seen.amounts, prepend=-np.inf) > 1e-12 * seen.amounts)
     amounts, weights = seen.amounts[first], np.add.reduceat(seen.weights, first)
     beyond = np.cumsum(weights[::-1])[::-1] - weights / 2
@@ -163,8 +168,8 @@ def smooth_quantile(seen: Observations, shares: Floats) -> Floats:
     start = seen.lower or float(seen.amounts[0]) / 2
     is_inside = amounts > start * (1 + 1e-12)
     below = np.maximum.accumulate(-np.append(1.0, beyond[is_inside] / seen.total))
-    logs = np.interp(-shares, below, np.log(np.append(start, amounts[is_inside])))
-    return np.clip(np.exp(logs), start, seen.upper)
+    logs = np.log(np.append(start, amounts[is_inside]))
+    return lambda shares: np.clip(np.exp(np.interp(-shares, below, logs)), start, seen.upper)
 
 
 def heap_borders(seen: Observations) -> Floats:

@@ -1,7 +1,7 @@
 """The members of the blend: each kind fitted on the ladder, with the evidence that sets its weight."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from opcap.core.arrays import Floats
 from opcap.fitting.blend.kinds import Kind
 from opcap.fitting.blend.ladder import Ladder
-from opcap.fitting.blend.posterior import Posterior
+from opcap.fitting.blend.posterior import Posterior, climb_together
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.likelihood import starting_points
 from opcap.severity.base import Severity
@@ -71,27 +71,37 @@ class Member:
         return self.posterior.severity(self.row, self.at)
 
 
-def fit_members(kind: Kind, ladder: Ladder, settings: BlendSettings) -> list[Member]:
-    """One member above each threshold, or one for each optimum on the whole range; none if none is found."""
+def fit_members(kind: Kind, books: Sequence[tuple[Ladder, BlendSettings]]) -> list[list[Member]]:
+    """For each book: a member above each threshold, or one for each optimum on the whole range."""
+    members: list[list[Member]] = [[] for _ in books]
+    begun = {at: _begin(kind, *book) for at, book in enumerate(books) if book[0].edges[kind.is_tail :].size}
+    if not begun:
+        return members
+    posteriors, starts = zip(*begun.values(), strict=True)
+    found, objective = climb_together(posteriors, np.vstack(starts))
+    terms = objective.terms(found.at[:, None], np.arange(len(found.at)))
+    ends = np.cumsum([len(each) for each in starts])
+    for book, posterior, end in zip(begun, posteriors, ends, strict=True):
+        own = slice(end - len(posterior.steps), end)
+        at, values = found.at[own], found.values[own]
+        likelihoods, priors, shapes = (each[own, 0] for each in terms)
+        likelihoods = likelihoods + posterior.ladder.body_log_likelihoods[posterior.steps]
+        members[book] = [
+            Member(posterior, row, at[row], likelihoods[row], priors[row], float(shapes[row]), portion)
+            for row, portion in _portions(posterior, values)
+            if portion > 0 and np.isfinite(values[row])
+        ]
+    return members
+
+
+def _begin(kind: Kind, ladder: Ladder, settings: BlendSettings) -> tuple[Posterior, Floats]:
+    """The fits to make, and the coordinates that each starts from."""
     if kind.is_tail:
-        if len(ladder.edges) == 1:
-            return []
         posterior = Posterior.of(kind, ladder, settings, np.arange(1, len(ladder.edges)))
-        starts = np.array([_tail_start(posterior, step) for step in posterior.steps])
-    else:
-        form = Posterior.of(kind, ladder, settings, np.zeros(1, int)).form
-        starts = np.array(starting_points(form, ladder.seen.coarse_points))
-        posterior = Posterior.of(kind, ladder, settings, np.zeros(len(starts), int))
-    found = posterior.climb(starts)
-    likelihoods, priors, shapes = (
-        each[:, 0] for each in posterior.terms(found.at[:, None], np.arange(len(starts)))
-    )
-    likelihoods = likelihoods + ladder.body_log_likelihoods[posterior.steps]
-    return [
-        Member(posterior, row, found.at[row], likelihoods[row], priors[row], float(shapes[row]), portion)
-        for row, portion in _portions(posterior, found.values)
-        if portion > 0 and np.isfinite(found.values[row])
-    ]
+        return posterior, _tail_starts(posterior)
+    form = Posterior.of(kind, ladder, settings, np.zeros(1, int)).form
+    starts = np.array(starting_points(form, ladder.seen.coarse_points))
+    return Posterior.of(kind, ladder, settings, np.zeros(len(starts), int)), starts
 
 
 def _portions(posterior: Posterior, values: Floats) -> Iterator[tuple[int, float]]:
@@ -109,16 +119,21 @@ def _portions(posterior: Posterior, values: Floats) -> Iterator[tuple[int, float
             rows = rows[~is_same]
 
 
-def _tail_start(posterior: Posterior, step: int) -> Floats:
-    """Coordinates that roughly match the mean log excess over the threshold."""
-    ladder = posterior.ladder
-    amounts = np.append(np.sqrt(ladder.edges[step:-1] * ladder.edges[step + 1 :]), ladder.largest)
-    weights = np.append(ladder.counts[step:], ladder.largest_weights)
-    excess = max(float(np.average(np.log(amounts / ladder.edges[step]), weights=weights)), 1e-3)
-    power = 0.4 / max(excess, 0.3)
-    values = {
-        "generalized_pareto": (min(excess, 0.5), excess, 1.0),
-        "lognormal": (-excess, 1.7 * excess),
-        "weibull": (power, (power * excess) ** (1 / power)),
-    }
-    return posterior.form.coordinates([values[posterior.kind.families[0]]])
+def _tail_starts(posterior: Posterior) -> Floats:
+    """Coordinates that roughly match the mean log excess over each threshold."""
+    ladder, steps = posterior.ladder, posterior.steps
+    logs = np.log(np.append(np.sqrt(ladder.edges[1:-1] * ladder.edges[2:]), ladder.largest))
+    weights = np.append(ladder.counts[1:], ladder.largest_weights) * (
+        np.arange(len(logs)) >= steps[:, None] - 1
+    )
+    means = (weights * logs).sum(axis=1) / weights.sum(axis=1)
+    starts = []
+    for excess in np.maximum(means - np.log(ladder.edges[steps]), 1e-3).tolist():
+        power = 0.4 / max(excess, 0.3)
+        values = {
+            "generalized_pareto": (min(excess, 0.5), excess, 1.0),
+            "lognormal": (-excess, 1.7 * excess),
+            "weibull": (power, (power * excess) ** (1 / power)),
+        }
+        starts.append(posterior.form.coordinates([values[posterior.kind.families[0]]]))
+    return np.array(starts)

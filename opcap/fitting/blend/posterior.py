@@ -1,5 +1,6 @@
-"""What a member's fit maximises: the likelihood on the ladder, tempered, times the priors."""
+"""The fits of one kind of member on one ladder: their data and priors, and the severity that each gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,18 +10,14 @@ import numpy as np
 from opcap.core.arrays import Floats
 from opcap.fitting.blend.kinds import Kind
 from opcap.fitting.blend.ladder import Ladder
+from opcap.fitting.blend.objective import Objective, Rows
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.forms import Form
-from opcap.fitting.newton import Optima, maximise
+from opcap.fitting.newton import Optima
 from opcap.severity.base import Severity
 from opcap.severity.families.generalized_pareto import GeneralizedPareto
 from opcap.severity.registry import FAMILIES
 from opcap.severity.truncated import truncate
-
-#: The priors on parameters are Student's t with these degrees of freedom, so that clear data overrule them.
-_FREEDOM = 6
-#: A mixture's parameters stay within this many spreads of their priors, or a heap would become a component.
-_MIXTURE_REACH = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,61 +105,23 @@ class Posterior:
     def _spreads(self) -> Floats:
         return np.array(self.kind.priors)[:, 1]
 
-    @cached_property
-    def _amounts(self) -> tuple[Floats, Floats]:
-        """Where the survival function is needed, and where the density is. Both end far out in the tail."""
-        ladder, units = self.ladder, self._units[:, None]
-        ends = [ladder.seen.upper, ladder.far_out] if ladder.seen.upper < np.inf else [ladder.far_out]
-        edges = np.maximum(np.append(ladder.edges, ends) / units, self.form.lower)
-        return edges, np.append(ladder.largest, ladder.far_out) / units
-
-    @np.errstate(all="ignore")
-    def terms(self, at: Floats, rows: np.ndarray) -> tuple[Floats, Floats, Floats]:
-        """The log-likelihood, the log prior and the tail shape, for coordinates (rows, trials, size)."""
-        edges, amounts = (each[rows, None] for each in self._amounts)
-        counts, weights = self._own_counts[rows, None], self.largest_weights[rows, None]
-        parts, steps = self.form.components(at), counts.shape[-1]
-        beyond = np.sum([share * family.above(edges, values) for share, family, values in parts], axis=0)
-        each = [np.log(share) + family.log_density(amounts, values) for share, family, values in parts]
-        densities = np.logaddexp(*each) if len(each) > 1 else each[0]
-
-        inside = np.where(counts > 0, beyond[..., :steps] - beyond[..., 1 : steps + 1], 1.0)
-        recorded = beyond[..., 0] - (beyond[..., -2] if self.form.upper < np.inf else 0.0)
-        likelihood = (
-            (counts * np.log(inside)).sum(axis=-1)
-            + (weights * (densities[..., :-1] - np.log(self._units[rows, None, None]))).sum(axis=-1)
-            - self.losses[rows, None] * np.log(np.where(recorded > 1e-150, recorded, np.nan))
+    def rows(self) -> Rows:
+        ladder, units, ones = self.ladder, self._units[:, None], np.ones((len(self.steps), 1))
+        return Rows(
+            edges=ladder.edges / units,
+            counts=self._own_counts,
+            joining=self.joining,
+            largest=ladder.largest / units,
+            weights=self.largest_weights,
+            centres=self.centres,
+            lower=self.form.lower * ones,
+            upper=ladder.seen.upper / units,
+            far_out=ladder.far_out / units,
+            log_unit=np.log(units),
+            losses=self.losses[:, None],
+            tail_shape=self.tail_shapes,
+            tail_shape_spread=self.settings.tail_shape_spread * ones,
         )
-        if self.joining.any():
-            # A tail's edges under its threshold stand at that threshold, where this term is zero.
-            joining = self.joining[rows, None]
-            reaching = beyond[..., 1 : steps + 1] - (beyond[..., -2:-1] if self.form.upper < np.inf else 0.0)
-            likelihood -= (joining * np.log(np.where(joining > 0, reaching / recorded[..., None], 1.0))).sum(
-                axis=-1
-            )
-        # The local tail shape S/(x·f) is ξ for a Pareto tail, and puts every family on that scale.
-        shape = np.exp(np.log(beyond[..., -1]) - densities[..., -1]) / amounts[..., -1]
-        shape = np.where(beyond[..., -1] > 1e-250, shape, 0.0)
-        distances = (at - self.centres[rows, None]) / self._spreads
-        prior = -(_FREEDOM + 1) / 2 * np.log1p(distances**2 / _FREEDOM).sum(axis=-1)
-        distance = (shape - self.tail_shapes[rows]) / self.settings.tail_shape_spread
-        prior += _tail_prior(distance, self.settings.tail_shape_doubt)
-        return likelihood, prior, shape
-
-    def climb(self, starts: Floats, tolerance: float = 1e-5) -> Optima:
-        def objective(at: Floats, rows: np.ndarray) -> Floats:
-            likelihood, prior, _ = self.terms(at, rows)
-            value = self.settings.learning_rate * likelihood + prior
-            return np.where(np.isfinite(value), value, -np.inf)
-
-        bounds = self.form.bounds.copy()
-        if self.kind.families == ("generalized_pareto",):
-            bounds[0, 0] = 0.0  # A tail with an end would rule out a loss much above the largest seen.
-        elif len(self.kind.families) > 1:
-            reach = np.array(self.kind.priors)[:, 0] + _MIXTURE_REACH * np.outer([-1, 1], self._spreads)
-            bounds = np.clip(reach, *bounds)
-        tolerance += 1e-11 * self.ladder.above[0]
-        return maximise(objective, np.clip(starts, *bounds), bounds, tolerance, 60)
 
     def severity(self, row: int, at: Floats) -> Severity:
         """The distribution, in money, of the losses that this row describes."""
@@ -174,9 +133,12 @@ class Posterior:
         )
 
 
-def _tail_prior(distance: Floats, doubt: float) -> Floats:
-    """A log density that is flat in the middle, and levels off at `doubt` times its peak.
-
-    A normal prior would draw every tail toward its centre, and hold a very heavy one there against the data.
-    """
-    return np.log(doubt + (1 - doubt) * (1 + (distance / 1.7) ** 4) ** -2.0)
+def climb_together(
+    posteriors: Sequence[Posterior], starts: Floats, tolerance: float = 1e-5
+) -> tuple[Optima, Objective]:
+    """Fit every row of posteriors of one kind, whose settings differ only in the prior on the tail shape."""
+    first, largest = posteriors[0], max(each.ladder.above[0] for each in posteriors)
+    objective = Objective(
+        first.kind, first.form, first.settings, Rows.stacked([each.rows() for each in posteriors])
+    )
+    return objective.climb(starts, tolerance + 1e-11 * largest), objective
