@@ -118,6 +118,7 @@ def _assess_and_archive(
                 logging.WARNING,
                 aloud=True,
             )
+    plots = artifacts.start_drawing(document)
     archived = archiving.archive_run.after(*runner.last)(home, run, document)
     try:
         archived.result()
@@ -128,7 +129,7 @@ def _assess_and_archive(
     if status != "failed":
         link = report_link(home, run.run_id, run.settings.service.reports_url)
         report = archiving.write_report.after(archived)(home, run, document)
-        archiving.publish.after(archived)(document).wait()
+        archiving.publish.after(archived)(document, plots).wait()
         if isinstance(cause := report.result(raise_on_failure=False), Exception):
             cause = cause if isinstance(cause, OpcapError) else _unexpected(home, run, cause)
             raise OpcapError(f"Run {run.run_id} {status} and is archived, but has no report. {cause}")

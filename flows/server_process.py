@@ -60,6 +60,9 @@ def _use_scratch_database(path: Path) -> None:
     """For a home that was never served. Prefect's migrations would double the time to start."""
     os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{path}"
     os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+    # Nobody will look at this database, so keeping the events and the task runs would be work for nothing.
+    for service in ("EVENT_PERSISTER", "TASK_RUN_RECORDER", "TRIGGERS"):
+        os.environ.setdefault(f"PREFECT_SERVER_SERVICES_{service}_ENABLED", "false")
     import sqlalchemy
     from prefect.server.database.orm_models import Base
     from sqlalchemy.schema import CreateIndex, CreateTable

@@ -1,6 +1,7 @@
 """The end of a run: the archive, the report and the artifacts."""
 
 import logging
+from concurrent.futures import Future
 
 import pandas as pd
 
@@ -39,8 +40,8 @@ def write_report(home: Home, run: Run, document: Document) -> None:
 
 
 @stage("Publish artifacts")
-def publish(document: Document) -> None:
-    artifacts.publish_results(document)
+def publish(document: Document, plots: Future[list[tuple[str, bytes]]]) -> None:
+    artifacts.publish_results(document, plots)
 
 
 def _set_aside(run: Run) -> pd.DataFrame | None:

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from prefect.artifacts import create_image_artifact, create_link_artifact, create_markdown_artifact
@@ -34,7 +35,16 @@ def publish_link(link: str, text: str) -> None:
         create_link_artifact(link, text, key="report", description="The whole report")
 
 
-def publish_results(document: Mapping[str, Any]) -> None:
+def start_drawing(document: Mapping[str, Any]) -> Future[list[tuple[str, bytes]]]:
+    """The plots for `publish_results`, drawn while the run is being archived."""
+    drawer = ThreadPoolExecutor(1)
+    try:
+        return drawer.submit(lambda: main_plots(document) if document["entity"] else [])
+    finally:
+        drawer.shutdown(wait=False)
+
+
+def publish_results(document: Mapping[str, Any], plots: Future[list[tuple[str, bytes]]]) -> None:
     with _tolerated():
         if document["details"]["fit"]:
             create_markdown_artifact(
@@ -47,7 +57,7 @@ def publish_results(document: Mapping[str, Any]) -> None:
             create_markdown_artifact(
                 _allocation(document), key="allocation", description="The capital by cell"
             )
-            for title, image in main_plots(document):
+            for title, image in plots.result():
                 address = f"data:image/png;base64,{base64.b64encode(image).decode()}"
                 key = "-".join(["plot", *"".join(c if c.isalnum() else " " for c in title.lower()).split()])
                 create_image_artifact(address, key=key, description=title)

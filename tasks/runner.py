@@ -17,6 +17,7 @@ from opcap.core.errors import GateStopped
 from opcap.core.parallel import Mapper, cores
 from tasks import artifacts
 from tasks.limits import stage_limits
+from tasks.memory import share_one_heap
 from tasks.stage import R, Stage, say
 from tasks.workers import workers_for
 
@@ -24,13 +25,13 @@ from tasks.workers import workers_for
 class TaskRunner:
     """A `Runner` whose stages are tasks. In the UI, each follows those whose results were last asked for."""
 
-    def __init__(self, mapper: Mapper) -> None:
+    def __init__(self, mapper: Mapper, workers: int = 1) -> None:
         self.mapper = mapper
         self._started: list[PrefectFuture[Any]] = []
         self._awaited: list[PrefectFuture[Any]] = []
         self._has_started_since = False
-        # More stages at a time would only take turns, and each holds its own copies of the losses.
-        self._turns = threading.Semaphore(max(cores(), 2))
+        # More stages at a time would only hinder each other, and each holds its own copies of the losses.
+        self._turns = threading.Semaphore(workers)
 
     def start(self, title: str, stage: Callable[[], R]) -> "_Task[R]":
         future = Stage(title, stage, turns=self._turns).after(*self.last)()
@@ -87,8 +88,9 @@ class _Task(Generic[R]):
 @contextlib.contextmanager
 def task_runner(settings: Settings) -> Iterator[TaskRunner]:
     """With the workers that the settings ask for. A failed study's traceback goes to the run's log."""
+    share_one_heap()
     with stage_limits(settings.service.stage_limit_seconds), workers_for(settings) as mapper:
-        runner = TaskRunner(mapper)
+        runner = TaskRunner(mapper, settings.workers or cores())
         try:
             yield runner
         finally:

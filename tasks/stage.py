@@ -16,7 +16,7 @@ from prefect.futures import PrefectFuture
 from opcap.core.errors import OpcapError
 from tasks import PROGRESS_LOGGER
 from tasks.limits import within_limits
-from tasks.memory import release_after
+from tasks.memory import release_memory
 from tasks.progress import TELL
 from warehouse.connection import Busy
 
@@ -47,7 +47,7 @@ class Stage(Generic[P, R]):
             with turns or nullcontext():
                 started = time.perf_counter()
                 result = within_limits(name, call) if is_limited else call()
-                release_after(time.perf_counter() - started)
+                release_memory()
             progress.info("%s: done in %.1f s", name, time.perf_counter() - started)
             return result
 

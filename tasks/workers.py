@@ -9,7 +9,6 @@ import os
 import signal
 import sys
 import threading
-import time
 import types
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ProcessPoolExecutor
@@ -22,7 +21,7 @@ from opcap import __version__
 from opcap.config.settings import Settings
 from opcap.core.errors import InputError, ServiceError
 from opcap.core.parallel import Item, Mapper, Result, cores
-from tasks.memory import release_after
+from tasks.memory import release_memory
 from tasks.progress import counted_off
 
 
@@ -180,7 +179,6 @@ def _limit_threads() -> None:
 def _reproducibly(function: Callable[[Item], Result], item: Item) -> Result:
     """A threaded BLAS sums in an order that depends on the machine."""
     _limit_threads()
-    started = time.perf_counter()
     result = function(item)
-    release_after(time.perf_counter() - started)
+    release_memory()
     return result

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -25,6 +26,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SLOW_FIXTURES & set(item.fixturenames):
             item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    # The imports have made millions of lasting objects, which every full collection would walk again.
+    gc.freeze()
 
 
 def _failing_in_ci(report):

@@ -1,12 +1,15 @@
 """Fixtures that run the real flows against one real Prefect server."""
 
+import gc
+import logging
 import os
 import shutil
 import tempfile
+from unittest import mock
 
 import pytest
 
-from tests.support import losses, make_home, saved, strict_json
+from tests.support import QUICK, WHOLE, losses, make_home, saved, strict_json
 
 # Prefect reads these when it is imported, which collecting the tests does.
 _PREFECT_HOME = tempfile.TemporaryDirectory(prefix="opcap-tests-")
@@ -29,6 +32,7 @@ def api_url(server_log):
 
     home, before = Home(server_log.parents[1]), dict(os.environ)
     use_home(home)
+    os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_ENABLED"] = "true"
     with start_server(home, "127.0.0.1", 0, temporary=True) as server:
         os.environ.clear()
         os.environ.update(before)
@@ -66,10 +70,11 @@ def home(tmp_path):
 @pytest.fixture(scope="session")
 def _first_run(tmp_path_factory, run):
     folder = tmp_path_factory.mktemp("first")
-    home = make_home(folder)
+    home = make_home(folder, base=WHOLE)
     state, _ = run(home, saved(losses(), folder / "losses.csv"), origin="accept")
     assert state.is_completed(), state.message
     (folder / "losses.csv").unlink()
+    home.config.write_text(QUICK)
     return home
 
 
@@ -92,3 +97,15 @@ def command(capsys):
         return status, strict_json(out) if "--json" in arguments else out, err
 
     return command
+
+
+@pytest.fixture
+def flow_command(command, api_url, monkeypatch):
+    """`command`, also for those that start a flow. That saves their start-up, but must be undone."""
+    from tasks import PROGRESS_LOGGER
+
+    monkeypatch.delenv("OPCAP_HOME", raising=False)
+    monkeypatch.setattr(logging.getLogger(PROGRESS_LOGGER), "handlers", [])
+    with mock.patch.dict(os.environ, PREFECT_API_URL=api_url):
+        yield command
+    gc.enable()

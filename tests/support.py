@@ -14,15 +14,20 @@ import pandas as pd
 ROOT = Path(__file__).resolve().parents[1]
 OPCAP = str(Path(sys.executable).with_name("opcap"))
 #: Settings that keep a run on a small book short. `workers = 1` saves starting a pool.
-QUICK = """\
+WHOLE = """\
 simulations = 20000
 workers = 1
 severity.families = ["lognormal", "loglogistic"]
 severity.order = "strict"
+severity.blend.mixture_weight = 0
+severity.blend.light_weight = 0
 uncertainty.backtest_years = 1
+tail.resamples = 100
 service.lock_wait_seconds = 1
 service.settle_seconds = 1
 """
+#: The same without the slow studies, for the tests that do not look at them.
+QUICK = WHOLE + 'skip_studies = ["tail", "uncertainty", "collection_threshold"]\n'
 CELLS = [
     ("Retail banking", "External fraud"),
     ("Retail banking", "Internal fraud"),
@@ -51,12 +56,12 @@ def saved(frame, path):
     return path
 
 
-def make_home(folder, config=""):
+def make_home(folder, config="", base=QUICK):
     from opcap.home.folders import Home
 
     home = Home(folder / "home")
     home.inbox.mkdir(parents=True)
-    home.config.write_text(QUICK + config)
+    home.config.write_text(base + config)
     return home
 
 

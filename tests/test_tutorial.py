@@ -1,23 +1,18 @@
 """The tutorial, followed as it is written."""
 
-import gc
-import logging
-import os
 import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
-from unittest import mock
 
 import pytest
 
-from tasks import PROGRESS_LOGGER
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
 #: These shorten the runs, and change none of the quoted figures.
-QUICK = "workers = 1\nsimulations = 20000\nuncertainty.backtest_years = 0\n"
+QUICK = "workers = 1\nsimulations = 20000\nuncertainty.backtest_years = 0\ntail.resamples = 100\n"
 #: A fenced block, with the words just before it if they name a file to save it as or to add it to.
 BLOCK = re.compile(
     r"(?:(Save \w+ as|Add this to)\s+`(\S+)`:\n\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE
@@ -38,25 +33,15 @@ def test_quoted_output_must_match_in_full_and_in_order():
     assert not shows("Run 7 completed", output)
 
 
-@pytest.fixture
-def empty_folder(tmp_path, monkeypatch, api_url):
-    """The commands run in this process, to save their start-up, so undo what a run does to it."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("OPCAP_HOME", raising=False)
-    monkeypatch.setattr(logging.getLogger(PROGRESS_LOGGER), "handlers", [])
-    with mock.patch.dict(os.environ, PREFECT_API_URL=api_url):
-        yield
-    gc.unfreeze()
-    gc.enable()
-
-
 @pytest.mark.slow
-def test_the_tutorial_gives_what_it_quotes(empty_folder, command):
+def test_the_tutorial_gives_what_it_quotes(flow_command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
     def typed(program, *arguments):
         if program == "python":
             return subprocess.check_output([sys.executable, *arguments], text=True)
         assert program == "opcap"
-        status, output, errors = command(*arguments)
+        status, output, errors = flow_command(*arguments)
         assert status == 0, errors
         return output
 

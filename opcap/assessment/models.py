@@ -22,7 +22,7 @@ from opcap.fitting.settings import FitSettings, Method
 from opcap.losses.book import Book
 
 _FAR_ABOVE = 3
-_BASEL_CELLS, _FEWEST_YEARS = 56, 100_000
+_FEW_CELLS, _FEWEST_YEARS = 8, 100_000
 
 
 @dataclass(frozen=True)
@@ -130,9 +130,9 @@ def allocate_capital(
         for cell, sample in book.cell_samples().items()
     }
     # Joining the cells costs their number times the years. Where no figure of record rests on it, a book with
-    # more cells than Basel's gets fewer years; format 1 drew them all.
+    # many cells gets fewer years; format 1 drew them all.
     is_side_view = settings.capital.figure != "diversified" and settings.capital.allocation != "euler"
-    if is_side_view and len(cells) > _BASEL_CELLS and format > 1:
-        fewer = max(entity.simulations * _BASEL_CELLS // len(cells), min(entity.simulations, _FEWEST_YEARS))
+    if is_side_view and len(cells) > _FEW_CELLS and format > 1:
+        fewer = max(entity.simulations * _FEW_CELLS // len(cells), min(entity.simulations, _FEWEST_YEARS))
         entity = replace(entity, simulations=fewer)
     return allocate(entity, cells, settings, mapper=mapper)

@@ -26,7 +26,7 @@ from opcap.config.team_suites import TeamSuites
 from opcap.core.errors import FitError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
-from opcap.core.wording import counted
+from opcap.core.wording import counted, listed
 from opcap.extracts.extract import Extract
 from opcap.extracts.increments import merge_increments
 from opcap.extracts.reading import Losses, read_extract
@@ -151,7 +151,9 @@ def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
         if study.key in run.studies:
             run = replace(run, allocation=run.studies[study.key].allocation)
             basis = replace(basis, allocation=run.allocation, adjustments=run.studies)
-    run = replace(run, notes=(*run.notes, *record_notes(basis.measures, settings.capital)))
+    run = replace(
+        run, notes=(*run.notes, *record_notes(basis.measures, settings.capital), *_skipped_notes(run))
+    )
     run = _with_studies(run, runner, [each for each in studies if not each.adjusts], basis)
     gate = capital_gate.gate(capital, run.allocation, settings.gates, _last(run), run.studies.get("forward"))
     return (yield from judged(run, runner, gate))
@@ -200,7 +202,14 @@ def _is_made(study: Study, run: Run, inputs: RunInputs) -> bool:
 
 
 def _is_wanted(run: Run, name: str) -> bool:
-    return run.wanted is None or name in run.wanted
+    return name not in run.settings.skip_studies and (run.wanted is None or name in run.wanted)
+
+
+def _skipped_notes(run: Run) -> list[Note]:
+    if not (names := run.settings.skip_studies):
+        return []
+    text = f"The setting skip_studies leaves out these studies, and their warnings: {listed(names, 4)}."
+    return [Note("studies_skipped", text)]
 
 
 def _needs_cells(run: Run, studies: list[Study]) -> bool:

@@ -22,6 +22,8 @@ class Settings(InputFiles, OutlookSettings, LossSettings):
     """The number of processes for fits and simulations; by default one per core."""
     dask: str | None = Field(None, pattern=r"^(local|[a-z]+://.+|.+:\d+)$")
     """Run fits, bootstraps and simulations on Dask: "local", or a scheduler's address."""
+    skip_studies: tuple[Literal["tail", "uncertainty", "collection_threshold", "dispersion"], ...] = ()
+    """Slow studies to leave out of a trial: "tail", "uncertainty", "collection_threshold" or "dispersion"."""
 
     uncertainty: UncertaintySettings = UncertaintySettings()
     tail: TailSettings = TailSettings()

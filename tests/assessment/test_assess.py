@@ -15,9 +15,9 @@ from opcap.aggregate import quantile
 from opcap.assessment import assessing
 from opcap.core.reprs import LONGEST
 from opcap.report.sections import charts_of
-from tests.support import QUICK, losses, saved
+from tests.support import WHOLE, losses, saved
 
-SETTINGS = opcap.Settings(**tomllib.loads(QUICK))
+SETTINGS = opcap.Settings(**tomllib.loads(WHOLE))
 
 
 @pytest.fixture(scope="module")
@@ -169,3 +169,13 @@ def test_it_imports_no_prefect(tmp_path):
     )
     arguments = [saved(losses(60), tmp_path / "losses.csv"), tmp_path / "report.html"]
     assert subprocess.check_output([sys.executable, "-c", code, *arguments], text=True) == "set()\n"
+
+
+def test_skipped_studies_are_named_and_change_no_figure(result):
+    quick = opcap.assess(losses(), SETTINGS, skip_studies=["tail", "uncertainty"])
+    assert (quick.capital_at_risk, quick.interval, quick.to_dict()["tail"]) == (
+        result.capital_at_risk,
+        None,
+        None,
+    )
+    assert any("skip_studies" in text and "tail and uncertainty" in text for text in quick.warnings)

@@ -5,7 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.support import losses, opcap, saved, strict_json
+from tests.support import losses, saved
 
 FORMULAS = ["=1+1", "+SUM(A1)", "-2+3", "@cmd", "{=2*3}"]
 
@@ -80,18 +80,10 @@ def test_compare_shows_a_pure_price_change_under_prices_and_nothing_else(run, ho
     assert answer["parts"] == document["details"]["movement"]["parts"]
 
 
-def test_replay_needs_no_file_and_fails_once_the_warehouse_was_edited(used_home, api_url):
+def test_replay_needs_no_file_and_fails_once_the_warehouse_was_edited(used_home, flow_command):
     def replay():
-        done = opcap(
-            "replay",
-            "latest",
-            "--home",
-            used_home.root,
-            "--json",
-            PREFECT_API_URL=api_url,
-            PREFECT_HOME=used_home.prefect,
-        )
-        return done.returncode, [each["figure"] for each in strict_json(done.stdout)["differences"]]
+        status, answer, _ = flow_command("replay", "latest", "--home", used_home.root, "--json")
+        return status, [each["figure"] for each in answer["differences"]]
 
     def edit(statement):
         with duckdb.connect(used_home.warehouse) as connection:

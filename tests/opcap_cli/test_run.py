@@ -14,10 +14,8 @@ PIPELINE_COLUMNS = [
 ]
 
 
-def assert_sound(done, tmp_path, command):
+def assert_sound(document, tmp_path, command):
     """The cells add up, no stage fell over, and the archived model gives the same capital again."""
-    assert done.returncode == 0, done.stderr
-    document = strict_json(done.stdout)
     entity = document["entity"]
     assert sum(cell["capital_at_risk"] for cell in document["cells"]) == pytest.approx(
         entity["capital_at_risk"], rel=1e-12
@@ -36,7 +34,9 @@ def test_the_demo_finds_the_generating_models_capital_from_a_folder_with_its_own
     (tmp_path / "flows").mkdir()
     for name in ("flows/__init__.py", "tasks.py", "warehouse.py"):
         (tmp_path / name).write_text("raise SystemExit('the wrong module')")
-    document = assert_sound(opcap("demo", "--json", cwd=tmp_path), tmp_path, command)
+    done = opcap("demo", "--json", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    document = assert_sound(strict_json(done.stdout), tmp_path, command)
     assert document["data"]["events"] == 456_154
     assert document["entity"]["capital_at_risk"] == pytest.approx(993_456_000, rel=0.1)
     assert "generated" in document["warnings"][0]
@@ -64,12 +64,12 @@ def test_the_demo_finds_the_generating_models_capital_from_a_folder_with_its_own
         ),
     ],
 )
-def test_real_losses(shared, api_url, tmp_path, command, name, options, events, warning):
-    server = {"PREFECT_API_URL": api_url, "PREFECT_HOME": tmp_path / "prefect"}
-    done = opcap(
-        "run", name, *options, "--home", tmp_path, "--json", cwd=shared / "data" / "losses", **server
-    )
-    document = assert_sound(done, tmp_path, command)
+def test_real_losses(shared, tmp_path, monkeypatch, flow_command, name, options, events, warning):
+    monkeypatch.chdir(shared / "data" / "losses")
+    (tmp_path / "opcap.toml").write_text("workers = 1\nsimulations = 100000\ntail.resamples = 100")
+    status, document, said = flow_command("run", name, *options, "--home", tmp_path, "--json")
+    assert status == 0, said
+    assert_sound(document, tmp_path, flow_command)
     assert document["data"]["events"] == events
     assert any(warning in text for text in document["warnings"])
 

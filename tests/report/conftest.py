@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from opcap.regulatory.templates import TEMPLATES
-from tests.support import losses, make_home, saved
+from tests.support import QUICK, WHOLE, losses, make_home, saved
 
 MARKUP = '<img src=x onerror="window.hit=1">$x^2$ {{ 7*7 }} 損失'
 
@@ -17,7 +17,7 @@ def full_document(run, tmp_path_factory):
     """A second run with every section: 130 cells, markup wherever a user can put text, regulatory files."""
     folder = tmp_path_factory.mktemp("report")
     files = "".join(f'regulatory.{name[:-4]} = "{name}"\n' for name in TEMPLATES if name != "scorecard.csv")
-    home = make_home(folder, f'currency = "EUR"\ntotal_assets = 5e10\ntail.resamples = 100\n{files}')
+    home = make_home(folder, f'currency = "EUR"\ntotal_assets = 5e10\n{files}')
     for name, text in TEMPLATES.items():
         (home.root / name).write_text(text, encoding="utf-8")
     frame = losses(1300)
@@ -26,6 +26,7 @@ def full_document(run, tmp_path_factory):
     frame["event_type"] = [f"Kind of operational event {kind}" for kind in number // 13 % 10]
     frame["event_id"] = MARKUP + frame["event_id"]
     run(home, saved(frame.assign(business_line="All", event_type="All")[:1250], folder / "first.csv"))
+    home.config.write_text(home.config.read_text().replace(QUICK, WHOLE))
     state, document = run(home, saved(frame, folder / "<b onclick=x>.csv"))
     assert state.is_completed(), state.message
     return document
@@ -37,7 +38,7 @@ def heavy_document(run, tmp_path_factory):
     folder = tmp_path_factory.mktemp("heavy")
     frame = losses(400)[["date"]].assign(amount=1e4 * np.random.default_rng(0).pareto(0.5, 400))
     state, document = run(
-        make_home(folder, 'severity.family = "pareto"\n'), saved(frame, folder / "heavy.csv")
+        make_home(folder, 'severity.family = "pareto"\n', WHOLE), saved(frame, folder / "heavy.csv")
     )
     assert state.is_completed(), state.message
     return document

@@ -12,7 +12,7 @@ from opcap.assessment.replay import compare_replay
 from opcap.config.settings import Settings
 from opcap.core.errors import ServiceError
 from tasks.workers import workers_for
-from tests.support import QUICK, environment, free_port, losses, make_home, saved, wait_for
+from tests.support import WHOLE, environment, free_port, losses, make_home, saved, wait_for
 from warehouse.archive import Archive
 
 NO_DASK = "needs the dask extra"
@@ -20,7 +20,7 @@ NO_DASK = "needs the dask extra"
 
 def assert_same_figures(run, used_home, folder, setting):
     home = make_home(folder / "other")
-    home.config.write_text(QUICK.replace("workers = 1", "workers = 2") + setting)
+    home.config.write_text(WHOLE.replace("workers = 1", "workers = 2") + setting)
     state, document = run(home, saved(losses(), folder / "losses.csv"))
     assert state.is_completed(), state.message
     comparison = compare_replay(Archive(used_home).document("latest"), document, {}, {})

@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 
-from tests.support import QUICK, losses, opcap, saved
+from tests.support import WHOLE, losses, opcap, saved
 from warehouse.schema import MIGRATIONS
 
 FORMATS = Path(__file__).parent / "formats"
@@ -51,7 +51,7 @@ def main(home):
         return json.loads(opcap(*arguments, "--home", home, "--json").stdout)
 
     answer("init")
-    (home / "opcap.toml").write_text(QUICK + SETTINGS)
+    (home / "opcap.toml").write_text(WHOLE + SETTINGS)
     history, increment, short = write_inputs(home)
     answer("run", history, "--accept")
     answer("run", short)
