@@ -37,7 +37,7 @@ def every_column_lines(data: Mapping[str, Any]) -> list[str]:
         )
     readings = {tuple(file["column_settings"].items()): file["name"] for file in reversed(data["files"])}
     for reading, name in reversed(readings.items()):
-        lines += ["", f"To fix this reading{f' of {name}' if len(readings) > 1 else ''}, put in opcap.toml:"]
+        lines += ["", f"To keep this reading{f' of {name}' if len(readings) > 1 else ''}, put in opcap.toml:"]
         lines += [
             "[columns]",
             *(f"{field} = {json.dumps(header, ensure_ascii=False)}" for field, header in reading),
@@ -71,4 +71,7 @@ def data_lines(data: Mapping[str, Any], *, every_column: bool = False) -> list[s
                 f"{currency}{exact(window['adjusted_total'])} adjusted",
             ),
         ]
+        if (modelled := window.get("modelled_events")) not in (None, window["events"]):
+            rest = f"the other {window['events'] - modelled:,} are under the collection threshold or excluded"
+            rows.append(("Modelled", f"{modelled:,}; {rest}"))
     return [*lines, "", *table(None, rows)]

@@ -13,9 +13,11 @@ from opcap.core.sample import Cell
 from opcap.forward.cell_effects import measures_by_name
 from opcap.forward.controls import Controls
 from opcap.forward.external_file import ExternalLosses
-from opcap.forward.outlook import ForwardInputs, Gauge, Internal, Outlook, Path, look_forward
+from opcap.forward.gauge import Gauge, Internal
+from opcap.forward.outlook import ForwardInputs, Path, look_forward
 from opcap.forward.policy_file import Policies
 from opcap.forward.recent_rate import RecentRate, study_rate
+from opcap.forward.results import Outlook
 from opcap.forward.scenario_file import Scenarios
 from opcap.forward.scope import Scope
 from opcap.forward.what_if import Change, WhatIf, figures_under

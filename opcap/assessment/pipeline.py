@@ -26,7 +26,7 @@ from opcap.config.team_suites import TeamSuites
 from opcap.core.errors import FitError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
-from opcap.core.wording import counted, listed
+from opcap.core.wording import counted
 from opcap.extracts.extract import Extract
 from opcap.extracts.increments import merge_increments
 from opcap.extracts.reading import Losses, read_extract
@@ -208,7 +208,7 @@ def _is_wanted(run: Run, name: str) -> bool:
 def _skipped_notes(run: Run) -> list[Note]:
     if not (names := run.settings.skip_studies):
         return []
-    text = f"The setting skip_studies leaves out these studies, and their warnings: {listed(names, 4)}."
+    text = f"The setting skip_studies leaves out these studies, and their warnings: {', '.join(names)}."
     return [Note("studies_skipped", text)]
 
 

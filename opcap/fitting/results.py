@@ -171,6 +171,8 @@ class CountComparison:
 
 @dataclass(frozen=True)
 class ModelFit:
+    """A fitted frequency and severity, with the candidates, tests and notes behind each."""
+
     model: Model
     #: The observed losses and counts as a model.
     empirical: Model = field(metadata=NOT_IN_JSON)

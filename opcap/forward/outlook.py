@@ -3,49 +3,35 @@
 import datetime as dt
 import hashlib
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
-from opcap.aggregate.engines import yearly_loss_of
 from opcap.aggregate.model import Model
 from opcap.aggregate.results import YearlyLoss
 from opcap.capital.agreement import FALSE_ALARM_RATE, years_beyond_p_value
 from opcap.capital.allocation import Allocation
 from opcap.capital.measures import Measures
 from opcap.capital.validation import size_notes
-from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
-from opcap.core.parallel import Mapper, in_threads
-from opcap.core.reprs import short_repr
-from opcap.core.sample import DAYS_PER_YEAR, Cell, LossSample
+from opcap.core.parallel import Mapper
+from opcap.core.sample import DAYS_PER_YEAR, LossSample
 from opcap.forward.cell_effects import Effect, adding_up, change, measures_by_name, reallocated
 from opcap.forward.controls import Controls, Multipliers
 from opcap.forward.external import ExternalEvidence, with_external
 from opcap.forward.external_file import ExternalLosses
-from opcap.forward.insurance import Cover, Insured, Simulation
+from opcap.forward.gauge import Gauge, Internal
+from opcap.forward.insurance import Cover, Insured
 from opcap.forward.policy_file import Policies
 from opcap.forward.recent_rate import at_recent_rate, find_shift
+from opcap.forward.results import LABELS, Cause, Outlook, ScenarioEffect, SimulationCheck, Step
 from opcap.forward.scenario_file import Scenarios
-from opcap.forward.scenarios import Implied, Record, implied, scenario_notes, with_scenarios
+from opcap.forward.scenarios import Record, implied, scenario_notes, with_scenarios
 from opcap.forward.scope import Scope
 from opcap.forward.settings import OutlookSettings
 from opcap.forward.sheets import check_currency
 from opcap.forward.year import Year
-
-Cause = Literal["internal_data", "recent_rate", "external_data", "scenarios", "environment", "insurance"]
-LABELS: dict[Cause, str] = {
-    "internal_data": "Internal data",
-    "recent_rate": "Recent rate",
-    "external_data": "External data",
-    "scenarios": "Scenarios",
-    "environment": "Business environment and controls",
-    "insurance": "Insurance",
-}
-
 
 _OF_EXTERNAL = {"gross_income", "size_exponent", "external_threshold", "external_columns", "shape_spread"}
 _OF_SCORES = {"worst_score", "best_score", "largest_frequency_change", "largest_severity_change"}
@@ -59,68 +45,6 @@ class ForwardInputs:
     scenarios: Scenarios | None = None
     controls: Controls | None = None
     policies: Policies | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Internal:
-    """What the bank's own losses give."""
-
-    model: Model
-    sample: LossSample
-    events: Mapping[Cell, int]
-    currency: str | None
-
-
-@dataclass(frozen=True)
-class Step:
-    """One bar of the waterfall: the capital once this is included, and the change that it made."""
-
-    cause: Cause
-    label: str
-    capital_at_risk: float
-    change: float
-    #: The same in two runs if this step's file and settings are, so that a move can be put down to them.
-    fingerprint: str
-
-
-@dataclass(frozen=True)
-class ScenarioEffect:
-    name: str
-    use: str
-    business_line: str | None
-    event_type: str | None
-    implied: Implied
-    #: The change in the capital if this were the only scenario.
-    capital_change: float
-
-
-@dataclass(frozen=True)
-class SimulationCheck:
-    """The capital before insurance by FFT, against that of simulated years."""
-
-    fft: float
-    simulated: float
-    p_value: float
-    passed: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Outlook:
-    """The figures of record, and how the forward-looking inputs lead to them from those of internal data."""
-
-    measures: Measures
-    internal: Measures
-    steps: tuple[Step, ...]
-    external: ExternalEvidence | None
-    scenarios: tuple[ScenarioEffect, ...]
-    environment: tuple[Multipliers, ...]
-    insurance: Insured | None
-    check: SimulationCheck
-    notes: tuple[Note, ...]
-    #: The cells' parts of the figures of record.
-    allocation: Allocation = field(metadata=NOT_IN_JSON)
-
-    __repr__ = short_repr
 
 
 class Path:
@@ -235,58 +159,6 @@ def look_forward(
         notes=tuple(notes),
         allocation=reallocated(allocation, record, effects),
     )
-
-
-class Gauge:
-    """Takes the measures of a year at the settings' levels, once for each year."""
-
-    def __init__(self, settings: OutlookSettings) -> None:
-        self._settings = settings
-        self._losses: dict[Year, YearlyLoss] = {}
-
-    def loss(self, year: Year) -> YearlyLoss:
-        if year not in self._losses:
-            levels = sorted({self._settings.level, self._settings.appetite_level})
-            self._losses[year] = yearly_loss_of(year.models(), levels)
-        return self._losses[year]
-
-    def measures(self, year: Year) -> Measures:
-        return Measures.from_loss(self.loss(year), self._settings.level, self._settings.appetite_level)
-
-    def of_record(
-        self, year: Year, policies: Policies | None, internal: Internal, horizon: float = 1.0
-    ) -> Measures:
-        """The measures after insurance, and nothing else."""
-        whole = year.multiplied(lambda _: (horizon, 1.0))
-        if not policies:
-            return self.measures(whole)
-        cover, gross, settings = (
-            self.cover(year, policies, internal, in_threads, horizon),
-            self.loss(whole),
-            self._settings,
-        )
-        return self.net(
-            gross, cover.measure(gross, settings.level, settings.forward.largest_relief, by_policy=False)
-        )
-
-    def cover(
-        self, year: Year, policies: Policies | None, internal: Internal, mapper: Mapper, horizon: float = 1.0
-    ) -> Cover:
-        simulation = Simulation(self._settings.simulations, self._settings.seed, mapper)
-        return Cover(year, policies.policies if policies else (), internal.sample.end, simulation, horizon)
-
-    def net(self, gross: YearlyLoss, insured: Insured) -> Measures:
-        """The cap holds for the appetite and the shortfall too. The expected loss is plainly net."""
-        net, kept = replace(gross, quantiles=insured.quantiles), 1 - self._settings.forward.largest_relief
-        level, appetite = self._settings.level, self._settings.appetite_level
-        mean = gross.expected_loss - insured.mean_recovery if math.isfinite(gross.expected_loss) else math.inf
-        return Measures.of(
-            insured.capped,
-            max(net.at(appetite).value, kept * gross.at(appetite).value),
-            mean,
-            max(net.at(level).expected_shortfall, kept * gross.at(level).expected_shortfall),
-            (net if insured.capped == insured.net else gross).at(level).error,
-        )
 
 
 def _each_scenario(

@@ -13,8 +13,8 @@ from opcap.aggregate.streams import stand_in
 from opcap.core.errors import InputError
 from opcap.core.parallel import in_threads
 from opcap.forward.insurance import Cover, Insured, Simulation
-from opcap.forward.outlook import ScenarioEffect
 from opcap.forward.policy_file import Policies
+from opcap.forward.results import ScenarioEffect
 from opcap.forward.scenario_file import Scenarios
 from opcap.forward.scenarios import implied, scenario_notes, with_scenarios
 from opcap.forward.settings import OutlookSettings

@@ -19,7 +19,8 @@ from opcap.fitting.model_fit import fit_by_cascade
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import is_blended, refit, refit_severity
 from opcap.forward.cell_effects import measures_by_name
-from opcap.forward.outlook import ForwardInputs, Gauge, Internal, Path
+from opcap.forward.gauge import Gauge, Internal
+from opcap.forward.outlook import ForwardInputs, Path
 from opcap.forward.scope import Scope
 from opcap.forward.settings import OutlookSettings
 from opcap.frequency.periods import PERIODS_PER_YEAR, period_edges

@@ -61,6 +61,8 @@ class CountHistogram:
 
 @dataclass(frozen=True)
 class FrequencySelection:
+    """The chosen law of the number of losses, with every candidate and the counts behind them."""
+
     chosen: Frequency
     #: The observed counts; a Poisson rate when no complete period holds a loss.
     empirical: Frequency

@@ -44,6 +44,8 @@ class ModelRange:
 
 @dataclass(frozen=True)
 class Uncertainty:
+    """How sure a capital is: its interval, the range over models, its largest losses and the backtest."""
+
     level: float
     #: The chosen model's capital by FFT, and that calculation's error.
     capital: float

@@ -178,4 +178,4 @@ def test_skipped_studies_are_named_and_change_no_figure(result):
         None,
         None,
     )
-    assert any("skip_studies" in text and "tail and uncertainty" in text for text in quick.warnings)
+    assert any("skip_studies" in text and "tail, uncertainty" in text for text in quick.warnings)

@@ -12,7 +12,7 @@ from opcap.assessment.history import Baseline
 from opcap.capital.allocation import Allocation
 from opcap.capital.entity import EntityCapital
 from opcap.config.limits import GateLimits
-from opcap.forward.outlook import Outlook
+from opcap.forward.results import Outlook
 
 ROUNDING = 1e-9
 _SHARED = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")
