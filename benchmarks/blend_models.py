@@ -54,6 +54,11 @@ TUNING = (
     _above("lognormal and log-logistic", Mixture([0.7, 0.3], [Lognormal(6, 0.9), Loglogistic(1.6, 6000)])),
     _above("splice ξ 0.6", _splice(Lognormal(8, 1.5), 50_000, 0.08, 0.6, 40_000)),
     _above("splice ξ 0.75", _splice(Lognormal(9, 1.2), 60_000, 0.1, 0.75, 50_000), 5_000),
+    _above("splice ξ 0.7", _splice(Lognormal(7.5, 1.8), 30_000, 0.07, 0.7, 40_000)),
+    _above("splice ξ 0.85", _splice(Lognormal(9, 1.4), 50_000, 0.15, 0.85, 45_000), 3_000),
+    _above("splice ξ 0.5", _splice(Lognormal(8, 2), 100_000, 0.04, 0.5, 150_000), 1_000),
+    _above("lognormal and Pareto", Mixture([0.85, 0.15], [Lognormal(8, 1.3), _pareto(0.7, 20_000)]), 1_000),
+    _above("two lognormals, 40% large", Mixture([0.6, 0.4], [Lognormal(7, 0.8), Lognormal(8.5, 2.1)])),
 )
 
 HELD_OUT = (

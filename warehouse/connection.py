@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,6 +54,13 @@ def connect(
     try:
         with _opened(path, read_only, time.monotonic() + wait) as connection:
             yield connection
+    except RuntimeError as error:
+        # DuckDB swallows what a signal's handler raises, and a cancel would then pass for a fault.
+        if str(error) == "Query interrupted":
+            signal.raise_signal(
+                signal.SIGTERM if callable(signal.getsignal(signal.SIGTERM)) else signal.SIGINT
+            )
+        raise
     except (duckdb.Error, OSError, UnicodeDecodeError) as error:
         reason = str(error).partition("\n")[0].rstrip(".")
         if not isinstance(error, _FILE_FAULTS) and not _DAMAGE.search(reason):

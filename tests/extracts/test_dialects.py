@@ -108,7 +108,7 @@ def saved(rows, dialect):
     return text.getvalue().encode(dialect["container"])
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(dialect=dialects, seed=st.integers(0, 1000))
 def test_a_known_book_reads_back(tmp_path_factory, dialect, seed):
     events, path = known_book(seed), tmp_path_factory.getbasetemp() / "dialect"

@@ -149,7 +149,7 @@ def test_heavier_external_losses_raise_the_tail_and_lighter_ones_lower_it(tmp_pa
     capitals = []
     for shape in (0.3, 0.9):
         external = saved(pareto(2000, shape, 8), tmp_path / "external.csv")
-        result = assessed(pareto(300, 0.6, 1), external=external, severity=severity)
+        result = assessed(pareto(300, 0.6, 1), [], external=external, severity=severity)
         found = result.to_dict()["forward"]
         assert found["external"]["external"]["shape"] == pytest.approx(shape, abs=0.15)
         assert found["external"]["use"] == ("tail" if severity["family"] else "prior")

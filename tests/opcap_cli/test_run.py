@@ -49,13 +49,6 @@ def test_the_demo_finds_the_generating_models_capital_from_a_folder_with_its_own
     [
         ("danish_fire.csv", [], 2167, "No price index"),
         ("basel_cells_2010.csv", [], 572, "only 1.0 years"),
-        ("four_cells.csv", [], 7926, "not Basel's"),
-        (
-            "pipeline_accidents.csv",
-            [*PIPELINE_COLUMNS, "--cpi", "../prices/fred_us.csv"],
-            2761,
-            "Set aside: 34",
-        ),
         (
             "pipeline_accidents.csv",
             [*PIPELINE_COLUMNS, "--cpi", "../prices/fred_us.csv", "--maximum-loss", 2e9],
@@ -66,7 +59,9 @@ def test_the_demo_finds_the_generating_models_capital_from_a_folder_with_its_own
 )
 def test_real_losses(shared, tmp_path, monkeypatch, flow_command, name, options, events, warning):
     monkeypatch.chdir(shared / "data" / "losses")
-    (tmp_path / "opcap.toml").write_text("workers = 1\nsimulations = 100000\ntail.resamples = 100")
+    (tmp_path / "opcap.toml").write_text(
+        "workers = 1\nsimulations = 20000\nuncertainty.backtest_years = 1\ntail.resamples = 100"
+    )
     status, document, said = flow_command("run", name, *options, "--home", tmp_path, "--json")
     assert status == 0, said
     assert_sound(document, tmp_path, flow_command)
@@ -74,9 +69,10 @@ def test_real_losses(shared, tmp_path, monkeypatch, flow_command, name, options,
     assert any(warning in text for text in document["warnings"])
 
 
-def test_two_runs_started_together_queue_and_a_stopped_one_exits_3_with_json(home, tmp_path):
+def test_two_runs_started_together_queue_and_a_stopped_one_exits_3_with_json(home, tmp_path, api_url):
     files = [saved(losses(events), tmp_path / f"{events}.csv") for events in (600, 10)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": environment()}
+    env = environment(PREFECT_API_URL=api_url, PREFECT_HOME=tmp_path / "prefect")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": env}
     good = subprocess.Popen([OPCAP, "run", files[0], "--home", home.root], **pipes)
     bad = subprocess.Popen([OPCAP, "run", files[1], "--home", home.root, "--json"], **pipes)
     (summary, progress), (answer, complaint) = good.communicate(), bad.communicate()

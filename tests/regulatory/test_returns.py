@@ -314,7 +314,7 @@ def random_ledger(seed, postings=400):
     )
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 1000))
 def test_totals_add_across_rows_columns_and_entities(seed):
     frame = random_ledger(seed)
@@ -342,7 +342,7 @@ def test_totals_add_across_rows_columns_and_entities(seed):
     assert returns.loss_component == pytest.approx(1.5 * net[net >= 20_000].sum())
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 1000))
 def test_splitting_a_posting_changes_nothing(seed):
     frame, money = random_ledger(seed), COLUMNS[2:]

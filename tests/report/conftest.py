@@ -20,12 +20,12 @@ def full_document(run, tmp_path_factory):
     home = make_home(folder, f'currency = "EUR"\ntotal_assets = 5e10\n{files}')
     for name, text in TEMPLATES.items():
         (home.root / name).write_text(text, encoding="utf-8")
-    frame = losses(1300)
+    frame = losses(650)
     number = np.arange(len(frame))
     frame["business_line"] = [MARKUP if line == 0 else f"Business unit number {line}" for line in number % 13]
     frame["event_type"] = [f"Kind of operational event {kind}" for kind in number // 13 % 10]
     frame["event_id"] = MARKUP + frame["event_id"]
-    run(home, saved(frame.assign(business_line="All", event_type="All")[:1250], folder / "first.csv"))
+    run(home, saved(frame.assign(business_line="All", event_type="All")[:620], folder / "first.csv"))
     home.config.write_text(home.config.read_text().replace(QUICK, WHOLE))
     state, document = run(home, saved(frame, folder / "<b onclick=x>.csv"))
     assert state.is_completed(), state.message

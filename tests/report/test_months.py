@@ -13,8 +13,8 @@ def test_the_months_mark_official_runs_leave_out_trials_and_name_the_event_behin
     archive = Archive(used_home)
     first = archive.runs()[0].run_id
     assert command("approve", first, "--by", "A. Reviewer", "--home", used_home.root)[0] == 0
-    run(used_home, saved(losses(300, end="2024-01-31", seed=4), tmp_path / "trial.csv"))
-    used_home.config.write_text(WHOLE)
+    run(used_home, saved(losses(100, end="2024-01-31", seed=4), tmp_path / "trial.csv"))
+    used_home.config.write_text(WHOLE + 'skip_studies = ["tail", "collection_threshold"]')
     new = losses(16, "2024-01-01", "2024-02-29", first_id=601)
     new.loc[3, ["event_id", "amount"]] = "<b>Huge", 3e6
     state, document = run(

@@ -107,7 +107,7 @@ def test_tables_sort_by_value_and_filter_on_screen_but_print_whole(show, report,
 def test_every_cell_has_a_section_with_its_plots(show, report, full_document, markup):
     page = show(report(full_document))
     assert page.locator("#each_cell details").count() == 130
-    assert page.locator("#each_cell details svg").count() == 3 * 130
+    assert page.locator("#each_cell details svg.chart").count() == 3 * 130
     assert markup in page.inner_text("#each_cell")
 
 
@@ -160,7 +160,7 @@ def test_a_stopped_run_gives_its_reason_and_no_capital(show, report, stopped_doc
 def test_the_tail_page_keeps_its_subject_as_text(show, full_document, markup):
     page = show(render_tail(full_document["details"]["tail"], markup, "EUR"))
     assert markup in page.inner_text("header")
-    assert page.locator("svg").count() == 12
+    assert page.locator("svg.chart").count() == 12
 
 
 def test_a_run_without_its_studies_is_still_reported(full_document):

@@ -1,6 +1,8 @@
 """One seed gives the same figures in one process, in a pool, and on Dask."""
 
 import contextlib
+import operator
+import os
 import subprocess
 import sys
 import threading
@@ -30,11 +32,15 @@ def assert_same_figures(run, used_home, folder, setting):
     assert all(document["details"][key] for key in ("dispersion", "collection_threshold", "uncertainty"))
 
 
-@pytest.mark.parametrize("setting", ["", 'dask = "local"'])
-def test_a_pool_and_a_local_cluster(run, used_home, tmp_path, setting):
-    if setting:
-        pytest.importorskip("prefect_dask", reason=NO_DASK)
-    assert_same_figures(run, used_home, tmp_path, setting)
+def test_a_pool_gives_the_same_figures(run, used_home, tmp_path):
+    assert_same_figures(run, used_home, tmp_path, "")
+
+
+@pytest.mark.slow
+def test_a_local_cluster_works_in_other_processes():
+    pytest.importorskip("prefect_dask", reason=NO_DASK)
+    with workers_for(Settings(dask="local", workers=1)) as mapper:
+        assert mapper(operator.call, [os.getpid]) != [os.getpid()]
 
 
 def test_a_scheduler_with_two_workers_of_which_one_is_killed_at_work(run, used_home, tmp_path):

@@ -54,6 +54,7 @@ def main(home):
     (home / "opcap.toml").write_text(WHOLE + SETTINGS)
     history, increment, short = write_inputs(home)
     answer("run", history, "--accept")
+    answer("approve", "latest", "--by", "Risk committee")
     answer("run", short)
     # With the file held open, the last run stays in pending/.
     with duckdb.connect(home / "warehouse.duckdb", read_only=True):

@@ -1,9 +1,12 @@
 import contextlib
 import copy
 import hashlib
+import os
 import resource
+import signal
 import subprocess
 import sys
+import threading
 
 import duckdb
 import pandas as pd
@@ -18,6 +21,7 @@ from opcap.losses import read_extract
 from tests.support import losses, saved
 from warehouse import pending, schema
 from warehouse.archive import Archive
+from warehouse.connection import connect
 
 
 def query(home, text):
@@ -170,3 +174,19 @@ def test_a_migration_backs_up_first_and_is_all_or_nothing(used_home, tmp_path, m
         (is_sound,)
     ]
     assert query(used_home, "SELECT count(*) FROM runs") == [(1,)]
+
+
+def test_a_signal_during_a_query_reaches_its_handler_as_itself(tmp_path):
+    def stop(*_):
+        raise SystemExit("asked to stop")
+
+    before = signal.signal(signal.SIGTERM, stop)
+    try:
+        with (
+            pytest.raises(SystemExit, match="asked to stop"),
+            connect(tmp_path / "a.duckdb", read_only=False) as opened,
+        ):
+            threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGTERM)).start()
+            opened.execute("SELECT sum(hash(range)) FROM range(2000000000)")
+    finally:
+        signal.signal(signal.SIGTERM, before)

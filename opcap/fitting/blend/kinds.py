@@ -49,11 +49,11 @@ def member_kinds(settings: BlendSettings) -> list[Kind]:
         Kind(("gamma",), 0.025 * light, (near(1, 3), _FLAT)),
         Kind(("inverse_gaussian",), 0.005 * light, (_FLAT, near(1, 4))),
         Kind(("lognormal", "lognormal"), mixed, (*component, *component, share)),
-        Kind(("lognormal", "loglogistic"), 0.2 * mixed, (*component, near(1.5, 1.25), near(1, 7), share)),
+        Kind(("lognormal", "loglogistic"), mixed, (*component, near(1.5, 1.25), near(1, 7), share)),
         Kind(("lognormal", "weibull"), 0.1 * mixed, (*component, near(0.7, 1.25), near(1, 7), share)),
         *(
             Kind(kind.families, part * kind.weight * settings.threshold_weight, kind.priors, is_tail=True)
-            for kind, part in ((pareto, 0.75), (lognormal, 0.75), (weibull, 0.15))
+            for kind, part in ((pareto, 0.375), (lognormal, 0.75), (weibull, 0.15))
         ),
     ]
     return [kind for kind in kinds if kind.weight > 0]

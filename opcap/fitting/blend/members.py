@@ -50,9 +50,11 @@ class Member:
         """The log-likelihood that its parameters, and the free steps below a tail, have to earn.
 
         As in the BIC the price grows with the number of losses, so that on a large book the simplest model
-        that is right takes all the weight.
+        that is right takes all the weight. A Pareto tail pays less for its steps: theory expects one above a
+        high threshold, and a mixture of lognormals that merely imitates it would be far too low.
         """
-        steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * 0.42
+        price = 0.27 if self.kind.families == ("generalized_pareto",) else 0.42
+        steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * price
         return len(self.at) * (0.5 + 0.14 * math.log1p(self.recorded / 10)) + float(steps)
 
     @property
