@@ -60,7 +60,7 @@ def _terms_that_matter(frequency: Frequency, u: Complexes, least: float) -> slic
 def _circle(points: int, tilt: float) -> tuple[Floats, Complexes]:
     """The damping of each grid point, and z − 1 at each frequency."""
     damping, count = np.exp(np.arange(points) * (-tilt / points)), points // 2 + 1
-    if points <= _LARGEST_CACHED:
+    if points <= _BLOCK**2:
         return damping, np.expm1(-(tilt + 2j * math.pi * np.arange(count)) / points)
     # Complex exponentials would take longer than the transform, so each is put together from two.
     fine = np.expm1(-(tilt + 2j * math.pi * np.arange(_BLOCK)) / points)

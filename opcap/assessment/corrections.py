@@ -45,4 +45,10 @@ CORRECTIONS = [
     Correction(
         1, ("",), f"{_OTHER_SOLVER} Its model uses one, and agrees to five digits.", _has_searched_tail, 1e-5
     ),
+    Correction(
+        1,
+        ("",),
+        "The release that made this run rounded some sums otherwise. They agree to eight digits.",
+        precision=1e-8,
+    ),
 ]

@@ -74,21 +74,22 @@ class EmpiricalCounts(IndivisibleFrequency):
         return np.searchsorted(np.sort(self.counts), counts, side="right") / len(self.counts)
 
     def period_log_pgf(self, u: Numbers) -> Numbers:
-        if u.size <= _AT_ONCE:
-            return self._log_pgf(u)
+        if u.size <= 2 * _AT_ONCE:
+            return self._log_pgf(u, is_long=False)
         pieces = np.array_split(u.ravel(), -(-u.size // _AT_ONCE))
-        return np.concatenate([self._log_pgf(piece) for piece in pieces]).reshape(u.shape)
+        return np.concatenate([self._log_pgf(piece, is_long=True) for piece in pieces]).reshape(u.shape)
 
-    def _log_pgf(self, u: Numbers) -> Numbers:
+    def _log_pgf(self, u: Numbers, *, is_long: bool) -> Numbers:
+        """Only a long transform takes the short cuts, so that archived runs keep their last digits."""
         # Horner's rule over the gaps between counts, on z^k − 1 so that nothing cancels near z = 1.
         values, shares = self.distinct
         log_z = special.log1p(u)
         # Counts whose powers have died away at every point add only their share.
-        decay = -float(np.max(log_z.real, initial=-np.inf))
+        decay = -float(np.max(log_z.real)) if is_long else 0.0
         kept = int(np.searchsorted(values - values[0], _DIED_AWAY / decay)) if decay > 0 else len(values)
         gaps, later_share = np.diff(values[: max(kept, 1)]).tolist(), float(shares[max(kept, 1) :].sum())
-        growth = _powers_less_one(sorted(set(gaps)), u, log_z)
-        excess, step = np.full_like(u, -later_share), np.empty_like(u)
+        growth = _powers_less_one(sorted(set(gaps)), u, log_z, depth=4 * is_long)
+        excess, step = np.zeros_like(u) - later_share, np.empty_like(u)
         for gap, share in zip(gaps[::-1], shares[len(gaps) : 0 : -1].tolist(), strict=True):
             later_share += share
             np.add(excess, later_share, out=step)
@@ -117,7 +118,7 @@ class EmpiricalCounts(IndivisibleFrequency):
         return super().to_dict() | {"counts": list(self.counts)}
 
 
-def _powers_less_one(powers: list[int], u: Numbers, log_z: Numbers, depth: int = 4) -> dict[int, Numbers]:
+def _powers_less_one(powers: list[int], u: Numbers, log_z: Numbers, depth: int) -> dict[int, Numbers]:
     """z^k − 1 for ascending k. Each is built on the one before, at a twentieth of an exponential's cost."""
     if len(powers) <= 4 or not depth:
         return {k: u if k == 1 else special.expm1(times(k, log_z)) for k in powers}

@@ -30,7 +30,7 @@ def compared(change, format=1):
     return replay.compare_replay(archived, again, {}, {})
 
 
-def test_only_the_tail_study_of_format_1_may_differ_in_its_last_digits():
+def test_only_a_run_of_format_1_may_differ_in_its_last_digits():
     def last_digits(_, details):
         details["tail"].update(shape=0.5 + 1e-9, band=[-1e-9, 2.0])
 
@@ -38,7 +38,11 @@ def test_only_the_tail_study_of_format_1_may_differ_in_its_last_digits():
     assert "five digits" in compared(last_digits).notes[0]
     assert not compared(last_digits, format=2).identical
     assert not compared(lambda _, details: details["tail"].update(shape=0.5001)).identical
-    assert not compared(lambda run, _: run["entity"].update(capital_at_risk=100 + 1e-12)).identical
+    assert (
+        "eight digits" in compared(lambda run, _: run["entity"].update(capital_at_risk=100 + 1e-9)).notes[0]
+    )
+    assert not compared(lambda run, _: run["entity"].update(capital_at_risk=100 + 1e-5)).identical
+    assert not compared(lambda run, _: run["entity"].update(capital_at_risk=100 + 1e-12), format=2).identical
 
 
 @pytest.mark.parametrize(("format", "named"), [(1, ("It was wrong.",)), (2, ())])

@@ -53,7 +53,7 @@ def member_kinds(settings: BlendSettings) -> list[Kind]:
         Kind(("lognormal", "weibull"), 0.1 * mixed, (*component, near(0.7, 1.25), near(1, 7), share)),
         *(
             Kind(kind.families, part * kind.weight * settings.threshold_weight, kind.priors, is_tail=True)
-            for kind, part in ((pareto, 0.375), (lognormal, 0.75), (weibull, 0.15))
+            for kind, part in ((pareto, 0.75), (lognormal, 0.75), (weibull, 0.15))
         ),
     ]
     return [kind for kind in kinds if kind.weight > 0]

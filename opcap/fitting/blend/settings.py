@@ -10,7 +10,7 @@ from opcap.core.section import Section
 class BlendSettings(Section):
     """The priors of the blend: what is believed about a severity before the losses are seen."""
 
-    tail_shape: float = Field(default=0.62, ge=0, le=3)
+    tail_shape: float = Field(default=0.65, ge=0, le=3)
     """The expected tail shape ξ well beyond the largest losses; from 1 on the mean loss is infinite."""
     tail_shape_spread: float = Field(default=0.22, ge=0.001, le=100)
     """About the standard deviation of that belief; 100 leaves the tail shape to the losses alone."""
