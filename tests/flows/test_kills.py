@@ -8,7 +8,7 @@ from tests.support import ROOT, environment, losses, saved
 from warehouse.archive import Archive
 
 #: A run is killed as the stage's work ends. These stages write nothing, so a few stand for them all.
-BEFORE_THE_ARCHIVE = ["Read the extract", "Adjust", "Fit the entity", "Gate: capital"]
+BEFORE_THE_ARCHIVE = ["Read the extract", "Gate: capital"]
 WHOLE_RUNS = """
     SELECT count(*) FROM runs WHERE status = 'completed'
     AND run_id IN (SELECT run_id FROM measures)

@@ -62,7 +62,7 @@ def test_the_first_screen_has_what_a_chief_risk_officer_needs(show, report, full
 
 def test_every_section_and_every_warning_is_there(show, report, full_document):
     page = show(report(full_document))
-    assert page.locator("h2").count() == page.locator("nav a").count() == 17
+    assert page.locator("h2").count() == page.locator("nav a").count() == 18
     text = " ".join(page.inner_text("body").split())
     expected = [
         *full_document["warnings"],

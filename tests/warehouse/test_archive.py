@@ -186,7 +186,7 @@ def test_a_signal_during_a_query_reaches_its_handler_as_itself(tmp_path):
             pytest.raises(SystemExit, match="asked to stop"),
             connect(tmp_path / "a.duckdb", read_only=False) as opened,
         ):
-            threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGTERM)).start()
-            opened.execute("SELECT sum(hash(range)) FROM range(2000000000)")
+            threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGTERM)).start()
+            opened.execute("SELECT sum(hash(range)) FROM range(300000000)")
     finally:
         signal.signal(signal.SIGTERM, before)

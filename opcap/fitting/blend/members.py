@@ -18,6 +18,8 @@ from opcap.severity.base import Severity
 FEWEST_IN_TAIL = 25
 #: Starts that end closer than this in log posterior have found the same optimum.
 _SAME_OPTIMUM = 2e-3
+#: From this many losses on, the price of a parameter grows as fast as in the BIC.
+_MANY = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,8 @@ class Member:
         """
         price = 0.27 if self.kind.families == ("generalized_pareto",) else 0.42
         steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * price
-        return len(self.at) * (0.5 + 0.14 * math.log1p(self.recorded / 10)) + float(steps)
+        growth = 0.14 * math.log1p(self.recorded / 10) + 0.36 * math.log(max(self.recorded / _MANY, 1.0))
+        return len(self.at) * (0.5 + growth) + float(steps)
 
     @property
     def recorded(self) -> float:
