@@ -15,6 +15,7 @@ from opcap.core.errors import InputError, OpcapError, ServiceError
 from opcap_cli.context import Context
 from opcap_cli.text import printable
 from tasks import PROGRESS_LOGGER
+from tasks.memory import share_one_heap
 
 if TYPE_CHECKING:
     from prefect import Flow, State
@@ -40,6 +41,7 @@ def prefect_session(context: Context) -> Iterator[Server]:
     progress.addHandler(_Progress())
     progress.setLevel(logging.INFO)
     use_home(context.home)
+    share_one_heap()
     waiting = "Waiting for the run before this one to finish"
     with holding(run_lock(context.home), lambda: progress.info(waiting)), server_for(context.home) as server:
         progress.info(

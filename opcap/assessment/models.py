@@ -14,7 +14,7 @@ from opcap.config.settings import Settings
 from opcap.core.errors import FitError, OpcapError
 from opcap.core.formatting import number
 from opcap.core.notes import Note
-from opcap.core.parallel import Mapper, in_sequence
+from opcap.core.parallel import Mapper, in_sequence, in_threads
 from opcap.core.sample import Cell, LossSample
 from opcap.fitting.methods import fit_all_cells, fit_by_method, fit_challenger
 from opcap.fitting.results import ModelFit
@@ -22,6 +22,7 @@ from opcap.fitting.settings import FitSettings, Method
 from opcap.losses.book import Book
 
 _FAR_ABOVE = 3
+_SMALL_BOOK = 50_000
 _FEW_CELLS, _FEWEST_YEARS = 8, 100_000
 
 
@@ -69,7 +70,9 @@ def fit_with_challenger(
         partial(fit_by_method, sample, settings, level=level, seed=seed),
         partial(_challenge, sample, settings, method, level, seed),
     ]
-    fit, other = mapper(operator.call, calls)
+    # On a small book the two are mostly Python, and in two threads they would only hinder each other.
+    is_small = mapper is in_threads and len(sample) < _SMALL_BOOK
+    fit, other = (in_sequence if is_small else mapper)(operator.call, calls)
     if isinstance(other, Note):
         return EntityModel(fit, notes=(other,))
     if fit.method != method:
