@@ -6,7 +6,9 @@ from typing import Any
 from prefect import State, get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
+from prefect.events.worker import EventsWorker
 from prefect.exceptions import ObjectNotFound
+from prefect.logging.handlers import APILogWorker
 from prefect.states import Cancelled, Crashed
 
 from flows.deployments import NEW_EXTRACT
@@ -79,3 +81,9 @@ def declare_ended(run: FlowRun) -> FlowRun:
 def delete(run: FlowRun) -> None:
     with get_client(sync_client=True) as client:
         client.delete_flow_run(run.id)
+
+
+def send_logs_and_events() -> None:
+    """Send what Prefect would otherwise keep back until the process exits."""
+    APILogWorker.drain_all()
+    EventsWorker.drain_all()

@@ -16,8 +16,8 @@ from typing import Any
 
 import anyio
 from anyio.abc import TaskStatus
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
+
+from flows.flow_runs import send_logs_and_events
 
 _IMPORTED_AHEAD = ["flows.service_process", "flows.capital", "flows.decisions", "opcap.report.drawing"]
 _FORKS = multiprocessing.get_context("forkserver")
@@ -64,6 +64,5 @@ def _run_engine(environment: dict[str, str]) -> None:
     try:
         runpy.run_module("prefect.engine", run_name="__main__")
     finally:
-        # A fork ends without the calls at exit that would send these.
-        APILogWorker.drain_all()
-        EventsWorker.drain_all()
+        # A fork ends without the calls at exit that would do this.
+        send_logs_and_events()

@@ -54,8 +54,8 @@ def prefect_session(context: Context) -> Iterator[Server]:
 
 def call(server: Server, flow: "Flow[..., Any]", **parameters: Any) -> "State[Any]":
     import httpx
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+
+    from flows.flow_runs import send_logs_and_events
 
     gc.freeze()
     gc.enable()
@@ -68,9 +68,8 @@ def call(server: Server, flow: "Flow[..., Any]", **parameters: Any) -> "State[An
             "or check PREFECT_API_AUTH_STRING; without PREFECT_API_URL, a temporary server is used."
         ) from error
     finally:
-        # Both would otherwise be sent at exit, when a temporary server is gone.
-        APILogWorker.drain_all()
-        EventsWorker.drain_all()
+        # At exit, a temporary server is gone.
+        send_logs_and_events()
 
 
 def run_capital(context: Context, server: Server, **parameters: Any) -> int:

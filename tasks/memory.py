@@ -22,11 +22,13 @@ def share_one_heap() -> None:
 def release_memory() -> None:
     """Arrow and glibc keep freed pages for reuse."""
     global _size_when_released
-    if psutil.Process().memory_info().rss > _size_when_released + _WORTHWHILE_BYTES:
-        gc.collect()
-        if arrow := sys.modules.get("pyarrow"):
-            arrow.default_memory_pool().release_unused()
-        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-            trim(0)
-        _size_when_released = sys.maxsize
-    _size_when_released = min(_size_when_released, psutil.Process().memory_info().rss)
+    size = psutil.Process().memory_info().rss
+    if size <= _size_when_released + _WORTHWHILE_BYTES:
+        _size_when_released = min(_size_when_released, size)
+        return
+    gc.collect()
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+    _size_when_released = psutil.Process().memory_info().rss

@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
-from typing import TypeVar
 
-Result = TypeVar("Result")
+from opcap.core.parallel import Result
+
 QUIET_SECONDS = 5.0
 #: Takes a line on the progress of the stage that is at work.
 TELL: ContextVar[Callable[[str], None] | None] = ContextVar("tell", default=None)

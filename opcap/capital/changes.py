@@ -11,11 +11,10 @@ import pandas as pd
 from opcap.capital.matching import NO_MATCH, match_events
 from opcap.core.arrays import Floats
 from opcap.core.sample import Cell, LossSample
-from opcap.losses.book import Book
+from opcap.losses.book import SAMPLED_COLUMNS, Book
 
 Cause = Literal["prices", "new_events", "revised_events", "left_window", "model_or_settings"]
 _EVENT_CAUSES: tuple[Cause, ...] = ("new_events", "revised_events", "left_window")
-_SAMPLED = ["date", "amount", "booked_amount", "weight", "threshold"]
 #: Books with a smaller share of their events in common are not versions of one history.
 _LEAST_IN_COMMON = 0.2
 _ROUNDING = 1e-9
@@ -107,7 +106,7 @@ class Changes:
         lowest = like.collection_threshold * self._highest_price_ratio
         like = replace(like, collection_threshold=lowest, thresholds=None)
         both = min(before.start, after.start), max(before.as_of, after.as_of)
-        old, now = self._old[_SAMPLED], after.events[_SAMPLED]
+        old, now = self._old[SAMPLED_COLUMNS], after.events[SAMPLED_COLUMNS]
         if before.has_own_thresholds or (after.has_own_thresholds and has_same_threshold):
             old = old.assign(threshold=old["threshold"] * self._highest_price_ratio)
             if has_same_threshold:

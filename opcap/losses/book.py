@@ -161,7 +161,7 @@ class Book:
         return usable if len(usable) >= min(len(whole), _FEWEST_LEFT) else replace(whole, thresholds=None)
 
     def _sample(self, table: pd.DataFrame, rows: np.ndarray) -> LossSample:
-        dates, amounts, booked, weights, own = (table[name].to_numpy()[rows] for name in _SAMPLED)
+        dates, amounts, booked, weights, own = (table[name].to_numpy()[rows] for name in SAMPLED_COLUMNS)
         own = np.maximum(own, self.collection_threshold)
         # A cell's part of a shared event can lie below the threshold that the whole event passed.
         common = own.min() if len(own) else self.collection_threshold
@@ -180,5 +180,6 @@ class Book:
         )
 
 
-_SAMPLED = ["date", "amount", "booked_amount", "weight", "threshold"]
+#: The columns of the events that a `LossSample` is made from.
+SAMPLED_COLUMNS = ["date", "amount", "booked_amount", "weight", "threshold"]
 _FEWEST_LEFT = 25
