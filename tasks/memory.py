@@ -1,4 +1,4 @@
-"""Handing freed memory back to the system between stages, so that the stages' peaks do not add up."""
+"""Freed memory is reused within a stage, and handed back between stages, so that their peaks do not add up."""
 
 import ctypes
 import gc
@@ -8,15 +8,17 @@ import psutil
 
 #: A process that has grown by less has not freed enough to be worth the time.
 _WORTHWHILE_BYTES = 30e6
-#: The option of glibc's `mallopt` for the number of heaps.
-_MOST_HEAPS = -8
+#: Options of glibc's `mallopt`: the number of heaps, the number of blocks that are mapped on their own, and
+#: the free bytes at the end of the heap that are handed back at once.
+_MOST_HEAPS, _MOST_MAPPED, _MOST_SPARE = -8, -4, -1
 _size_when_released = 0
 
 
 def share_one_heap() -> None:
-    """With a heap for each thread, what one stage frees is of no use to the next."""
+    """Otherwise each thread has a heap, and each large array new pages, which cost more than filling them."""
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
-        set_option(_MOST_HEAPS, 1)
+        for option, value in ((_MOST_HEAPS, 1), (_MOST_MAPPED, 0), (_MOST_SPARE, 2**30)):
+            set_option(option, value)
 
 
 def release_memory() -> None:

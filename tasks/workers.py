@@ -21,7 +21,7 @@ from opcap import __version__
 from opcap.config.settings import Settings
 from opcap.core.errors import InputError, ServiceError
 from opcap.core.parallel import Item, Mapper, Result, cores
-from tasks.memory import release_memory
+from tasks.memory import release_memory, share_one_heap
 from tasks.progress import counted_off
 
 
@@ -90,6 +90,7 @@ def _without_main_module() -> Iterator[None]:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    share_one_heap()
     gc.freeze()
 
     def end_with_parent() -> None:

@@ -55,6 +55,9 @@ class Archive:
         return self.ledger().runs
 
     def ledger(self) -> Ledger:
+        # In this order, a run that moves into a new warehouse meanwhile is seen in one or the other.
+        if not is_anything_pending(self.home) and not self.home.warehouse.exists():
+            return Ledger([], set(), [])
         with self._reading() as connection:
             return _ledger(connection)
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 from warehouse.connection import Connection, sql
 from warehouse.ledger import Decision
 from warehouse.pending import PendingRun
+from warehouse.postings import posting_ranges, store_postings
 from warehouse.rows import table_rows
 
 
@@ -37,10 +38,8 @@ def insert_run(connection: Connection, run: PendingRun) -> None:
             set_aside.append_column("run_id", pa.repeat(key["run_id"], len(set_aside))),
         )
     if (postings := run.table("postings")) is not None:
-        connection.register("incoming", postings)
-        connection.execute(sql("match_postings"))
-        connection.execute(sql("insert_postings"), key)
-        connection.execute(sql("insert_ranges"), key)
+        ids = store_postings(connection, postings, key["run_id"])
+        _append(connection, "posting_ranges", posting_ranges(postings, ids, key["run_id"]))
     connection.commit()
 
 

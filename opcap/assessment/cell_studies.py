@@ -47,9 +47,9 @@ class Portraits:
 
 
 def dispersion(basis: Basis) -> Dispersion | None:
-    fit, samples = basis.entity.fit, basis.book.cell_samples()
+    fit, samples = basis.entity.fit, basis.samples.cells
     cells = {cell: (samples[cell], own.model) for cell, own in basis.cell_fits.items()}
-    entity = basis.book.sample(), fit.model
+    entity = basis.samples.by_date, fit.model
     return study_dispersion(entity, cells, fit.frequency.period, basis.settings.level, basis.mapper)
 
 
@@ -60,7 +60,7 @@ def shares(basis: Basis) -> Shares | None:
 
 def portraits(basis: Basis) -> Portraits | None:
     """A lone cell is the entity, which has its own sections."""
-    samples = basis.book.cell_samples()
+    samples = basis.samples.cells
     drawn = tuple(_portrait(cell, sample, basis.cell_fits[cell]) for cell, sample in samples.items())
     return Portraits(drawn) if len(drawn) > 1 else None
 

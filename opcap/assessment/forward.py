@@ -53,7 +53,7 @@ def recent_rate(basis: Basis) -> RecentRate | None:
     settings = basis.settings
     years, is_of_record = settings.uncertainty.backtest_years, settings.forward.rate == "recent"
     return study_rate(
-        basis.entity.fit.model, basis.book.sample(), settings.level, years, is_of_record=is_of_record
+        basis.entity.fit.model, basis.samples.by_date, settings.level, years, is_of_record=is_of_record
     )
 
 

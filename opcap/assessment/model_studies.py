@@ -12,7 +12,7 @@ from opcap.uncertainty.assessment import Uncertainty, assess_uncertainty
 def tail(basis: Basis) -> TailStudy:
     simulated = next(loss for loss in basis.capital.engines if loss.engine == "monte-carlo")
     return study_tail(
-        basis.book.sample(),
+        basis.samples.by_date,
         basis.settings,
         model=basis.entity.fit.model,
         simulated=simulated,
@@ -21,7 +21,7 @@ def tail(basis: Basis) -> TailStudy:
 
 
 def uncertainty(basis: Basis) -> Uncertainty:
-    return assess_uncertainty(basis.book.sample(), basis.entity.fit, basis.settings, mapper=basis.mapper)
+    return assess_uncertainty(basis.samples.by_amount, basis.entity.fit, basis.settings, mapper=basis.mapper)
 
 
 def movement(basis: Basis) -> Movement | None:

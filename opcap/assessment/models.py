@@ -8,6 +8,7 @@ from typing import Any
 
 from opcap.aggregate import quantile
 from opcap.assessment.document_types import FORMAT
+from opcap.assessment.samples import Samples
 from opcap.capital.allocation import Allocation, CellModels, allocate
 from opcap.capital.entity import EntityCapital, measure_entity
 from opcap.config.settings import Settings
@@ -19,7 +20,6 @@ from opcap.core.sample import Cell, LossSample
 from opcap.fitting.methods import fit_all_cells, fit_by_method, fit_challenger
 from opcap.fitting.results import ModelFit
 from opcap.fitting.settings import FitSettings, Method
-from opcap.losses.book import Book
 
 _FAR_ABOVE = 3
 _SMALL_BOOK = 50_000
@@ -51,11 +51,11 @@ class EntityModel:
         return self.fit.method
 
 
-def fit_entity(book: Book, settings: Settings, mapper: Mapper) -> EntityModel | FitError:
+def fit_entity(samples: Samples, settings: Settings, mapper: Mapper) -> EntityModel | FitError:
     """The model of all losses, or why there is none, for the gate to judge."""
     try:
         return fit_with_challenger(
-            book.sample(), settings, level=settings.level, seed=settings.seed, mapper=mapper
+            samples.by_amount, settings, level=settings.level, seed=settings.seed, mapper=mapper
         )
     except FitError as error:
         return error
@@ -105,12 +105,12 @@ def _challenge(
         return Note("no_challenger", f"There is no challenger to the {method}. {cause}", "info")
 
 
-def fit_cells(book: Book, settings: Settings, mapper: Mapper) -> dict[Cell, ModelFit]:
+def fit_cells(samples: Samples, settings: Settings, mapper: Mapper) -> dict[Cell, ModelFit]:
     """Each cell's own model."""
     # The largest go first, so that no worker is left with a long fit at the end.
-    samples = dict(sorted(book.cell_samples().items(), key=lambda item: (-len(item[1]), item[0])))
+    cells = dict(sorted(samples.cells.items(), key=lambda item: (-len(item[1]), item[0])))
     return fit_all_cells(
-        book.sample(), samples, settings, level=settings.level, seed=settings.seed, mapper=mapper
+        samples.by_amount, cells, settings, level=settings.level, seed=settings.seed, mapper=mapper
     )
 
 
@@ -121,7 +121,7 @@ def simulate(fit: ModelFit, settings: Settings, mapper: Mapper) -> EntityCapital
 
 def allocate_capital(
     entity: EntityCapital,
-    book: Book,
+    samples: Samples,
     fits: Mapping[Cell, ModelFit],
     settings: Settings,
     mapper: Mapper,
@@ -130,7 +130,7 @@ def allocate_capital(
     """The figures of record, shared among the cells."""
     cells = {
         cell: CellModels(sample, fits[cell].model, fits[cell].empirical)
-        for cell, sample in book.cell_samples().items()
+        for cell, sample in samples.cells.items()
     }
     # Joining the cells costs their number times the years. Where no figure of record rests on it, a book with
     # many cells gets fewer years; format 1 drew them all.

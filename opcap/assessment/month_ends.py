@@ -10,6 +10,7 @@ from opcap.aggregate import quantile
 from opcap.assessment import models
 from opcap.assessment.forward import forward_effect
 from opcap.assessment.inputs import RunInputs
+from opcap.assessment.samples import Samples
 from opcap.config.settings import Settings
 from opcap.core.arrays import DAY, MONTH
 from opcap.core.errors import OpcapError
@@ -72,5 +73,6 @@ def _internal_capital(book: Book, fit: ModelFit, settings: Settings) -> float:
     entity = models.simulate(fit, settings, in_threads)
     if settings.capital.figure == "top-down":
         return entity.measures.capital_at_risk
-    cells = models.fit_cells(book, settings, in_threads)
-    return models.allocate_capital(entity, book, cells, settings, in_threads).measures.capital_at_risk
+    samples = Samples(book)
+    cells = models.fit_cells(samples, settings, in_threads)
+    return models.allocate_capital(entity, samples, cells, settings, in_threads).measures.capital_at_risk

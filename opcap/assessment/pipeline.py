@@ -19,6 +19,7 @@ from opcap.assessment.gates.checks import CheckResult, Gate, overriding, raise_i
 from opcap.assessment.history import Baseline
 from opcap.assessment.inputs import RunInputs
 from opcap.assessment.run import Run
+from opcap.assessment.samples import Samples
 from opcap.assessment.studies import CELLS, STUDIES
 from opcap.assessment.study import Basis, Study
 from opcap.capital.record import record_notes
@@ -108,13 +109,13 @@ def adjust(run: Run, runner: Runner, inputs: RunInputs) -> Steps[tuple[Run, Book
 def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
     """Everything from the inputs to the last gate."""
     run, book = yield from adjust(run, runner, inputs)
-    settings, mapper = run.settings, runner.mapper
+    settings, mapper, samples = run.settings, runner.mapper, Samples(book)
     studies = [each for each in STUDIES if _is_made(each, run, inputs)]
     has_cells = _needs_cells(run, studies)
 
-    fitting = runner.start("Fit the entity", partial(models.fit_entity, book, settings, mapper))
+    fitting = runner.start("Fit the entity", partial(models.fit_entity, samples, settings, mapper))
     by_cell = (
-        runner.start("Fit the cells", partial(models.fit_cells, book, settings, mapper))
+        runner.start("Fit the cells", partial(models.fit_cells, samples, settings, mapper))
         if has_cells
         else None
     )
@@ -130,14 +131,14 @@ def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
 
     capital = runner.start("Simulate", partial(models.simulate, entity.fit, settings, mapper)).result()
     runner.say(capital.agreement.text)
-    sharing = partial(models.allocate_capital, capital, book, cell_fits, settings, mapper, run.format)
+    sharing = partial(models.allocate_capital, capital, samples, cell_fits, settings, mapper, run.format)
     allocation = runner.start("Allocate", sharing).result() if has_cells else None
     run = replace(run, capital=capital, allocation=allocation)
 
     basis = Basis(
         settings,
         inputs,
-        book,
+        samples,
         entity,
         capital,
         allocation,
@@ -188,8 +189,10 @@ def judged(run: Run, runner: Runner, gate: Gate) -> Steps[Run]:
 
 
 def _with_studies(run: Run, runner: Runner, studies: list[Study], basis: Basis) -> Run:
-    started = {each.key: runner.start(each.task, partial(each.make, basis)) for each in studies}
-    outcomes = {key: pending.result() for key, pending in started.items()}
+    # The long ones go first, so that no core is left with one at the end.
+    by_length = sorted(studies, key=lambda each: not each.is_long)
+    started = {each.key: runner.start(each.task, partial(each.make, basis)) for each in by_length}
+    outcomes = {each.key: started[each.key].result() for each in studies}
     failures = [each for each in outcomes.values() if isinstance(each, Note)]
     results = {key: each for key, each in outcomes.items() if not isinstance(each, Note | None)}
     return replace(run, studies={**run.studies, **results}, notes=(*run.notes, *failures))

@@ -70,7 +70,7 @@ class CollectionThresholds:
 
 
 def shapes(basis: Basis) -> Shapes | None:
-    seen, selection = observe(basis.book.sample(), basis.settings.maximum_loss), basis.entity.fit.severity
+    seen, selection = observe(basis.samples.by_amount, basis.settings.maximum_loss), basis.entity.fit.severity
     if seen.distinct < 2:
         return None
     edges = np.geomspace(seen.amounts[0], seen.amounts[-1], int(np.clip(np.sqrt(len(seen)), 5, 40)) + 1)
@@ -92,7 +92,7 @@ def shapes(basis: Basis) -> Shapes | None:
 
 
 def collection_thresholds(basis: Basis) -> CollectionThresholds | None:
-    sample, fit = basis.book.sample(), basis.entity.fit
+    sample, fit = basis.samples.by_amount, basis.entity.fit
     higher = [
         threshold
         for threshold in np.unique(np.quantile(sample.amounts, 1 - np.array(_KEPT_SHARES))).tolist()
@@ -102,15 +102,20 @@ def collection_thresholds(basis: Basis) -> CollectionThresholds | None:
         return None
     capital = quantile(fit.model, basis.settings.level)
     own = AtThreshold("as collected", fit.collection_threshold, len(sample), 0.0, capital)
-    trials = basis.mapper(partial(_at_threshold, sample, fit.model, basis.settings), higher)
+    trials = basis.mapper(partial(_refitted, fit.model, basis.settings), map(partial(_cut, sample), higher))
     return CollectionThresholds((own, *trials), basis.settings.ground_up)
 
 
-def _at_threshold(sample: LossSample, like: Model, settings: Settings, threshold: float) -> AtThreshold:
-    is_kept = sample.amounts >= threshold
-    kept = replace(sample.take(is_kept), collection_threshold=threshold, is_threshold_stated=True)
-    left_out = sample.yearly_total(~is_kept)
+def _cut(sample: LossSample, threshold: float) -> tuple[AtThreshold, LossSample]:
+    """The trial without its capital, and the losses that it keeps of these ascending ones."""
+    kept = sample.take(slice(np.searchsorted(sample.amounts, threshold), None))
+    left_out = sample.yearly_total(sample.amounts < threshold)
     trial = AtThreshold(f"the largest {len(kept):,}", threshold, len(kept), left_out, None)
+    return trial, replace(kept, collection_threshold=threshold, is_threshold_stated=True)
+
+
+def _refitted(like: Model, settings: Settings, cut: tuple[AtThreshold, LossSample]) -> AtThreshold:
+    trial, kept = cut
     try:
         return replace(trial, capital_at_risk=quantile(refit(like, kept, settings), settings.level))
     except (FitError, ModelError) as error:

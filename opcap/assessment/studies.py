@@ -47,7 +47,7 @@ STUDIES = [
     ),
     Study("recent_rate", "Study the rate", "A shift in the rate of losses", forward.recent_rate),
     Study("tail", "Study the tail", "Tail study", model_studies.tail),
-    Study("uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty),
+    Study("uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty, is_long=True),
     Study("legal_entities", "Share among legal entities", "By legal entity", ledger_studies.legal_entities),
     Study(
         "regulatory",

@@ -8,6 +8,7 @@ from typing import Any
 from opcap.assessment.finished import FinishedRun
 from opcap.assessment.inputs import RunInputs
 from opcap.assessment.models import EntityModel
+from opcap.assessment.samples import Samples
 from opcap.capital.allocation import Allocation
 from opcap.capital.entity import EntityCapital
 from opcap.capital.measures import Measures
@@ -29,7 +30,7 @@ class Basis:
 
     settings: Settings
     inputs: RunInputs
-    book: Book
+    samples: Samples
     entity: EntityModel
     capital: EntityCapital
     #: None if the cells were not studied.
@@ -42,6 +43,10 @@ class Basis:
     adjustments: Mapping[str, Any] = field(default_factory=dict)
     #: Empty if the cells were not studied.
     cell_fits: Mapping[Cell, ModelFit] = field(default_factory=dict)
+
+    @property
+    def book(self) -> Book:
+        return self.samples.book
 
     @property
     def measures(self) -> Measures:
@@ -73,6 +78,8 @@ class Study:
     adjusts: Callable[[RunInputs, Settings], bool] | None = None
     #: Whether its section goes before the data's.
     is_leading: bool = False
+    #: Whether it takes much longer than the others.
+    is_long: bool = False
 
     def can_be_made(self, inputs: RunInputs, previous: FinishedRun | None) -> bool:
         return {*inputs.files, *(["previous"] if previous else [])}.issuperset(self.needs)

@@ -58,9 +58,8 @@ class LossSample:
                 object.__setattr__(self, name, self._column(name, given))
         if not (isinstance(self.start, dt.date) and isinstance(self.end, dt.date) and self.start <= self.end):
             raise InputError(f"The window needs two dates in order, not {self.start!r} and {self.end!r}.")
-        is_inside = (self.dates >= np.datetime64(self.start, "D")) & (
-            self.dates <= np.datetime64(self.end, "D")
-        )
+        days, window = self.dates.view(np.int64), np.array([self.start, self.end], "datetime64[D]")
+        is_inside = (days >= window.view(np.int64)[0]) & (days <= window.view(np.int64)[1])
         if not is_inside.all():
             raise InputError(
                 f"The date {self.dates[~is_inside][0]} is outside the window from {self.start} to "
@@ -117,7 +116,7 @@ class LossSample:
     def years(self) -> float:
         return ((self.end - self.start).days + 1) / DAYS_PER_YEAR
 
-    def take(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.intp] | slice) -> Self:
         """The same window and thresholds with only these losses."""
         return replace(
             self,
@@ -166,3 +165,27 @@ class LossSample:
         if self.thresholds is None:
             return self.weights
         return (1.0 if self.weights is None else self.weights) / self.product_limit.chances
+
+
+def ascending(sample: LossSample) -> LossSample:
+    """By amount, with ties in an order that does not depend on the rows of the extract."""
+    columns = (sample.amounts, sample.booked_amounts, sample.thresholds, sample.weights)
+    keys = [column for column in columns if column is not None]
+    if _is_in_order(keys):
+        return sample
+    order = np.argsort(sample.amounts)
+    is_repeat = np.diff(sample.amounts[order], prepend=-1) == 0
+    is_tied = is_repeat | np.roll(is_repeat, -1)
+    tied = order[is_tied]
+    order[is_tied] = tied[np.lexsort([key[tied] for key in reversed(keys)])]
+    return sample.take(order)
+
+
+def _is_in_order(keys: list[Floats]) -> bool:
+    """Each key decides among the neighbours that tie in all the keys before it."""
+    is_tied = np.True_
+    for key in keys:
+        if np.any(is_tied & (key[1:] < key[:-1])):
+            return False
+        is_tied = is_tied & (key[1:] == key[:-1])
+    return True

@@ -97,11 +97,12 @@ def bin_amounts(amounts: Floats, weights: Floats, bins: int, origin: float = 0.0
 
     total = np.add.reduceat(weights, first)
     mean = np.add.reduceat(weights * logs, first) / total
-    deviation = logs - np.repeat(mean, np.diff(first, append=len(logs)))
+    deviation = np.subtract(logs, np.repeat(mean, np.diff(first, append=len(logs))), out=logs)
     squares = weights * deviation * deviation
     spread = np.sqrt(np.add.reduceat(squares, first) / total)
+    cubes = np.multiply(squares, deviation, out=squares)
     is_wide = spread > 1e-7
-    half_skew = np.add.reduceat(squares * deviation, first) / total / np.where(is_wide, 2 * spread**3, np.inf)
+    half_skew = np.add.reduceat(cubes, first) / total / np.where(is_wide, 2 * spread**3, np.inf)
     root = np.sqrt(1 + half_skew**2)
     upper_share = np.where(is_wide, (1 - half_skew / root) / 2, 0.0)
     nodes = mean + spread * is_wide * np.array([half_skew - root, half_skew + root])

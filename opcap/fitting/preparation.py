@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from opcap.core.errors import FitError, InputError
-from opcap.core.sample import LossSample
+from opcap.core.sample import LossSample, ascending
 from opcap.fitting.coverage import Coverage
 from opcap.fitting.observations import Observations
 from opcap.fitting.parts import Recipe
@@ -19,26 +19,21 @@ _PILOT_LOSSES = 1500
 
 def observe(sample: LossSample, maximum_loss: float | None = None) -> Observations:
     """Check, sort and weigh the losses, and find their rounding."""
-    amounts = np.asarray(sample.amounts, dtype=np.float64)
-    weights = (
-        np.ones(len(amounts)) if sample.weights is None else np.asarray(sample.weights, dtype=np.float64)
-    )
     upper = maximum_loss or np.inf
-    _check(amounts, weights, sample.collection_threshold, upper)
-    booked = amounts if sample.booked_amounts is None else np.asarray(sample.booked_amounts, dtype=np.float64)
-
-    order = np.argsort(amounts)
-    is_repeat = np.diff(amounts[order], prepend=-1) == 0
-    is_tied = is_repeat | np.roll(is_repeat, -1)
-    tied = order[is_tied]
-    keys = [weights, *([] if sample.thresholds is None else [sample.thresholds]), booked, amounts]
-    order[is_tied] = tied[np.lexsort([key[tied] for key in keys])]
-    order = order[weights[order] > 0]
-    amounts, booked, weights = amounts[order], booked[order], weights[order] / weights.max()
-    weights *= weights.sum() / np.sum(weights**2)
+    _check(sample.amounts, sample.weights, sample.collection_threshold, upper)
+    ordered = ascending(sample)
+    if ordered.weights is None:
+        counts: slice | np.ndarray = slice(None)
+        weights = np.ones(len(ordered))
+    else:
+        counts = ordered.weights > 0
+        weights = ordered.weights[counts] / ordered.weights.max()
+        weights *= weights.sum() / np.sum(weights**2)
+    amounts = ordered.amounts[counts]
+    booked = amounts if ordered.booked_amounts is None else ordered.booked_amounts[counts]
 
     lower = min(sample.collection_threshold, float(amounts[0]))
-    own = None if sample.thresholds is None else sample.thresholds[order]
+    own = None if ordered.thresholds is None else ordered.thresholds[counts]
     if own is not None and own.min() > lower:
         raise InputError(
             f"Every loss collected from the lowest threshold, {lower:,.2f}, has a weight of zero. Leave "
@@ -53,16 +48,12 @@ def observe(sample: LossSample, maximum_loss: float | None = None) -> Observatio
     return replace(seen, is_first_the_threshold=bool(is_alone_on_it and not is_stated))
 
 
-def _check(amounts: np.ndarray, weights: np.ndarray, lower: float, upper: float) -> None:
+def _check(amounts: np.ndarray, weights: np.ndarray | None, lower: float, upper: float) -> None:
     if not len(amounts):
         raise FitError("There are no losses to fit. Check the window and the collection threshold.")
-    if not np.all(np.isfinite(amounts) & (amounts > 0)):
+    if not 0 < amounts.min() <= amounts.max() < np.inf:
         raise InputError("Every loss must be a finite amount above zero. Leave the others out.")
-    if (
-        weights.shape != amounts.shape
-        or not np.all(np.isfinite(weights) & (weights >= 0))
-        or not weights.any()
-    ):
+    if weights is not None and not weights.any():
         raise InputError("Give each loss one finite weight of zero or more, and some a weight above zero.")
     if amounts.min() < lower * (1 - 1e-9):
         raise InputError(

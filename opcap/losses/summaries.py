@@ -42,20 +42,28 @@ def summarise(values: Floats) -> Summary:
     variance = float(squares.mean())
     has_shape = count >= 4 and variance > 1e-24
     variation = (variance * count / (count - 1)) ** 0.5 if count > 1 else None
-    lower, upper = np.quantile(values, [0.25, 0.75]).tolist()
+    ordered = np.sort(values)
+    lower, upper = (_quantile(ordered, share) for share in (0.25, 0.75))
+    smallest, largest = ordered[[0, -1]].tolist()
     return Summary(
         count=count,
         total=float(values.sum()),
         mean=mean,
         standard_error=None if variation is None else variation * mean / count**0.5,
-        smallest=float(values.min()),
+        smallest=smallest,
         lower_quartile=lower,
-        median=float(np.median(values)),
+        median=float(ordered[[(count - 1) // 2, count // 2]].mean()),
         upper_quartile=upper,
-        largest=float(values.max()),
-        range=float(np.ptp(values)),
+        largest=largest,
+        range=largest - smallest,
         standard_deviation=None if variation is None else variation * mean,
         coefficient_of_variation=variation if mean else None,
         skewness=float((squares * deviations).mean()) / variance**1.5 if has_shape else None,
         kurtosis=float((squares * squares).mean()) / variance**2 if has_shape else None,
     )
+
+
+def _quantile(ordered: Floats, share: float) -> float:
+    """NumPy would search all the values again, so it is given only the two that matter."""
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    return float(np.quantile(ordered[int(below) : int(below) + 2], part))

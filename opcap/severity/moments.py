@@ -30,7 +30,9 @@ class AmountMoments:
 def sample_moments(amounts: Floats, weights: Floats) -> AmountMoments:
     shares = weights / weights.sum()
     mean = float(np.sum(shares * amounts))
-    return _standardised(mean, *(float(np.sum(shares * (amounts - mean) ** power)) for power in (2, 3, 4)))
+    gaps = amounts - mean
+    squares = shares * gaps**2
+    return _standardised(mean, *(float(np.sum(each)) for each in (squares, squares * gaps, squares * gaps**2)))
 
 
 @np.errstate(all="ignore")

@@ -10,7 +10,7 @@ from opcap.core.formatting import stated
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_sequence
 from opcap.core.reprs import short_repr
-from opcap.core.sample import LossSample
+from opcap.core.sample import LossSample, ascending
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.fitting.blend.averaging import fit_blend, ladder_for
 from opcap.fitting.blend.describing import member_range
@@ -87,7 +87,7 @@ def assess_uncertainty(
     seed = argument_or_setting(seed, options if hasattr(options, "seed") else settings, "seed", 0)
     options = group_of(options or getattr(settings, "uncertainty", None), UncertaintySettings)
     settings = group_of(settings, FitSettings)
-    exact = yearly_loss(fit.model, [fit.level]).at(fit.level)
+    sample, exact = ascending(sample), yearly_loss(fit.model, [fit.level]).at(fit.level)
     notes: list[Note] = []
     try:
         interval = parameter_interval(sample, fit, settings, options, seed=seed, mapper=mapper)

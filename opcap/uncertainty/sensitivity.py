@@ -8,7 +8,7 @@ import numpy as np
 from opcap.aggregate import quantile
 from opcap.aggregate.model import Model
 from opcap.core.errors import OpcapError
-from opcap.core.sample import LossSample
+from opcap.core.sample import LossSample, ascending
 from opcap.fitting.ground_up import complete
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit, refit_severity
@@ -35,19 +35,19 @@ class Sensitivity:
 def sensitivities(
     sample: LossSample, fit: ModelFit, settings: FitSettings, capital: float
 ) -> tuple[Sensitivity, ...]:
-    order = _largest_last(sample)
-    factor = min(2.0, (settings.maximum_loss or np.inf) / float(sample.amounts[order[-1]]))
+    sample = _largest_last(sample)
+    factor = min(2.0, (settings.maximum_loss or np.inf) / float(sample.amounts[-1]))
 
     def books() -> Iterator[tuple[str, LossSample]]:
         for count in _REMOVED:
             yield (
                 f"Without the largest {'loss' if count == 1 else f'{count} losses'}",
-                sample.take(order[:-count]),
+                sample.take(slice(-count)),
             )
         added = "twice the largest" if factor == 2 else "the maximum loss"
         yield (
             f"With one more loss at {added}",
-            _with_copy_of_last(sample, order, factor, settings.maximum_loss),
+            _with_copy_of_last(sample, factor, settings.maximum_loss),
         )
 
     return tuple(
@@ -55,18 +55,17 @@ def sensitivities(
     )
 
 
-def _largest_last(sample: LossSample) -> np.ndarray:
-    """The positions of all losses. The order of the extract's rows decides no tie among the largest."""
-    least = np.partition(sample.amounts, rank := max(len(sample) - max(_REMOVED), 0))[rank]
-    rest, large = np.flatnonzero(sample.amounts < least), np.flatnonzero(sample.amounts >= least)
-    weights = np.ones(len(large)) if sample.weights is None else sample.weights[large]
-    return np.append(rest, large[np.lexsort((weights, sample.dates[large], sample.amounts[large]))])
+def _largest_last(sample: LossSample) -> LossSample:
+    """Ascending. The order of the extract's rows decides no tie among the largest."""
+    sample, order = ascending(sample), np.arange(len(sample))
+    large = slice(np.searchsorted(sample.amounts, sample.amounts[-max(_REMOVED) :][0]), None)
+    weights = np.ones(len(order[large])) if sample.weights is None else sample.weights[large]
+    order[large] = order[large][np.lexsort((weights, sample.dates[large], sample.amounts[large]))]
+    return sample.take(order)
 
 
-def _with_copy_of_last(
-    sample: LossSample, order: np.ndarray, factor: float, maximum: float | None
-) -> LossSample:
-    longer = sample.take(np.append(order, order[-1]))
+def _with_copy_of_last(sample: LossSample, factor: float, maximum: float | None) -> LossSample:
+    longer = sample.take(np.append(np.arange(len(sample)), -1))
     factors = np.append(np.ones(len(sample)), factor)
     booked = None if longer.booked_amounts is None else longer.booked_amounts * factors
     return replace(

@@ -20,9 +20,8 @@ def die(*_):
 
 def arm(moment):
     if moment == "mid-archive":
-        statement = warehouse.writing.sql
         # By then the transaction has written the run, its measures and its postings.
-        warehouse.writing.sql = lambda name: die() if name == "insert_ranges" else statement(name)
+        warehouse.writing.posting_ranges = die
     else:
         logging.getLogger(PROGRESS_LOGGER).addFilter(
             lambda line: die() if line.getMessage().startswith(moment) else True

@@ -113,9 +113,10 @@ def build_ladder(seen: Observations, fewest: float) -> Ladder:
             kept.append(at)
     edges, above = edges[kept], above[kept]
 
-    beyond = np.cumsum(seen.weights[::-1])[::-1] - seen.weights
-    weights = np.clip(above[-1] - beyond, 0, seen.weights)
-    shares = (beyond + seen.weights / 2)[weights > 0] / total
+    top = seen.weights[max(int(seen.rank(1 - above[-1] / total)) - 1, 0) :]
+    beyond = np.cumsum(top[::-1])[::-1] - top
+    weights = np.clip(above[-1] - beyond, 0, top)
+    shares = (beyond + top / 2)[weights > 0] / total
     largest = np.clip(amount_at(shares), edges[-1], seen.upper)
     chances = _chances(seen, above)
     return Ladder(seen, edges, above, *bin_amounts(largest, weights[weights > 0] * chances[-1], 10), chances)
@@ -159,7 +160,8 @@ def smooth_quantile(seen: Observations, shares: Floats) -> Floats:
 
 def _smooth_quantiles(seen: Observations) -> Callable[[Floats], Floats]:
     first = np.flatnonzero(np.diff(seen.amounts, prepend=-np.inf) > 1e-12 * seen.amounts)
-    amounts, weights = seen.amounts[first], np.add.reduceat(seen.weights, first)
+    amounts, is_counted = seen.amounts[first], np.all(seen.weights == 1)
+    weights = np.diff(first, append=len(seen)) if is_counted else np.add.reduceat(seen.weights, first)
     beyond = np.cumsum(weights[::-1])[::-1] - weights / 2
     if (step := _common_step(seen)) is not None:
         gaps = np.minimum(np.diff(amounts, prepend=0, append=np.inf), step)
@@ -167,7 +169,8 @@ def _smooth_quantiles(seen: Observations) -> Callable[[Floats], Floats]:
         beyond = np.column_stack([beyond + weights / 2, beyond - weights / 2]).ravel()
     start = seen.lower or float(seen.amounts[0]) / 2
     is_inside = amounts > start * (1 + 1e-12)
-    below = np.maximum.accumulate(-np.append(1.0, beyond[is_inside] / seen.total))
+    below = np.append(-1.0, beyond[is_inside] / -seen.total)
+    below = np.maximum.accumulate(below) if np.any(below[1:] < below[:-1]) else below
     logs = np.log(np.append(start, amounts[is_inside]))
     return lambda shares: np.clip(np.exp(np.interp(-shares, below, logs)), start, seen.upper)
 
