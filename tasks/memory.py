@@ -1,4 +1,4 @@
-"""Freed memory is reused within a stage, and handed back between stages, so that their peaks do not add up."""
+"""Freed memory is reused within a stage, and handed back between stages, lest their peaks add up."""
 
 import ctypes
 import gc

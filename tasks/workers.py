@@ -2,13 +2,9 @@
 
 import contextlib
 import functools
-import gc
 import logging
 import multiprocessing
-import os
-import signal
 import sys
-import threading
 import types
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ProcessPoolExecutor
@@ -21,8 +17,11 @@ from opcap import __version__
 from opcap.config.settings import Settings
 from opcap.core.errors import InputError, ServiceError
 from opcap.core.parallel import Item, Mapper, Result, cores
-from tasks.memory import release_memory, share_one_heap
 from tasks.progress import counted_off
+from tasks.worker_process import reproducibly, start_worker, versions
+
+#: For each worker, in one call.
+_TRIPS = 30
 
 
 class Workers:
@@ -37,7 +36,7 @@ class Workers:
         self.in_progress.append(function)
         try:
             pieces = list(items)
-            return counted_off(self._spread(functools.partial(_reproducibly, function), pieces), len(pieces))
+            return counted_off(self._spread(functools.partial(reproducibly, function), pieces), len(pieces))
         except BrokenProcessPool as error:
             raise ServiceError(
                 "A worker process died, most likely for lack of memory. Set workers = 1."
@@ -63,13 +62,14 @@ def workers_for(settings: Settings) -> Iterator[Mapper]:
 @contextlib.contextmanager
 def _pool(count: int) -> Iterator[Workers]:
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
-    workers = Workers(pool.map)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), start_worker)
+    # A round trip for each of many small parts would leave the workers waiting for this process.
+    workers = Workers(lambda work, parts: pool.map(work, parts, chunksize=1 + len(parts) // (_TRIPS * count)))
     try:
         # Processes start on demand; this has them do their imports while the extract is being read.
         with _without_main_module():
             for _ in range(count):
-                pool.submit(_version)
+                pool.submit(versions)
         yield workers
     finally:
         # After a cancel or a stage over its time limit, some may still be at work that nobody waits for.
@@ -86,19 +86,6 @@ def _without_main_module() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = main
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    share_one_heap()
-    gc.freeze()
-
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 @contextlib.contextmanager
@@ -128,15 +115,15 @@ def _dask(address: str, count: int, patience: float) -> Iterator[Workers]:
         try:
             client = runner.client
             client.wait_for_workers(1, timeout=patience)
-            versions = set(client.run(_version).values())
+            found = set(client.run(versions).values())
         except (OSError, ImportError) as error:
             raise ServiceError(
                 f"Dask at {address} cannot be used: {error}. Check that the scheduler and a worker are "
                 f"running with opcap {__version__} installed, or remove the dask setting."
             ) from error
-        if versions != {_version()}:
+        if found != {versions()}:
             raise ServiceError(
-                f"The Dask workers have {' and '.join(sorted(versions))}, but this run has {_version()}. "
+                f"The Dask workers have {' and '.join(sorted(found))}, but this run has {versions()}. "
                 "Install the same versions there, or the figures could differ."
             )
 
@@ -163,23 +150,3 @@ def _is_done_soon(future: Any) -> bool:
     with contextlib.suppress(TimeoutError):
         future.exception(timeout=1)
     return future.done()
-
-
-def _version() -> str:
-    import numpy
-    import scipy
-
-    return f"opcap {__version__}, NumPy {numpy.__version__}, SciPy {scipy.__version__}"
-
-
-@functools.cache
-def _limit_threads() -> None:
-    threadpool_limits(1)
-
-
-def _reproducibly(function: Callable[[Item], Result], item: Item) -> Result:
-    """A threaded BLAS sums in an order that depends on the machine."""
-    _limit_threads()
-    result = function(item)
-    release_memory()
-    return result

@@ -31,7 +31,8 @@ def fft_masses(
     """
     damping, z_less_one = (_cached_circle if grid.points <= _LARGEST_CACHED else _circle)(grid.points, tilt)
     # Summation by parts gives the severity's transform less 1 without ever forming the 1.
-    u = fft.rfft(survival * damping) * z_less_one
+    u = fft.rfft(survival * damping)
+    u *= z_less_one
     lift = tilt * grid.first / grid.points
     terms = _terms_that_matter(frequency, u, _NEGLIGIBLE - lift)
     exponent = frequency.yearly_log_pgf(u[terms])
@@ -40,11 +41,16 @@ def fft_masses(
             (fft.rfft(its_survival * damping) * z_less_one)[terms]
         )
     if grid.first:
-        turns = np.arange(len(u))[terms] * (grid.first % grid.points) % grid.points
+        places = np.arange(len(u)) if isinstance(terms, slice) else terms
+        turns = places * (grid.first % grid.points) % grid.points
         exponent += lift + 2j * math.pi / grid.points * turns
-    transform = np.zeros_like(u)
-    transform[terms] = np.exp(exponent)
-    return fft.irfft(transform, grid.points) / damping
+    # On a long grid, fresh memory costs as much as the arithmetic, so arrays are reused.
+    del z_less_one
+    u[:] = 0.0
+    u[terms] = np.exp(exponent)
+    masses = fft.irfft(u, grid.points)
+    masses /= damping
+    return masses
 
 
 def _terms_that_matter(frequency: Frequency, u: Complexes, least: float) -> slice | NDArray[np.intp]:
@@ -59,7 +65,9 @@ def _terms_that_matter(frequency: Frequency, u: Complexes, least: float) -> slic
 
 def _circle(points: int, tilt: float) -> tuple[Floats, Complexes]:
     """The damping of each grid point, and z − 1 at each frequency."""
-    damping, count = np.exp(np.arange(points) * (-tilt / points)), points // 2 + 1
+    damping, count = np.arange(points, dtype=float), points // 2 + 1
+    damping *= -tilt / points
+    np.exp(damping, out=damping)
     if points <= _BLOCK**2:
         return damping, np.expm1(-(tilt + 2j * math.pi * np.arange(count)) / points)
     # Complex exponentials would take longer than the transform, so each is put together from two.

@@ -79,8 +79,9 @@ class SurvivalTable:
             inside = np.searchsorted(self._atoms, step * points)
             position, shares = self._atoms[:inside] / step, self._atom_shares[:inside]
             cell = np.minimum(position.astype(np.intp), points - 1)
-            means += np.bincount(cell, shares * (position - cell), minlength=points)
-            means += self._atoms_above[np.cumsum(np.bincount(cell, minlength=points))]
+            partly = np.bincount(cell, shares * (position - cell))
+            means[: len(partly)] += partly
+            means += self._atoms_above[: inside + 1].repeat(np.diff(cell, prepend=0, append=points))
         return means
 
     @cached_property

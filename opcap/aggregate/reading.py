@@ -50,7 +50,7 @@ class Solution:
         errors[found >= count] = np.inf
         values = np.maximum(self.grid.first + at + offset, 0) * step
         # E[(S − x)+] = E[S] − x + ∫ P(S ≤ t) dt up to x, which needs nothing beyond the grid but the mean.
-        area = step * (np.cumsum(below)[at] - below[at])
+        area = step * (np.cumsum(below[: at.max() + 1])[at] - below[at])
         point = (self.grid.first + at) * step
         return Reading(values, errors, point + (self.mean - point + area) / (1 - levels))
 

@@ -62,13 +62,22 @@ def fit_entity(samples: Samples, settings: Settings, mapper: Mapper) -> EntityMo
 
 
 def fit_with_challenger(
-    sample: LossSample, settings: FitSettings, *, level: float, seed: int, mapper: Mapper = in_sequence
+    sample: LossSample,
+    settings: FitSettings,
+    *,
+    level: float,
+    seed: int,
+    mapper: Mapper = in_sequence,
+    has_all_plots: bool = False,
 ) -> EntityModel:
-    """The model by both methods. Raises `FitError` if the one in use gives none."""
+    """The model by both methods. Raises `FitError` if the one in use gives none.
+
+    With `has_all_plots`, a challenging cascade has the points of its plots too, which no report draws.
+    """
     method = settings.severity.method_in_use
     calls: list[Callable[[], Any]] = [
         partial(fit_by_method, sample, settings, level=level, seed=seed),
-        partial(_challenge, sample, settings, method, level, seed),
+        partial(_challenge, sample, settings, method, level, seed, has_all_plots),
     ]
     # On a small book the two are mostly Python, and in two threads they would only hinder each other.
     is_small = mapper is in_threads and len(sample) < _SMALL_BOOK
@@ -94,11 +103,11 @@ def _gap_notes(fit: ModelFit, other: Challenger) -> tuple[Note, ...]:
 
 
 def _challenge(
-    sample: LossSample, settings: FitSettings, method: Method, level: float, seed: int
+    sample: LossSample, settings: FitSettings, method: Method, level: float, seed: int, has_plots: bool
 ) -> Challenger | Note:
     """The other method's answer, or why it has none. It never stops a run."""
     try:
-        fit = fit_challenger(sample, settings, method, level=level, seed=seed)
+        fit = fit_challenger(sample, settings, method, level=level, seed=seed, has_plots=has_plots)
         return Challenger(fit, quantile(fit.model, level))
     except Exception as error:
         cause = str(error) if isinstance(error, OpcapError) else f"The calculation failed ({error!r})."

@@ -8,7 +8,7 @@ Each part yields the run anew whenever it has gained a result, so that one that 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from opcap.assessment import models
 from opcap.assessment.gates import adjusted as adjusted_gate
@@ -132,30 +132,27 @@ def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
     capital = runner.start("Simulate", partial(models.simulate, entity.fit, settings, mapper)).result()
     runner.say(capital.agreement.text)
     sharing = partial(models.allocate_capital, capital, samples, cell_fits, settings, mapper, run.format)
-    allocation = runner.start("Allocate", sharing).result() if has_cells else None
-    run = replace(run, capital=capital, allocation=allocation)
-
+    allocating = runner.start("Allocate", sharing) if has_cells else None
     basis = Basis(
-        settings,
-        inputs,
-        samples,
-        entity,
-        capital,
-        allocation,
-        run.previous,
-        mapper,
-        run.format,
-        cell_fits=cell_fits,
+        settings, inputs, samples, entity, capital, None, run.previous, mapper, run.format, {}, cell_fits
     )
+    # The longest come last in the report.
+    early = _started(runner, [each for each in reversed(studies) if each.is_early], basis)
+    basis = replace(basis, allocation=allocating.result() if allocating else None)
+    run = replace(run, capital=capital, allocation=basis.allocation)
+
     for study in (each for each in studies if each.adjusts):
-        run = _with_studies(run, runner, [study], basis)
+        run = _with_studies(run, _started(runner, [study], basis))
         if study.key in run.studies:
             run = replace(run, allocation=run.studies[study.key].allocation)
             basis = replace(basis, allocation=run.allocation, adjustments=run.studies)
     run = replace(
         run, notes=(*run.notes, *record_notes(basis.measures, settings.capital), *_skipped_notes(run))
     )
-    run = _with_studies(run, runner, [each for each in studies if not each.adjusts], basis)
+    started = early | _started(
+        runner, [each for each in studies if not (each.adjusts or each.is_early)], basis
+    )
+    run = _with_studies(run, {each.key: started[each.key] for each in studies if not each.adjusts})
     gate = capital_gate.gate(capital, run.allocation, settings.gates, _last(run), run.studies.get("forward"))
     return (yield from judged(run, runner, gate))
 
@@ -188,11 +185,12 @@ def judged(run: Run, runner: Runner, gate: Gate) -> Steps[Run]:
     return run
 
 
-def _with_studies(run: Run, runner: Runner, studies: list[Study], basis: Basis) -> Run:
-    # The long ones go first, so that no core is left with one at the end.
-    by_length = sorted(studies, key=lambda each: not each.is_long)
-    started = {each.key: runner.start(each.task, partial(each.make, basis)) for each in by_length}
-    outcomes = {each.key: started[each.key].result() for each in studies}
+def _started(runner: Runner, studies: list[Study], basis: Basis) -> dict[str, Pending[Any]]:
+    return {each.key: runner.start(each.task, partial(each.make, basis)) for each in studies}
+
+
+def _with_studies(run: Run, started: dict[str, Pending[Any]]) -> Run:
+    outcomes = {key: pending.result() for key, pending in started.items()}
     failures = [each for each in outcomes.values() if isinstance(each, Note)]
     results = {key: each for key, each in outcomes.items() if not isinstance(each, Note | None)}
     return replace(run, studies={**run.studies, **results}, notes=(*run.notes, *failures))

@@ -37,6 +37,7 @@ STUDIES = [
         "Over-dispersion of the counts",
         cell_studies.dispersion,
         uses_cells=True,
+        is_early=True,
     ),
     Study("shapes", "Compare the shapes", "Histogram and moments", severity_studies.shapes),
     Study(
@@ -46,8 +47,10 @@ STUDIES = [
         severity_studies.collection_thresholds,
     ),
     Study("recent_rate", "Study the rate", "A shift in the rate of losses", forward.recent_rate),
-    Study("tail", "Study the tail", "Tail study", model_studies.tail),
-    Study("uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty, is_long=True),
+    Study("tail", "Study the tail", "Tail study", model_studies.tail, is_early=True),
+    Study(
+        "uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty, is_early=True
+    ),
     Study("legal_entities", "Share among legal entities", "By legal entity", ledger_studies.legal_entities),
     Study(
         "regulatory",

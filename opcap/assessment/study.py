@@ -33,7 +33,7 @@ class Basis:
     samples: Samples
     entity: EntityModel
     capital: EntityCapital
-    #: None if the cells were not studied.
+    #: None if the cells were not studied, and for an early study.
     allocation: Allocation | None
     previous: FinishedRun | None
     mapper: Mapper
@@ -78,8 +78,8 @@ class Study:
     adjusts: Callable[[RunInputs, Settings], bool] | None = None
     #: Whether its section goes before the data's.
     is_leading: bool = False
-    #: Whether it takes much longer than the others.
-    is_long: bool = False
+    #: For a long study that needs no allocation: it starts beside that, so that no core is left idle.
+    is_early: bool = False
 
     def can_be_made(self, inputs: RunInputs, previous: FinishedRun | None) -> bool:
         return {*inputs.files, *(["previous"] if previous else [])}.issuperset(self.needs)

@@ -69,15 +69,18 @@ class CopulaSampler:
         )
 
     def draw(self, chosen: Dependence, ranges: Sequence[tuple[float, float]], job: tuple[str, int]) -> Block:
-        """The years of one named job, with the cells' contributions under the chosen dependence."""
-        name, years = job
+        """The years of one named job, with the cells' contributions under the chosen dependence.
+
+        Without ranges, only the years under that dependence are given.
+        """
+        (name, years), wanted = job, DEPENDENCES if ranges else (chosen,)
         rng = generator(self._seed, "copula", name)
-        joint = {each: JointYears(np.empty(years, "f4"), np.empty(years, "f4")) for each in DEPENDENCES}
+        joint = {each: JointYears(np.empty(years, "f4"), np.empty(years, "f4")) for each in wanted}
         contributions = np.zeros((len(ranges), self._cells))
         size = max(_BATCH // self._cells, 256)
         for start in range(0, years, size):
             rows = slice(start, min(start + size, years))
-            for dependence, losses, weights in self._batch(rows.stop - start, rng):
+            for dependence, losses, weights in self._batch(rows.stop - start, rng, wanted):
                 totals = losses.sum(axis=0)
                 joint[dependence].totals[rows], joint[dependence].weights[rows] = totals, weights
                 for index, (low, high) in enumerate(ranges if dependence == chosen else ()):
@@ -86,7 +89,7 @@ class CopulaSampler:
         return Block(joint, contributions)
 
     def _batch(
-        self, years: int, rng: np.random.Generator
+        self, years: int, rng: np.random.Generator, wanted: Sequence[Dependence]
     ) -> Iterator[tuple[Dependence, Singles, NDArray[np.floating]]]:
         """Losses by cell and year. The three dependences share their random numbers."""
         noise = rng.standard_normal((self._cells, years), dtype=np.float32)
@@ -100,17 +103,18 @@ class CopulaSampler:
         joined[:, :pushed] += (_PUSH * self._correlation).astype(np.float32)[:, cells]
 
         share = pushed / years
-        weights = 1 / (1 - share + share * self._push_ratio(noise))
-        yield "independent", self._look_up(self._by_normal, noise, _WIDEST_SCORE), weights
+        if "independent" in wanted:
+            weights = 1 / (1 - share + share * self._push_ratio(noise))
+            yield "independent", self._look_up(self._by_normal, noise, _WIDEST_SCORE), weights
         ratio = self._push_ratio(joined)
-        yield (
-            "gaussian",
-            self._look_up(self._by_normal, joined, _WIDEST_SCORE),
-            1 / (1 - share + share * ratio),
-        )
+        if "gaussian" in wanted:
+            weights = 1 / (1 - share + share * ratio)
+            yield "gaussian", self._look_up(self._by_normal, joined, _WIDEST_SCORE), weights
 
         chi_square = np.maximum(rng.chisquare(self._freedom, years), 1e-30)
         chi_square[:pushed] *= np.where(rng.random(pushed) < 0.5, _SQUEEZE, 1.0)
+        if "student-t" not in wanted:
+            return
         log_squeeze = -self._freedom / 2 * math.log(_SQUEEZE) - chi_square * (1 / _SQUEEZE - 1) / 2
         ratio = ratio * (1 + np.exp(log_squeeze)) / 2
         joined *= np.sqrt(self._freedom / chi_square).astype(np.float32)

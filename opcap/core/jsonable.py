@@ -16,10 +16,12 @@ NOT_IN_JSON = {"json": False}
 
 def to_jsonable(value: Any) -> Any:
     """Dataclasses by field, models by their `to_dict`, dates in ISO form, non-finite numbers as None."""
-    if value is None or isinstance(value, str | bool | int):
-        return value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, (str, int)):
+        return value
+    if type(value) in (list, tuple):
+        return [to_jsonable(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return to_jsonable((value.astype("datetime64[D]") if value.dtype.kind == "M" else value).tolist())
     if isinstance(value, dt.date):
@@ -33,7 +35,7 @@ def to_jsonable(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): to_jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [to_jsonable(item) for item in value]
+        return to_jsonable(list(value))
     if dataclasses.is_dataclass(value) and not hasattr(value, "to_dict"):
         shown = (field.name for field in dataclasses.fields(value) if field.metadata.get("json", True))
         return {name: to_jsonable(getattr(value, name)) for name in shown}

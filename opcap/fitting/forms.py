@@ -56,7 +56,8 @@ class Form:
             for parameter, value in zip(family.parameters, own, strict=True)
             if parameter.kind != "location"
         ]
-        return np.clip(each + [special.logit(share)] * (len(self.families) - 1), *self.bounds)
+        each += [special.logit(share)] if len(self.families) > 1 else []
+        return np.minimum(np.maximum(each, self.bounds[0]), self.bounds[1])
 
     def coordinates_like(self, model: Severity) -> Floats:
         """The coordinates of a model of this form, rescaled so that its median is the median loss."""

@@ -221,8 +221,11 @@ def _scores(optimum: Optimum, lower: float, borders: Floats) -> Floats:
 
 def _refitted(gaps: Floats, basis: Floats) -> Floats:
     """The gaps that remain after one scoring step towards each sample's own maximum likelihood."""
-    steps = np.einsum("...j,kj->...k", gaps, -np.diff(basis / np.sqrt(_CLASSES), axis=1))
-    return gaps - np.einsum("...k,kj->...j", steps, np.cumsum(basis * np.sqrt(_CLASSES), axis=1)[:, :-1])
+    scores = -np.diff(basis / np.sqrt(_CLASSES), axis=1)
+    effects = np.cumsum(basis * np.sqrt(_CLASSES), axis=1)[:, :-1]
+    if gaps.ndim > 1:  # BLAS rounds in its own way, but bootstrap samples are only counted.
+        return gaps - gaps @ scores.T @ effects
+    return gaps - np.einsum("k,kj->j", np.einsum("j,kj->k", gaps, scores), effects)
 
 
 def _null_by_full_refits(part: Part, observed: Floats, cuts: np.ndarray, most: int, seed: int) -> Floats:

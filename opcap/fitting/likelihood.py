@@ -1,5 +1,6 @@
 """Maximum likelihood for any family or pair of families, with weights, truncation and rounding."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -106,9 +107,10 @@ def starting_points(form: Form, points: Points) -> list[Floats]:
     weights = np.concatenate([points.weights, points.rounded.weights])
 
     def values(family: type[Family], shares: Floats) -> list[Values]:
-        centre = np.average(logs, weights=shares)
-        spread = np.sqrt(np.average((logs - centre) ** 2, weights=shares))
-        return family.starts(float(centre), float(np.clip(spread, 1e-3, 5.0)))
+        total = shares.sum()
+        centre = float((logs * shares).sum() / total)
+        spread = math.sqrt(((logs - centre) ** 2 * shares).sum() / total)
+        return family.starts(centre, min(max(spread, 1e-3), 5.0))
 
     if len(form.families) == 1:
         return [form.coordinates([own]) for own in values(form.families[0], weights)]
@@ -125,7 +127,7 @@ def starting_points(form: Form, points: Points) -> list[Floats]:
     return [
         form.coordinates(
             [values(first, weights * membership)[0], values(second, weights * (1 - membership))[0]],
-            float(np.average(membership, weights=weights)),
+            float((membership * weights).sum() / weights.sum()),
         )
         for membership in memberships
     ]

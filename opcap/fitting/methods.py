@@ -16,6 +16,7 @@ from opcap.fitting.blend.borrowing import Borrowed, borrow
 from opcap.fitting.blend.describing import BlendDescriber
 from opcap.fitting.blend.unrecorded import Unrecorded, unrecorded_losses, with_unrecorded
 from opcap.fitting.model_fit import FEWEST_TO_FIT, assemble, fit_by_cascade, fit_cell
+from opcap.fitting.observations import Observations
 from opcap.fitting.preparation import observe
 from opcap.fitting.results import ModelFit
 from opcap.fitting.settings import FitSettings, Method, SeveritySettings
@@ -37,26 +38,36 @@ def fit_by_method(
         return cascade()
     seen = observe(sample, settings.maximum_loss)
     try:
-        fit = fit_blend(ladder_for(seen), settings.severity.blend)
+        fit = fit_blend(ladder_for(seen), settings.severity.blend, tries_priors=is_detailed)
     except FitError as error:
         return _instead_of_blend(cascade, error)
     reason = (
         f"Its quantiles are the weighted geometric mean of those of {counted(len(fit.weighted), 'member')}."
     )
     below = unrecorded_losses(fit, is_ground_up=settings.ground_up)
-    result = _blended(sample, settings, fit, fit.severity, below, reason, level, seed, is_detailed)
+    detail = fit if is_detailed else None
+    result = _blended(
+        sample, seen, settings, fit.severity, fit.tail_shape, below, reason, level, seed, detail
+    )
     return replace(result, notes=(*result.notes, *_unused_settings(settings.severity)))
 
 
 def fit_challenger(
-    sample: LossSample, settings: FitSettings, method: Method, *, level: float, seed: int
+    sample: LossSample,
+    settings: FitSettings,
+    method: Method,
+    *,
+    level: float,
+    seed: int,
+    has_plots: bool = False,
 ) -> ModelFit:
     """The model by the other method than `method`. Raises `FitError` if it has none."""
     other: Method = "cascade" if method == "blend" else "blend"
-    fit = fit_by_method(sample, settings.by_method(other), level=level, seed=seed)
+    is_detailed = has_plots or other == "blend"  # Only in detail are a blend's members listed.
+    fit = fit_by_method(sample, settings.by_method(other), level=level, seed=seed, is_detailed=is_detailed)
     if fit.method != other:
         raise FitError("These losses have no blend.")
-    return fit
+    return replace(fit, notes=fit.severity.notes)
 
 
 def fit_all_cells(
@@ -115,9 +126,8 @@ def _fit_borrowing_cell(
         f"The cell's own blend has {percent(borrowed.credibility)} of the weight, and the entity's the rest."
     )
     try:
-        fit = _blended(
-            sample, settings, borrowed.own, borrowed.severity, borrowed.unrecorded, reason, level, seed, False
-        )
+        severity, shape, below = borrowed.severity(), borrowed.own.tail_shape, borrowed.unrecorded
+        fit = _blended(sample, borrowed.seen, settings, severity, shape, below, reason, level, seed, None)
     except OpcapError as error:
         return _instead_of_blend(cascade, error)
     return replace(fit, severity=replace(fit.severity, credibility=borrowed.credibility))
@@ -125,30 +135,23 @@ def _fit_borrowing_cell(
 
 def _blended(
     sample: LossSample,
+    seen: Observations,
     settings: FitSettings,
-    fit: BlendFit,
     severity: Severity,
+    tail_shape: float,
     unrecorded: Unrecorded | None,
     reason: str,
     level: float,
     seed: int,
-    is_detailed: bool,
+    detail: BlendFit | None,
 ) -> ModelFit:
     frequency = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
-    completed = partial(with_unrecorded, unrecorded=unrecorded, coverage=fit.ladder.seen.coverage)
-    describer = BlendDescriber(fit, partial(completed, frequency.chosen), settings.severity, level, seed)
-    selection = describer.selection(severity, reason, is_detailed=is_detailed)
+    completed = partial(with_unrecorded, unrecorded=unrecorded, coverage=seen.coverage)
+    describer = BlendDescriber(seen, partial(completed, frequency.chosen), settings.severity, level, seed)
+    selection = describer.selection(severity, tail_shape, reason, detail)
     share = unrecorded.share_recorded if unrecorded else None
     return assemble(
-        sample,
-        settings,
-        fit.ladder.seen,
-        frequency,
-        selection,
-        completed,
-        share,
-        level,
-        is_detailed=is_detailed,
+        sample, settings, seen, frequency, selection, completed, share, level, is_detailed=bool(detail)
     )
 
 

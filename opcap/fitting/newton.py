@@ -39,26 +39,32 @@ class Optima:
 def maximise(
     objective: Objective, starts: Floats, bounds: Floats, tolerance: float, iterations: int
 ) -> Optima:
-    """Climb from each start until a step gains, or promises, less than `tolerance`."""
+    """Climb from each start until a step gains, or promises, less than `tolerance`.
+
+    `bounds` has the lowest and the highest coordinates: for all starts, or with a row for each.
+    """
     at = np.array(starts, dtype=float)
     count, size = at.shape
     values, curvature = np.full(count, -np.inf), np.full((count, size, size), np.nan)
     rows = np.arange(count)
+    # The plain Newton step is preferred unless another is better by more than rounding error.
+    preference = (np.arange(len(_LENGTHS)) == 0) * tolerance / 10
     for _ in range(iterations):
-        values[rows], slope, curvature[rows] = derivatives(objective, at[rows], rows)
-        steps, promise = _steps(at[rows], slope, curvature[rows], bounds)
-        trials = np.clip(at[rows, None] + steps, *bounds)
+        here, own = at[rows], bounds if bounds.ndim == 2 else bounds[:, rows]
+        value, slope, bends = derivatives(objective, here, rows)
+        steps, promise = _steps(here, slope, bends, own)
+        trials = np.minimum(np.maximum(here[:, None] + steps, own[0, ..., None, :]), own[1, ..., None, :])
         reached = objective(trials, rows)
-        # The plain Newton step is preferred unless another is better by more than rounding error.
-        best = np.argmax(reached + (np.arange(len(_LENGTHS)) == 0) * tolerance / 10, axis=1)
-        each = np.arange(len(rows))
-        gain = reached[each, best] - values[rows]
+        best = np.arange(len(rows)), (reached + preference).argmax(axis=1)
+        highs = reached[best]
+        gain = highs - value
         moves = gain > -tolerance / 10
-        at[rows[moves]], values[rows[moves]] = trials[each, best][moves], reached[each, best][moves]
+        at[rows], values[rows] = np.where(moves[:, None], trials[best], here), np.where(moves, highs, value)
+        curvature[rows] = bends
         rows = rows[(gain > tolerance / 100) & (np.maximum(gain, promise) > tolerance)]
         if not rows.size:
             break
-    return Optima(at, values, curvature, ~np.isin(np.arange(count), rows))
+    return Optima(at, values, curvature, np.bincount(rows, minlength=count) == 0)
 
 
 def interior_peaks(objective: Objective, starts: Floats) -> Floats:
@@ -72,11 +78,14 @@ def interior_peaks(objective: Objective, starts: Floats) -> Floats:
 
 
 @cache
-def _stencil(size: int) -> tuple[Floats, np.ndarray, np.ndarray]:
+def _stencil(size: int) -> tuple[Floats, np.ndarray, np.ndarray, np.ndarray]:
+    """The offsets, the two axes of each cross term, and where the Hessian finds each of its terms."""
     first, second = np.array(list(combinations(range(size), 2)), dtype=int).reshape(-1, 2).T
     axes = np.eye(size)
     forward = np.vstack([axes, axes[first] + axes[second]])
-    return np.vstack([np.zeros(size), forward, -forward]), first, second
+    places = np.diag(np.arange(size))
+    places[first, second] = places[second, first] = np.arange(size, len(forward))
+    return np.vstack([np.zeros(size), forward, -forward]), first, second, places
 
 
 def derivatives(
@@ -84,17 +93,15 @@ def derivatives(
 ) -> tuple[Floats, Floats, Floats]:
     """The value, the slope and the negative Hessian at each point, by central differences."""
     size = at.shape[1]
-    offsets, first, second = _stencil(size)
+    offsets, first, second, places = _stencil(size)
     table = objective(at[:, None] + difference * offsets, rows)
     half = len(offsets) // 2
     centre, forward, backward = table[:, :1], table[:, 1 : half + 1], table[:, half + 1 :]
     slope = (forward - backward)[:, :size] / (2 * difference)
     bends = (2 * centre - forward - backward) / difference**2
-    curvature = bends[:, :size, None] * np.eye(size)
-    cross = (bends[:, size:] - bends[:, first] - bends[:, second]) / 2
-    curvature[:, first, second] = curvature[:, second, first] = cross
-    at_wall = np.isfinite(centre[:, 0]) & ~np.isfinite(table).all(axis=1)
-    if at_wall.any() and difference > 1e-6:
+    bends[:, size:] = (bends[:, size:] - bends.take(first, 1) - bends.take(second, 1)) / 2
+    curvature, is_finite = bends.take(places, 1), np.isfinite(table)
+    if not is_finite.all() and difference > 1e-6 and (at_wall := is_finite[:, 0] & ~is_finite.all(1)).any():
         closer = derivatives(objective, at[at_wall], rows[at_wall], difference / 15)
         slope[at_wall], curvature[at_wall] = closer[1:]
     return centre[:, 0], slope, curvature
@@ -104,9 +111,11 @@ def _steps(at: Floats, slope: Floats, curvature: Floats, bounds: Floats) -> tupl
     """A fan of steps from Newton's to a short one uphill, and the gain that Newton's promises."""
     is_held = ((at <= bounds[0]) & (slope < 0)) | ((at >= bounds[1]) & (slope > 0))
     is_free = ~is_held & np.isfinite(curvature.sum(axis=(1, 2)))[:, None]
-    reduced = np.where(is_free[:, :, None] & is_free[:, None, :], curvature, np.eye(at.shape[1]))
-    bends, axes = np.linalg.eigh(reduced)
-    along = (np.where(is_free, slope, 0.0)[:, :, None] * axes).sum(axis=1)
+    if not is_free.all():
+        curvature = np.where(is_free[:, :, None] & is_free[:, None, :], curvature, np.eye(at.shape[1]))
+        slope = np.where(is_free, slope, 0.0)
+    bends, axes = np.linalg.eigh(curvature)
+    along = (slope[:, :, None] * axes).sum(axis=1)
     bends = np.maximum(np.abs(bends), np.abs(along) / _LONGEST_STEP + 1e-12)
     pull = np.sqrt((along**2).sum(axis=1))[:, None, None]
     lengths = _LENGTHS * along[:, None] / (bends[:, None] + _DAMPING * pull)

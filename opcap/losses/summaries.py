@@ -64,6 +64,7 @@ def summarise(values: Floats) -> Summary:
 
 
 def _quantile(ordered: Floats, share: float) -> float:
-    """NumPy would search all the values again, so it is given only the two that matter."""
+    """As `np.quantile`, which would search all the values again."""
     below, part = divmod(share * (len(ordered) - 1), 1)
-    return float(np.quantile(ordered[int(below) : int(below) + 2], part))
+    low, high = ordered[int(below) : int(below) + 2][[0, -1]].tolist()
+    return low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part)

@@ -55,11 +55,11 @@ class Severity(ABC):
     def probability(self, above: ArrayLike, up_to: ArrayLike) -> Floats:
         """P(above < X ≤ up_to), from whichever end of the distribution keeps its digits."""
         beyond = self.sf(above)
-        if np.all(beyond < 0.5):
+        if (is_far := np.less(beyond, 0.5)).all():
             return np.maximum(beyond - self.sf(up_to), 0.0)
         inside = self.cdf(up_to) - self.cdf(above)
-        if np.any(beyond < 0.5):
-            inside = np.where(beyond < 0.5, beyond - self.sf(up_to), inside)
+        if is_far.any():
+            inside = np.where(is_far, beyond - self.sf(up_to), inside)
         return np.maximum(inside, 0.0)
 
     def support(self) -> tuple[float, float]:

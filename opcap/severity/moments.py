@@ -32,7 +32,9 @@ def sample_moments(amounts: Floats, weights: Floats) -> AmountMoments:
     mean = float(np.sum(shares * amounts))
     gaps = amounts - mean
     squares = shares * gaps**2
-    return _standardised(mean, *(float(np.sum(each)) for each in (squares, squares * gaps, squares * gaps**2)))
+    return _standardised(
+        mean, *(float(np.sum(each)) for each in (squares, squares * gaps, squares * gaps**2))
+    )
 
 
 @np.errstate(all="ignore")

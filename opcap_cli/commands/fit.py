@@ -34,7 +34,9 @@ def main(context: Context) -> int:
     losses = select_losses(book, context.args.business_line, context.args.event_type)
     context.progress(f"Fitting models to {len(losses.sample):,} losses")
     own = _pinned(context, settings, losses)
-    entity = fit_with_challenger(losses.sample, own, level=settings.level, seed=settings.seed)
+    entity = fit_with_challenger(
+        losses.sample, own, level=settings.level, seed=settings.seed, has_all_plots=True
+    )
     fit, other = entity.fit, entity.challenger
     stray = unmatched_pins(settings, book.cell_samples()) if settings.cells else ()
     fit = replace(fit, notes=(*fit.notes, *entity.notes, *kept, *stray, *book.notes))

@@ -105,7 +105,7 @@ def test_a_splices_likelihood_is_of_each_loss_given_its_threshold(threshold):
 def test_the_blends_members_have_the_conditional_likelihood_of_the_steps():
     ladder, settings = ladder_for(observe(SAMPLE)), BlendSettings(parameter_spread=100, tail_shape_spread=100)
     whole, tails = (
-        fit_members(kind, [(ladder, settings)])[0]
+        fit_members([kind], [(ladder, settings)])[0]
         for kind in member_kinds(settings)
         if kind.name == "lognormal"
     )

@@ -62,7 +62,7 @@ def decide(rule: Rule, table: pd.DataFrame) -> Verdict:
     is_judged = (
         np.ones(len(table), bool)
         if kind.endswith("null")
-        else pd.concat(columns, axis=1).notna().any(axis=1).to_numpy()
+        else np.any([column.notna().to_numpy() for column in columns], axis=0)
     )
     failing = np.flatnonzero(is_judged & ~_OF_EACH_ROW[kind](*columns, **arguments).to_numpy(bool))
     passed = not len(failing) or (is_judged.sum() - len(failing)) / is_judged.sum() >= mostly

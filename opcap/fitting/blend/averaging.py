@@ -1,8 +1,8 @@
 """From losses to the blend: fit the members, weigh them, and join them into one severity."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,12 @@ from opcap.severity.blend import Blend
 _FEWEST_DISTINCT = 5
 #: This much is taken off every weight, so that a member leaves the blend without a jump.
 _NEGLIGIBLE = 5e-4
+#: A prior is taken away by giving its setting this spread.
+_NO_PRIOR = 100.0
+_SPREADS = {
+    "Without the prior on the tail shape": "tail_shape_spread",
+    "Without the priors on the members' other shapes": "parameter_spread",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,8 @@ class BlendFit:
     #: Every member that could be fitted, whatever its weight.
     members: tuple[Member, ...]
     has_prior_weights: bool = True
+    #: If they were tried: the blend without each of its priors, or None where it then has no member.
+    without_priors: Mapping[str, "BlendFit | None"] = field(default_factory=dict)
 
     @cached_property
     def log_weights(self) -> Floats:
@@ -69,16 +77,23 @@ def ladder_for(seen: Observations) -> Ladder:
     return build_ladder(seen, FEWEST_IN_TAIL / math.sqrt(2))
 
 
-def fit_blend(ladder: Ladder, settings: BlendSettings) -> BlendFit:
+def fit_blend(ladder: Ladder, settings: BlendSettings, *, tries_priors: bool = False) -> BlendFit:
     """Raises `FitError` when no member can be fitted."""
-    if (fit := fit_blends([(ladder, settings)])[0]) is None:
+    spreads = _SPREADS if tries_priors else {}
+    loosened = [settings.model_copy(update={spread: _NO_PRIOR}) for spread in spreads.values()]
+    fit, *others = fit_blends([(ladder, each) for each in (settings, *loosened)])
+    if fit is None:
         raise FitError("Every one of its members gives some of these losses no probability at all.")
-    return fit
+    if not tries_priors:
+        return fit
+    alike = {"With the same prior weight for every member": replace(fit, has_prior_weights=False)}
+    return replace(fit, without_priors=dict(zip(spreads, others, strict=True)) | alike)
 
 
 def fit_blends(books: Sequence[tuple[Ladder, BlendSettings]]) -> list[BlendFit | None]:
-    """Several at once, which is quicker. Of the settings, only the prior on the tail shape may differ."""
-    by_kind = [fit_members(kind, books) for kind in member_kinds(books[0][1])]
+    """Several at once, which is quicker. The settings may differ in the tail shape and in the spreads."""
+    kinds = zip(*(member_kinds(settings) for _, settings in books), strict=True)
+    by_kind = [fit_members(kind, books) for kind in kinds]
     by_book = (tuple(member for each in by_kind for member in each[at]) for at in range(len(books)))
     return [
         BlendFit(*book, members) if members else None for book, members in zip(books, by_book, strict=True)

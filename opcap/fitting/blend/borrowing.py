@@ -8,6 +8,7 @@ probability, given all the cells' losses, that this cell differs from the entity
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -39,50 +40,81 @@ _TOGETHER = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Borrowed:
-    """A cell's own blend, and its severity after borrowing."""
+class OwnBlend:
+    """What is kept of a cell's own fit. Its members would take longer to send back than to use."""
 
-    own: BlendFit
     severity: Severity
+    tail_shape: float
+    unrecorded: Unrecorded | None
+    #: The log Bayes factor of its members against the entity's severity.
+    evidence: float
+
+
+@dataclass(frozen=True, eq=False)
+class Borrowed:
+    """A cell's losses, its own blend, and the entity's severity."""
+
+    seen: Observations
+    own: OwnBlend
+    entity: Severity
     #: The weight of its own blend; the entity's severity has the rest.
     credibility: float
     unrecorded: Unrecorded | None
+
+    def severity(self) -> Severity:
+        if self.credibility == 1:
+            return self.own.severity
+        entity, weight = truncate(self.entity, self.seen.lower), self.credibility
+        return Blend([weight, 1 - weight], [self.own.severity, entity]) if weight else entity
 
 
 def borrow(
     entity: BlendFit, cells: Mapping[Cell, Observations], *, is_ground_up: bool, mapper: Mapper
 ) -> dict[Cell, Borrowed]:
     """A cell that has no blend is left out."""
-    books, has_own_thresholds = {}, entity.ladder.seen.thresholds is not None
-    for cell, credibility in _tail_credibilities(cells, mapper).items():
-        with contextlib.suppress(OpcapError):
-            ladder = ladder_for(cells[cell])
-            books[cell] = ladder, _drawn_to(entity, ladder, credibility)
-    blends = chain.from_iterable(mapper(fit_blends, _in_batches(list(books.values()))))
-    fits = {cell: own for cell, own in zip(books, blends, strict=True) if own}
-    evidence = [_evidence_of_difference(entity, own) for own in fits.values()]
-    weights = _credibilities(np.array(evidence))
-    lent, borrowed = unrecorded_losses(entity, is_ground_up=is_ground_up), {}
+    books = [(cells[cell], credibility) for cell, credibility in _tail_credibilities(cells, mapper).items()]
+    blends = mapper(partial(_own_blends, entity.severity, entity.settings, is_ground_up), _in_batches(books))
+    fits = {cell: own for cell, own in zip(cells, chain.from_iterable(blends), strict=True) if own}
+    weights = _credibilities(np.array([own.evidence for own in fits.values()]))
+    whole, lent, borrowed = entity.ladder.seen, unrecorded_losses(entity, is_ground_up=is_ground_up), {}
     for (cell, own), weight in zip(fits.items(), weights.tolist(), strict=True):
-        below = unrecorded_losses(own, is_ground_up=is_ground_up)
         # What the entity knows of the losses under its threshold says nothing of those under a higher one.
-        starts_higher = cells[cell].lower > entity.ladder.seen.lower and has_own_thresholds
-        below = (
-            averaged([weight, 1 - weight], [below, lent]) if below and lent and not starts_higher else below
+        starts_higher, below = (
+            cells[cell].lower > whole.lower and whole.thresholds is not None,
+            own.unrecorded,
         )
-        borrowed[cell] = Borrowed(own, _averaged(own, entity.severity, weight), weight, below)
+        if below and lent and not starts_higher:
+            below = averaged([weight, 1 - weight], [below, lent])
+        borrowed[cell] = Borrowed(cells[cell], own, entity.severity, weight, below)
     return borrowed
+
+
+def _own_blends(
+    entity: Severity, usual: BlendSettings, is_ground_up: bool, cells: list[tuple[Observations, float]]
+) -> list[OwnBlend | None]:
+    """Each cell comes with the credibility of its tail."""
+    books = {}
+    for at, (seen, credibility) in enumerate(cells):
+        with contextlib.suppress(OpcapError):
+            ladder = ladder_for(seen)
+            books[at] = ladder, _drawn_to(entity, usual, ladder, credibility)
+    kept: list[OwnBlend | None] = [None] * len(cells)
+    for at, fit in zip(books, fit_blends(list(books.values())), strict=True):
+        if fit:
+            below = unrecorded_losses(fit, is_ground_up=is_ground_up)
+            kept[at] = OwnBlend(fit.severity, fit.tail_shape, below, _evidence_of_difference(entity, fit))
+    return kept
 
 
 def _in_batches(items: list[Item]) -> list[list[Item]]:
     return [items[first : first + _TOGETHER] for first in range(0, len(items), _TOGETHER)]
 
 
-def _drawn_to(entity: BlendFit, ladder: Ladder, credibility: float) -> BlendSettings:
+def _drawn_to(entity: Severity, usual: BlendSettings, ladder: Ladder, credibility: float) -> BlendSettings:
     """The priors of a cell: the usual ones at full credibility, and the entity's tail shape at none."""
     # The entity's tail shape is taken as far beyond the cell's losses as the prior applies.
-    nearer, further = entity.severity.isf(np.exp([-3.0, -4.0]) / ladder.above[0])
-    usual, lent = entity.settings, float(np.log(further / nearer))
+    nearer, further = entity.isf(np.exp([-3.0, -4.0]) / ladder.above[0])
+    lent = float(np.log(further / nearer))
     prior = {
         "tail_shape": credibility * usual.tail_shape + (1 - credibility) * lent,
         "tail_shape_spread": usual.tail_shape_spread * (1 + credibility) / 2,
@@ -120,10 +152,9 @@ def _tail_shapes(tails: list[Observations]) -> list[float | None]:
     return shapes
 
 
-def _evidence_of_difference(entity: BlendFit, own: BlendFit) -> float:
-    """The log Bayes factor of the cell's own members against the entity's severity."""
+def _evidence_of_difference(entity: Severity, own: BlendFit) -> float:
     rate, ladder = own.settings.learning_rate, own.ladder
-    alike = ladder.log_likelihood(entity.severity)
+    alike = ladder.log_likelihood(entity)
     earned = np.array([member.log_likelihood - member.complexity for member in own.members])
     different = special.softmax(own.log_weights) @ (earned + [each.log_prior / rate for each in own.members])
     return float(np.clip(different - alike, -50, 50)) if np.isfinite(alike) else 50.0
@@ -135,10 +166,3 @@ def _credibilities(evidence: Floats) -> Floats:
     odds = special.logit(shares) + evidence
     posterior = special.softmax((np.log1p(-shares) + np.logaddexp(0, odds)).sum(axis=1))
     return np.clip((posterior @ special.expit(odds) - _NEGLIGIBLE) / (1 - 2 * _NEGLIGIBLE), 0.0, 1.0)
-
-
-def _averaged(own: BlendFit, entity: Severity, credibility: float) -> Severity:
-    if credibility == 1:
-        return own.severity
-    entity = truncate(entity, own.ladder.seen.lower)
-    return Blend([credibility, 1 - credibility], [own.severity, entity]) if credibility else entity

@@ -13,7 +13,7 @@ from opcap.core.errors import OpcapError
 from opcap.core.formatting import percent, stated
 from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.fitting.blend.averaging import BlendFit, fit_blend
+from opcap.fitting.blend.averaging import BlendFit
 from opcap.fitting.blend.ladder import smooth_quantile
 from opcap.fitting.blend.members import Member
 from opcap.fitting.findings import about_the_far_tail, about_the_rounding
@@ -29,24 +29,25 @@ from opcap.severity.truncated import untruncated
 
 #: The reader is told when the priors, or the members that hold most of the weight, differ by this factor.
 _FAR_APART = 2.0
-_NO_PRIOR = 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class BlendDescriber:
-    fit: BlendFit
+    seen: Observations
     #: The whole model, given a severity of the recorded losses.
     model_of: Callable[[Severity], Model]
     settings: SeveritySettings
     level: float
     seed: int
 
-    def selection(self, severity: Severity, reason: str, *, is_detailed: bool) -> SeveritySelection:
-        """`severity` is the blend, or a cell's after it has borrowed. Only in detail are members listed."""
-        seen = self.fit.ladder.seen
+    def selection(
+        self, severity: Severity, tail_shape: float, reason: str, detail: BlendFit | None = None
+    ) -> SeveritySelection:
+        """`severity` is the blend, or a cell's after it has borrowed. `detail` adds members and priors."""
+        seen = self.seen
         own = replace(self._candidate("blend", "blend", severity, reason), is_chosen=True)
-        members = [self._member(*each) for each in self.fit.weighted] if is_detailed else []
-        priors = tuple(self._prior_effects(own.capital)) if is_detailed else ()
+        members = [self._member(*each) for each in detail.weighted] if detail else []
+        priors = tuple(self._prior_effects(detail, own.capital)) if detail else ()
         notes = (
             *self._about_the_fit(own),
             *about_the_far_tail(seen, own, self.settings.significance),
@@ -58,7 +59,7 @@ class BlendDescriber:
             chosen=severity,
             name="blend",
             stage="blend",
-            candidates=(replace(own, tail_shape=self.fit.tail_shape), *members),
+            candidates=(replace(own, tail_shape=tail_shape), *members),
             rounding_unit=seen.rounding.unit if seen.rounding else None,
             notes=notes,
             priors=priors,
@@ -67,7 +68,7 @@ class BlendDescriber:
     @cached_property
     def _untied(self) -> Observations:
         """The losses with heaps spread out, as the members saw them. The tests allow for rounding."""
-        seen = self.fit.ladder.seen
+        seen = self.seen
         if seen.rounding:
             return seen
         shares = (np.cumsum(seen.weights[::-1])[::-1] - seen.weights / 2) / seen.total
@@ -112,7 +113,7 @@ class BlendDescriber:
         )
 
     def _member(self, weight: float, member: Member) -> Candidate:
-        ladder, name, severity = self.fit.ladder, member.kind.name, member.severity()
+        ladder, name, severity = member.posterior.ladder, member.kind.name, member.severity()
         stage: Stage = "mixture" if len(member.kind.families) > 1 else "single"
         threshold, fitted_to = None, "all the losses"
         if member.step:
@@ -129,20 +130,10 @@ class BlendDescriber:
             tail_shape=member.tail_shape,
         )
 
-    def _prior_effects(self, capital: float | None) -> Iterator[PriorEffect]:
-        fit, priors = self.fit, self.fit.settings
-
-        def refitted(**changes: float) -> BlendFit:
-            return fit_blend(fit.ladder, priors.model_copy(update=changes))
-
-        others: dict[str, Callable[[], BlendFit]] = {
-            "Without the prior on the tail shape": lambda: refitted(tail_shape_spread=_NO_PRIOR),
-            "Without the priors on the members' other shapes": lambda: refitted(parameter_spread=_NO_PRIOR),
-            "With the same prior weight for every member": lambda: replace(fit, has_prior_weights=False),
-        }
-        for name, make in others.items():
+    def _prior_effects(self, fit: BlendFit, capital: float | None) -> Iterator[PriorEffect]:
+        for name, other in fit.without_priors.items():
             try:
-                value = self._capital(make().severity)
+                value = self._capital(other.severity) if other else None
             except OpcapError:
                 value = None
             yield PriorEffect(name, value, value / capital - 1 if value and capital else None)

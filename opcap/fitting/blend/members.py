@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Member:
         """How many losses it describes, with any that a higher collection threshold hid."""
         return float(self.posterior.ladder.above[self.step])
 
-    @property
+    @cached_property
     def complexity(self) -> float:
         """The log-likelihood that its parameters, and the free steps below a tail, have to earn.
 
@@ -57,7 +58,8 @@ class Member:
         """
         price = 0.27 if self.kind.families == ("generalized_pareto",) else 0.42
         steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * price
-        growth = 0.14 * math.log1p(self.recorded / 10) + 0.36 * math.log(max(self.recorded / _MANY, 1.0))
+        recorded = self.recorded
+        growth = 0.14 * math.log1p(recorded / 10) + 0.36 * math.log(max(recorded / _MANY, 1.0))
         return len(self.at) * (0.5 + growth) + float(steps)
 
     @property
@@ -76,10 +78,17 @@ class Member:
         return self.posterior.severity(self.row, self.at)
 
 
-def fit_members(kind: Kind, books: Sequence[tuple[Ladder, BlendSettings]]) -> list[list[Member]]:
-    """For each book: a member above each threshold, or one for each optimum on the whole range."""
+def fit_members(kinds: Sequence[Kind], books: Sequence[tuple[Ladder, BlendSettings]]) -> list[list[Member]]:
+    """For each book: a member above each threshold, or one for each optimum on the whole range.
+
+    `kinds` is one kind, with each book's own priors.
+    """
     members: list[list[Member]] = [[] for _ in books]
-    begun = {at: _begin(kind, *book) for at, book in enumerate(books) if book[0].edges[kind.is_tail :].size}
+    begun = {
+        at: _begin(kind, ladder, settings)
+        for at, (kind, (ladder, settings)) in enumerate(zip(kinds, books, strict=True))
+        if len(ladder.edges) > kind.is_tail
+    }
     if not begun:
         return members
     posteriors, starts = zip(*begun.values(), strict=True)

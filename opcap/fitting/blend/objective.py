@@ -32,8 +32,9 @@ class Rows:
     #: The largest losses and their weights.
     largest: Floats
     weights: Floats
-    #: The centres of the priors on the parameters.
+    #: The priors on the parameters.
     centres: Floats
+    spreads: Floats
     #: The rest have one column. The range of a recorded loss, and an amount far out in the tail.
     lower: Floats
     upper: Floats
@@ -66,8 +67,7 @@ class Objective:
 
     def __init__(self, kind: Kind, form: Form, settings: BlendSettings, rows: Rows) -> None:
         self._kind, self._form, self._settings = kind, form, settings
-        self._spreads, self._has_joining = np.array(kind.priors)[:, 1], bool(rows.joining.any())
-        self._is_capped = form.upper < np.inf
+        self._is_capped, self._has_joining = form.upper < np.inf, bool(rows.joining.any())
         # The survival function is needed at the edges and the density at the amounts. Both end far out.
         ends = [rows.upper, rows.far_out] if self._is_capped else [rows.far_out]
         edges = np.maximum(np.hstack([rows.edges, *ends]), rows.lower)
@@ -105,7 +105,7 @@ class Objective:
         # The local tail shape S/(x·f) is ξ for a Pareto tail, and puts every family on that scale.
         shape = np.exp(np.log(beyond[..., -1]) - densities[..., -1]) / amounts[..., -1]
         shape = np.where(beyond[..., -1] > 1e-250, shape, 0.0)
-        distances = (at - own.centres[chosen]) / self._spreads
+        distances = (at - own.centres[chosen]) / own.spreads[chosen]
         prior = -(_FREEDOM + 1) / 2 * np.log1p(distances**2 / _FREEDOM).sum(axis=-1)
         distance = (shape - own.tail_shape[rows]) / own.tail_shape_spread[rows]
         return likelihood, prior + _tail_prior(distance, self._settings.tail_shape_doubt), shape
@@ -120,8 +120,8 @@ class Objective:
         if self._kind.families == ("generalized_pareto",):
             bounds[0, 0] = 0.0  # A tail with an end would rule out a loss much above the largest seen.
         elif len(self._kind.families) > 1:
-            reach = np.array(self._kind.priors)[:, 0] + _MIXTURE_REACH * np.outer([-1, 1], self._spreads)
-            bounds = np.clip(reach, *bounds)
+            reach = _MIXTURE_REACH * np.multiply.outer([-1, 1], self._rows.spreads)
+            bounds = np.clip(np.array(self._kind.priors)[:, 0] + reach, *bounds)
         return maximise(objective, np.clip(starts, *bounds), bounds, tolerance, 60)
 
 
@@ -130,4 +130,4 @@ def _tail_prior(distance: Floats, doubt: float) -> Floats:
 
     A normal prior would draw every tail toward its centre, and hold a very heavy one there against the data.
     """
-    return np.log(doubt + (1 - doubt) * (1 + (distance / 1.7) ** 4) ** -2.0)
+    return np.log(doubt + (1 - doubt) / (1 + ((distance / 1.7) ** 2) ** 2) ** 2)

@@ -114,6 +114,7 @@ class Posterior:
             largest=ladder.largest / units,
             weights=self.largest_weights,
             centres=self.centres,
+            spreads=self._spreads * ones,
             lower=self.form.lower * ones,
             upper=ladder.seen.upper / units,
             far_out=ladder.far_out / units,
@@ -136,7 +137,7 @@ class Posterior:
 def climb_together(
     posteriors: Sequence[Posterior], starts: Floats, tolerance: float = 1e-5
 ) -> tuple[Optima, Objective]:
-    """Fit every row of posteriors of one kind, whose settings differ only in the prior on the tail shape."""
+    """Fit every row of posteriors of one kind. Their priors may differ in the tail shape and the spreads."""
     first, largest = posteriors[0], max(each.ladder.above[0] for each in posteriors)
     objective = Objective(
         first.kind, first.form, first.settings, Rows.stacked([each.rows() for each in posteriors])

@@ -1,0 +1,53 @@
+"""What runs in a worker. It imports little, so that a new process can prepare itself before the rest."""
+
+import functools
+import importlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from opcap import __version__
+from opcap.core.importing import without_collecting
+from tasks.memory import release_memory, share_one_heap
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    share_one_heap()
+    with without_collecting():
+        importlib.import_module("opcap.assessment.studies")
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def versions() -> str:
+    import numpy
+    import scipy
+
+    return f"opcap {__version__}, NumPy {numpy.__version__}, SciPy {scipy.__version__}"
+
+
+@functools.cache
+def _limit_threads() -> None:
+    threadpool_limits(1)
+
+
+def reproducibly(function: Callable[[Item], Result], item: Item) -> Result:
+    """A threaded BLAS sums in an order that depends on the machine."""
+    _limit_threads()
+    result = function(item)
+    release_memory()
+    return result
