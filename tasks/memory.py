@@ -1,7 +1,9 @@
 """Freed memory is reused within a stage, and handed back between stages, lest their peaks add up."""
 
 import ctypes
+import functools
 import gc
+import os
 import sys
 
 import psutil
@@ -12,6 +14,7 @@ _WORTHWHILE_BYTES = 30e6
 #: the free bytes at the end of the heap that are handed back at once.
 _MOST_HEAPS, _MOST_MAPPED, _MOST_SPARE = -8, -4, -1
 _size_when_released = 0
+_process = functools.cache(psutil.Process)
 
 
 def share_one_heap() -> None:
@@ -24,7 +27,8 @@ def share_one_heap() -> None:
 def release_memory() -> None:
     """Arrow and glibc keep freed pages for reuse."""
     global _size_when_released
-    size = psutil.Process().memory_info().rss
+    process = _process(os.getpid())
+    size = process.memory_info().rss
     if size <= _size_when_released + _WORTHWHILE_BYTES:
         _size_when_released = min(_size_when_released, size)
         return
@@ -33,4 +37,4 @@ def release_memory() -> None:
         arrow.default_memory_pool().release_unused()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
-    _size_when_released = psutil.Process().memory_info().rss
+    _size_when_released = process.memory_info().rss

@@ -1,6 +1,7 @@
 """What over-dispersed counts do to the capital of the entity, each event type and each business line."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,6 +17,7 @@ from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample, Period
 from opcap.frequency.dispersion import CountLaw, fit_count_laws
 from opcap.frequency.periods import PERIODS_PER_YEAR, period_counts
+from opcap.severity.base import Severity
 from opcap.severity.mixture import Mixture
 
 #: Some losses, and the model that was fitted to them.
@@ -104,8 +106,11 @@ def _study_group(
     if len(counts) < 2 or not counts.any():
         return None
     rates = np.array([model.frequency.yearly_mean for _, model in parts])
-    severities = [model.severity for _, model in parts]
-    severity = Mixture((rates / rates.sum()).tolist(), severities) if len(parts) > 1 else severities[0]
+    # Cells that borrow in full have the same severity, which then need be computed only once.
+    shares: dict[Severity, float] = defaultdict(float)
+    for share, (_, model) in zip((rates / rates.sum()).tolist(), parts, strict=True):
+        shares[model.severity] += share
+    severity = Mixture(list(shares.values()), list(shares)) if len(shares) > 1 else parts[0][1].severity
     mean = float(rates.sum()) * severity.mean()
     expected = mean if math.isfinite(mean) else None
 

@@ -58,7 +58,7 @@ class Blend(Severity):
             raise ModelError(f'"weights" of the blend must add up to 1, not {sum(self.weights):.7g}.')
         if not all(0 < share <= 1 for share in self.tail_probabilities):
             raise ModelError('"tail_probabilities" of the blend must be above 0 and at most 1.')
-        if any(member.cdf(0.0) > 0 for member in self.members):
+        if any(member.support()[0] <= 0 < member.cdf(0.0) for member in self.members):
             raise ModelError('The "members" of a blend must give no probability to a loss of zero.')
         if min(self.tail_probabilities, default=1) == 1:
             return
@@ -123,10 +123,12 @@ class Blend(Severity):
 
     @np.errstate(all="ignore")
     def _rarity(self, x: ArrayLike) -> Floats:
-        rarities, logs = self._table
-        at = np.log(np.maximum(floats(x), 0.0))
-        beyond = np.where(at > logs[-1], (at - logs[-1]) / self._slopes[-1], 0.0)
-        return np.where(floats(x) <= self.support()[0], 0.0, np.interp(at, logs, rarities) + beyond)
+        (rarities, logs), x = self._table, floats(x)
+        at = np.log(np.maximum(x, 0.0))
+        found = np.interp(at, logs, rarities)
+        if (is_beyond := at > logs[-1]).any():
+            found = found + np.where(is_beyond, (at - logs[-1]) / self._slopes[-1], 0.0)
+        return np.where(x <= self._support[0], 0.0, found)
 
     @np.errstate(all="ignore")
     def _amount(self, rarity: Floats) -> Floats:
@@ -181,8 +183,12 @@ class Blend(Severity):
     def support(self) -> tuple[float, float]:
         return self._support
 
-    def knots(self) -> Floats:
+    @cached_property
+    def _knots(self) -> Floats:
         return np.unique(self._amount(self._table[0]))
+
+    def knots(self) -> Floats:
+        return self._knots.copy()
 
     def to_dict(self) -> dict[str, Any]:
         lists = {

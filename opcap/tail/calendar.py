@@ -23,7 +23,7 @@ def block_numbers(sample: LossSample, block: Block) -> tuple[NDArray[np.int64], 
     before, after = np.array([sample.start - day, sample.end + day], "datetime64[M]").astype(np.int64)
     first = before // MONTHS[block] + 1
     count = max(int(after // MONTHS[block] - first), 0)
-    days = np.arange(sample.start, sample.end + day, dtype="datetime64[D]")
+    days = np.arange(np.datetime64(sample.start, "D"), np.datetime64(sample.end + day, "D"))
     numbers = days.astype("datetime64[M]").astype(np.int64) // MONTHS[block] - first
     of_day = np.where((numbers >= 0) & (numbers < count), numbers, -1)
     return of_day[sample.dates.view(np.int64) - days[0].astype(np.int64)], count

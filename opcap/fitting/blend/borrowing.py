@@ -35,7 +35,8 @@ _SHAPE_VARIANCE = 1.6**2
 #: The cells' tails are compared on this share of their losses, where that makes at least `_FEWEST`.
 _COMPARED, _FEWEST = 0.2, 20
 _NEGLIGIBLE = 1e-3
-#: So many cells' blends are fitted together. It does not depend on the workers, lest the rounding should.
+#: So many cells' blends are fitted together, or a tenth of all if that is more. It does not depend on the
+#: workers, lest the rounding should.
 _TOGETHER = 16
 
 
@@ -107,7 +108,8 @@ def _own_blends(
 
 
 def _in_batches(items: list[Item]) -> list[list[Item]]:
-    return [items[first : first + _TOGETHER] for first in range(0, len(items), _TOGETHER)]
+    size = max(_TOGETHER, -(-len(items) // 10))
+    return [items[first : first + size] for first in range(0, len(items), size)]
 
 
 def _drawn_to(entity: Severity, usual: BlendSettings, ladder: Ladder, credibility: float) -> BlendSettings:

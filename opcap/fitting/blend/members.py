@@ -10,7 +10,7 @@ import numpy as np
 from opcap.core.arrays import Floats
 from opcap.fitting.blend.kinds import Kind
 from opcap.fitting.blend.ladder import Ladder
-from opcap.fitting.blend.posterior import Posterior, climb_together
+from opcap.fitting.blend.posterior import Posterior, climb_together, form_of
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.likelihood import starting_points
 from opcap.severity.base import Severity
@@ -113,8 +113,7 @@ def _begin(kind: Kind, ladder: Ladder, settings: BlendSettings) -> tuple[Posteri
     if kind.is_tail:
         posterior = Posterior.of(kind, ladder, settings, np.arange(1, len(ladder.edges)))
         return posterior, _tail_starts(posterior)
-    form = Posterior.of(kind, ladder, settings, np.zeros(1, int)).form
-    starts = np.array(starting_points(form, ladder.seen.coarse_points))
+    starts = np.array(starting_points(form_of(kind, ladder), ladder.seen.coarse_points))
     return Posterior.of(kind, ladder, settings, np.zeros(len(starts), int)), starts
 
 

@@ -50,10 +50,11 @@ class Rows:
 
         def stack(name: str) -> Floats:
             arrays = [getattr(part, name) for part in parts]
-            filled = np.zeros((sum(map(len, arrays)), max(each.shape[1] for each in arrays)))
-            for each, rows in zip(
-                arrays, np.split(filled, np.cumsum([len(each) for each in arrays])), strict=False
-            ):
+            if len(widths := {each.shape[1] for each in arrays}) == 1:
+                return np.concatenate(arrays)
+            filled, end = np.zeros((sum(map(len, arrays)), max(widths))), 0
+            for each in arrays:
+                rows = filled[end : (end := end + len(each))]
                 rows[:, : each.shape[1]] = each
                 if name in ("edges", "largest"):
                     rows[:, each.shape[1] :] = each[:, -1:]

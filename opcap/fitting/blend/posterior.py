@@ -49,7 +49,9 @@ class Posterior:
             np.array(kind.priors)[:, 0],
             [settings.tail_shape],
         )
-        return cls(kind, ladder, settings, steps, *(np.tile(row, (len(steps), 1)) for row in each))
+        return cls(
+            kind, ladder, settings, steps, *(np.array([row]).repeat(len(steps), axis=0) for row in each)
+        )
 
     def resampled(self, rng: np.random.Generator) -> Self:
         """With the losses reweighted at random and the priors' centres drawn from the priors.
@@ -81,10 +83,7 @@ class Posterior:
 
     @cached_property
     def form(self) -> Form:
-        seen = self.ladder.seen
-        lower = 1.0 if self.kind.is_tail else seen.lower / seen.median
-        families = tuple(FAMILIES[name] for name in self.kind.families)
-        return Form(families, seen.median, lower, seen.upper / seen.median, lower)
+        return form_of(self.kind, self.ladder)
 
     @cached_property
     def losses(self) -> Floats:
@@ -132,6 +131,13 @@ class Posterior:
         return truncate(
             replace(whole, location=lower) if isinstance(whole, GeneralizedPareto) else whole, lower, upper
         )
+
+
+def form_of(kind: Kind, ladder: Ladder) -> Form:
+    seen = ladder.seen
+    lower = 1.0 if kind.is_tail else seen.lower / seen.median
+    families = tuple(FAMILIES[name] for name in kind.families)
+    return Form(families, seen.median, lower, seen.upper / seen.median, lower)
 
 
 def climb_together(
