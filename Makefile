@@ -7,8 +7,9 @@ demo: install
 	$(BIN)/opcap demo
 
 # In file order the slow service tests start early, and no worker is left waiting for them at the end.
+# They mostly wait for their servers, so two cores have room for three workers.
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 # For use while working: without the servers, the browser and the long statistical tests.
 test-fast: install

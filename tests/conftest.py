@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+# The tests run side by side, and BLAS threads that wait for work would only take their cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 pytest_plugins = ["tests.pipeline", "tests.browser"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

@@ -4,7 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,13 @@ class Archive:
     """A `run` argument is an id, a unique start of one, or "latest"."""
 
     home: Home
+    _open: Connection | None = field(default=None, repr=False, compare=False)
+
+    @contextmanager
+    def visit(self) -> Iterator["Archive"]:
+        """For several reads in a row, which then share one opening of the file, or one copy of it."""
+        with self._reading() as connection:
+            yield replace(self, _open=connection)
 
     def flush(self, wait: float) -> None:
         """Move what is pending into the warehouse. Raises `Busy` if it stays open elsewhere."""
@@ -125,6 +132,9 @@ class Archive:
     @contextmanager
     def _reading(self) -> Iterator[Connection]:
         """The warehouse itself if it is free, current and complete; otherwise a scratch copy made so."""
+        if self._open:
+            yield self._open
+            return
         path = self.home.warehouse
         with ExitStack() as stack:
             if path.exists() and not is_anything_pending(self.home):

@@ -16,7 +16,8 @@ from warehouse.timeline import timeline
 def write_report(archive: Archive, document: Mapping[str, Any], path: Path | None = None) -> Path:
     """Without `path` it goes among the home's reports, and their index is written again."""
     run_id = document["run_id"]
-    shown = with_record(archive, document) | {"timeline": timeline(archive, run_id)}
+    with archive.visit() as visit:
+        shown = with_record(visit, document) | {"timeline": timeline(visit, run_id)}
     write_text(path or archive.home.report(run_id), render_run(shown))
     if path is None:
         write_index(archive)
@@ -24,10 +25,11 @@ def write_report(archive: Archive, document: Mapping[str, Any], path: Path | Non
 
 
 def write_index(archive: Archive) -> None:
-    ledger = archive.ledger()
+    with archive.visit() as visit:
+        ledger = visit.ledger()
+        last = ledger.baseline() or ledger.baseline(is_demo=True)
+        months = timeline(visit, last.run_id) if last else []
     runs = [
         to_jsonable(run) | {"has_report": archive.home.report(run.run_id).is_file()} for run in ledger.runs
     ]
-    last = ledger.baseline() or ledger.baseline(is_demo=True)
-    months = timeline(archive, last.run_id) if last else []
     write_text(archive.home.reports / "index.html", render_index(runs, months))

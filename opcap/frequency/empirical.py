@@ -20,6 +20,8 @@ _WIDEST_EXAMINED = 2**18
 _AT_ONCE = 2**11
 #: Beside the least count's power, one that is e to this power times smaller is lost in rounding.
 _DIED_AWAY = 50.0
+#: Counts that span more than this have so many different gaps that plain powers are worth their rounding.
+_WIDE = 2**14
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class EmpiricalCounts(IndivisibleFrequency):
         decay = -float(np.max(log_z.real)) if is_long else 0.0
         kept = int(np.searchsorted(values - values[0], _DIED_AWAY / decay)) if decay > 0 else len(values)
         gaps, later_share = np.diff(values[: max(kept, 1)]).tolist(), float(shares[max(kept, 1) :].sum())
-        is_near_one = not is_long or np.abs(u).min() * sum(gaps) < 1
+        is_near_one = not is_long or sum(gaps) < _WIDE or np.abs(u).min() * sum(gaps) < 1
         growth = _powers(sorted(set(gaps)), u, log_z, 4 * is_long, is_near_one)
         from_top = zip(gaps[::-1], shares[len(gaps) : 0 : -1].tolist(), strict=True)
         if is_near_one:

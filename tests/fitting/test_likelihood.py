@@ -114,6 +114,14 @@ def test_whole_weights_act_as_repeated_losses(book):
     assert weighted.severity.values == pytest.approx(repeated.severity.values, rel=1e-5)
 
 
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [0, 2, 1, 3, 4], [0, 1, 3, 2, 4], [4, 3, 2, 1, 0]])
+def test_losses_are_seen_in_one_order_also_when_they_come_sorted_by_amount_alone(book, order):
+    amounts, booked, weights = np.array([[1, 5, 5, 5, 9], [1, 4, 6, 6, 9], [1, 4, 2, 3, 1]], float)[:, order]
+    seen = observe(book(amounts, booked_amounts=booked, weights=weights))
+    assert seen.amounts.tolist() == [1, 5, 5, 5, 9]
+    assert seen.weights / seen.weights[0] == pytest.approx([1, 4, 2, 3, 1])
+
+
 def test_a_smallest_loss_that_sets_the_threshold_causes_no_bias(book):
     # Given the smallest, the excesses of the other n − 1 have the true mean; counting all n is 1/n too low.
     amounts = 100 + np.random.default_rng(3).exponential(10, 20)

@@ -136,7 +136,7 @@ def test_an_invalid_model_names_the_parameter(stated, named):
         frequency_from_dict(stated)
 
 
-@pytest.mark.parametrize("shrink", [1e-9, 1e-6, 1e-3])
+@pytest.mark.parametrize("shrink", [1e-9, 1e-6, 1e-5, 1e-3])
 def test_many_large_counts_have_the_generating_function_of_their_plain_sum(shrink):
     rng = np.random.default_rng(3)
     counts = rng.negative_binomial(3, 3e-5, 200).tolist()

@@ -32,7 +32,8 @@ def assert_same_figures(run, used_home, folder, setting):
     assert all(document["details"][key] for key in ("dispersion", "collection_threshold", "uncertainty"))
 
 
-def test_a_pool_gives_the_same_figures(run, used_home, tmp_path):
+def test_a_pool_gives_the_same_figures(run, used_home, tmp_path, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     assert_same_figures(run, used_home, tmp_path, "")
 
 
