@@ -1,7 +1,8 @@
 """A family, or a mixture of two, as a function of the coordinates in which it is optimised."""
 
+import itertools
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -78,17 +79,11 @@ class Form:
 
         With `ends`, each fit has a range of its own, and starts where that does.
         """
-        columns, origin = (
-            (at[..., index, None] for index in range(at.shape[-1])),
-            ends[0] if ends else self.origin,
-        )
-        values = [
-            [origin if p.kind == "location" else _value(p, next(columns)) for p in family.parameters]
-            for family in self.families
-        ]
+        origin = ends[0] if ends else self.origin
+        values = [[_value(at, *how) if how else origin for how in own] for own in _readings(self.families)]
         if len(values) == 1:
             return [(1.0, self.families[0], values[0])]
-        log_odds, (low, high) = next(columns), ends or (np.array([self.lower]), np.array([self.upper]))
+        log_odds, (low, high) = at[..., -1:], ends or (np.array([self.lower]), np.array([self.upper]))
         return [
             (special.expit(sign * log_odds) / _mass(family, own, low, high), family, own)
             for sign, family, own in zip((1, -1), self.families, values, strict=True)
@@ -162,9 +157,19 @@ def _coordinate(parameter: Parameter, value: float) -> float:
     return np.arcsinh(plain) if _is_stretched(parameter) else plain
 
 
-def _value(parameter: Parameter, coordinate: Floats) -> Floats:
-    plain = np.sinh(coordinate) if _is_stretched(parameter) else coordinate
-    return np.exp(plain) if parameter.is_positive else plain
+@cache
+def _readings(families: tuple[type[Family], ...]) -> list[list[tuple[int, bool, bool] | None]]:
+    """The arguments of `_value` for each parameter of each family. A location has no coordinate."""
+    places = itertools.count()
+    return [
+        [None if p.kind == "location" else (next(places), _is_stretched(p), p.is_positive) for p in own]
+        for own in (family.parameters for family in families)
+    ]
+
+
+def _value(at: Floats, place: int, is_stretched: bool, is_positive: bool) -> Floats:
+    plain = np.sinh(at[..., place, None]) if is_stretched else at[..., place, None]
+    return np.exp(plain) if is_positive else plain
 
 
 def _rescaled(family: type[Family], values: Values, factor: float) -> Values:

@@ -52,7 +52,7 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
     if part.optimum and settings.bootstrap == "scoring":
         basis = _score_basis(part.optimum, part.model, seen)
         drawn_size = _drawn_size(size)
-        null = _statistics(_refitted(_drawn_gaps(drawn_size, seed), basis), drawn_size, cuts)
+        null = _null_by_scoring(_drawn_gaps(drawn_size, seed), basis, drawn_size, cuts)
         if seen.rounding or seen.thresholds is not None:
             # Spreading rounded amounts, or pooling thresholds, is not what the fit saw, so they are refitted.
             observed = _statistics(_refitted(gaps, basis), size, cuts)
@@ -127,8 +127,9 @@ def _chi_square_cuts(size: float) -> np.ndarray:
 
 def _statistics(gaps: Floats, size: float, cuts: np.ndarray) -> Floats:
     """Kolmogorov–Smirnov (√n·D), Anderson–Darling, its upper-tail form and chi-square, on the last axis."""
-    squares = gaps * gaps
-    excess = np.diff(gaps[..., cuts], prepend=0, append=0, axis=-1)
+    at_cuts = np.zeros((*gaps.shape[:-1], len(cuts) + 2))
+    at_cuts[..., 1:-1] = gaps[..., cuts]
+    squares, excess = gaps * gaps, at_cuts[..., 1:] - at_cuts[..., :-1]
     each = [
         np.sqrt(size * squares.max(axis=-1)),
         size * np.einsum("...j,j", squares, _AD_WEIGHTS),
@@ -220,12 +221,21 @@ def _scores(optimum: Optimum, lower: float, borders: Floats) -> Floats:
 
 
 def _refitted(gaps: Floats, basis: Floats) -> Floats:
-    """The gaps that remain after one scoring step towards each sample's own maximum likelihood."""
-    scores = -np.diff(basis / np.sqrt(_CLASSES), axis=1)
-    effects = np.cumsum(basis * np.sqrt(_CLASSES), axis=1)[:, :-1]
-    if gaps.ndim > 1:  # BLAS rounds in its own way, but bootstrap samples are only counted.
-        return gaps - gaps @ scores.T @ effects
+    """The gaps that remain after one scoring step towards the sample's own maximum likelihood."""
+    scores, effects = _scoring_step(basis)
     return gaps - np.einsum("k,kj->j", np.einsum("j,kj->k", gaps, scores), effects)
+
+
+def _scoring_step(basis: Floats) -> tuple[Floats, Floats]:
+    """How the gaps move each parameter, and each parameter the gaps."""
+    return -np.diff(basis / np.sqrt(_CLASSES), axis=1), np.cumsum(basis * np.sqrt(_CLASSES), axis=1)[:, :-1]
+
+
+def _null_by_scoring(drawn: Floats, basis: Floats, size: float, cuts: np.ndarray) -> Floats:
+    """The statistics of the refitted samples. BLAS rounds in its own way, but these are only counted."""
+    scores, effects = _scoring_step(basis)
+    gaps = drawn @ scores.T @ effects
+    return _statistics(np.subtract(drawn, gaps, out=gaps), size, cuts)
 
 
 def _null_by_full_refits(part: Part, observed: Floats, cuts: np.ndarray, most: int, seed: int) -> Floats:

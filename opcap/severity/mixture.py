@@ -78,6 +78,8 @@ class Mixture(Severity):
 
     def atoms(self) -> tuple[Floats, Floats]:
         each = [(weight, *part.atoms()) for weight, part in self._parts()]
+        if not any(len(atoms) for _, atoms, _ in each):
+            return super().atoms()
         amounts, position = np.unique(np.concatenate([atoms for _, atoms, _ in each]), return_inverse=True)
         shares = np.concatenate([weight * probabilities for weight, _, probabilities in each])
         return amounts, floats(np.bincount(position, shares))

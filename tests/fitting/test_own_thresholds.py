@@ -109,10 +109,10 @@ def test_the_blends_members_have_the_conditional_likelihood_of_the_steps():
         for kind in member_kinds(settings)
         if kind.name == "lognormal"
     )
-    assert whole[0].severity().base.values == pytest.approx(
+    assert whole[0].severity.base.values == pytest.approx(
         Recipe(("lognormal",)).fit(ladder.seen).severity.values, rel=0.02
     )
-    assert whole[0].log_likelihood == pytest.approx(ladder.log_likelihood(whole[0].severity()))
+    assert whole[0].log_likelihood == pytest.approx(ladder.log_likelihood(whole[0].severity))
     assert (HIGH in ladder.edges, whole[0].recorded) == (True, pytest.approx(len(SAMPLE)))
     # A tail has the steps below it free, so it gains a little on the right family, and never loses.
     assert all(0 <= tail.log_likelihood - whole[0].log_likelihood < 10 for tail in tails)

@@ -60,7 +60,7 @@ class BlendFit:
         """The distribution of a recorded loss."""
         weights, members = [weight for weight, _ in self.weighted], [member for _, member in self.weighted]
         shares = [member.losses / self.ladder.above[0] for member in members]
-        severities = [member.severity() for member in members]
+        severities = [member.severity for member in members]
         if min(shares) == 1:
             return Blend(weights, severities)
         seen = self.ladder.seen

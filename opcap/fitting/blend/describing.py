@@ -113,7 +113,7 @@ class BlendDescriber:
         )
 
     def _member(self, weight: float, member: Member) -> Candidate:
-        ladder, name, severity = member.posterior.ladder, member.kind.name, member.severity()
+        ladder, name, severity = member.posterior.ladder, member.kind.name, member.severity
         stage: Stage = "mixture" if len(member.kind.families) > 1 else "single"
         threshold, fitted_to = None, "all the losses"
         if member.step:

@@ -74,6 +74,7 @@ class Member:
         earned = self.posterior.settings.learning_rate * (self.log_likelihood - self.complexity)
         return earned + self.log_prior + math.log(self.portion)
 
+    @cached_property
     def severity(self) -> Severity:
         return self.posterior.severity(self.row, self.at)
 
