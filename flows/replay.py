@@ -20,7 +20,7 @@ _TABLES = ("measures", "allocations")
 
 
 @flow(name="opcap-replay", persist_result=False)
-def replay_run(run: str, home: str | None = None) -> Replay | State[Any]:
+def replay_run(run: str, home: str | None = None, workers: int | None = None) -> Replay | State[Any]:
     """Recompute an archived run and compare every figure with the archived one."""
     try:
         archive, reading = Archive(existing_home(home)), TaskRunner(in_sequence)
@@ -28,7 +28,7 @@ def replay_run(run: str, home: str | None = None) -> Replay | State[Any]:
         before = original.document["details"]["previous_run_id"]
         previous = recall(archive, reading, before) if before else None
         # Where the work runs changes no figure, and the cluster of that day may be gone.
-        with task_runner(original.settings.model_copy(update={"dask": None, "workers": None})) as runner:
+        with task_runner(original.settings.model_copy(update={"dask": None, "workers": workers})) as runner:
             again = run_document(replayed(original, previous, runner), "completed")
     except OpcapError as error:
         return failure(error)

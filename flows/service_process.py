@@ -89,10 +89,12 @@ def _tell_outcomes() -> None:
     """One line for each flow run that ends, whoever started it."""
     since = dt.datetime.now(dt.UTC)
     told: set[UUID] = set()
+    # A new client would load all certificate authorities, which takes longer than the question.
+    client = get_client(sync_client=True)
     while True:
         time.sleep(_OUTCOME_SECONDS)
         # The watcher reports a server that does not answer.
-        with contextlib.suppress(Exception), get_client(sync_client=True) as client:
+        with contextlib.suppress(Exception):
             # A state can be stored some time after the moment that it bears.
             asked = dt.datetime.now(dt.UTC) - dt.timedelta(minutes=5)
             wanted = FlowRunFilter.model_validate({"end_time": {"after_": since}})

@@ -32,7 +32,6 @@ def api_url(server_log):
 
     home, before = Home(server_log.parents[1]), dict(os.environ)
     use_home(home)
-    os.environ["PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_ENABLED"] = "true"
     with start_server(home, "127.0.0.1", 0, temporary=True) as server:
         os.environ.clear()
         os.environ.update(before)

@@ -1,15 +1,20 @@
 """`opcap replay`: recompute a run from the warehouse alone, and compare every figure."""
 
+from opcap.core.errors import InputError
 from opcap_cli.context import Context
 from opcap_cli.running import call, failure_of, prefect_session
 from opcap_cli.text import bullets, table
 
 
 def main(context: Context) -> int:
+    try:
+        workers = context.settings.workers
+    except InputError:  # A replay needs no other setting of today's, so a mistake in them must not stop it.
+        workers = None
     with prefect_session(context) as server:
         from flows.replay import replay_run
 
-        state = call(server, replay_run, home=str(context.home.root), run=context.args.run)
+        state = call(server, replay_run, home=str(context.home.root), run=context.args.run, workers=workers)
         if not state.is_completed():
             raise failure_of(state)
         replay = state.result()

@@ -79,9 +79,9 @@ def test_they_are_in_the_run_the_archive_the_replay_and_the_report(declared, run
     assert all(text in page for text in ("Room in the budget", "Left over", "budget.txt"))
 
     (home.root / "budget.txt").unlink()
-    assert replay_run("latest", str(home.root)).identical
+    assert replay_run("latest", str(home.root), workers=1).identical
     STUDIES.remove(HEADROOM)
-    lost = replay_run("latest", str(home.root))
+    lost = replay_run("latest", str(home.root), workers=1)
     STUDIES.append(HEADROOM)
     assert [each.figure for each in lost.differences if "warehouse" not in each.figure] == [
         "headroom.left_over"

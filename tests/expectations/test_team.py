@@ -122,4 +122,4 @@ def test_suites_of_all_gates_are_archived_and_replayed(home, run, tmp_path):
     assert own["team_capital_1"]["rows"][0].startswith("Retail banking / ")
     for path in (home.root / "expectations").iterdir():
         path.unlink()
-    assert replay_run("latest", str(home.root)).identical
+    assert replay_run("latest", str(home.root), workers=1).identical

@@ -13,6 +13,8 @@ import psutil
 
 from tests.support import OPCAP, environment, free_port, wait_for
 
+#: Making a client for each question would keep a core busy. It keeps no connection to a server that may stop.
+HTTP = httpx.Client(limits=httpx.Limits(max_keepalive_connections=0))
 _ENDED = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 #: What every server must know of the deployments: each one's flow, and the fields of its Run form.
 FORMS = {
@@ -84,7 +86,7 @@ class Api:
         """Prefect's server answers 503 while its SQLite database is busy, and expects another try."""
 
         def answered():
-            answer = httpx.post(f"{self.address}/api/{path}", json=body, auth=self.auth, timeout=60)
+            answer = HTTP.post(f"{self.address}/api/{path}", json=body, auth=self.auth, timeout=60)
             return answer.status_code != 503 and answer
 
         return wait_for(answered, path).raise_for_status().json()

@@ -6,13 +6,13 @@ import duckdb
 import pandas as pd
 import pytest
 from prefect import get_client
-from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
+from prefect.client.schemas.filters import ArtifactFilter
 
 from flows.capital import capital_run
 from opcap.aggregate import quantile, yearly_loss
 from opcap.aggregate.model import Model
 from opcap.home.inbox import Inbox
-from tests.support import QUICK, losses, saved, wait_for
+from tests.support import QUICK, losses, saved
 from warehouse.archive import Archive
 
 MEASURES = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")
@@ -46,7 +46,7 @@ def test_a_run_gives_its_models_capital_and_its_cells_add_up(used_home):
     assert "<html" in (used_home.root / document["report"]).read_text(encoding="utf-8")
 
 
-def test_a_run_recovers_the_generating_model_and_shows_its_name_stages_and_artifacts(run, home, tmp_path):
+def test_a_run_recovers_the_generating_model_and_shows_its_name_and_artifacts(run, home, tmp_path):
     # The blend cannot rule out a heavier tail on so few losses, and errs high.
     configure(home, 'severity.method = "cascade"')
     state, document = run(home, saved(losses(), tmp_path / "losses.csv"))
@@ -60,16 +60,6 @@ def test_a_run_recovers_the_generating_model_and_shows_its_name_stages_and_artif
     with get_client(sync_client=True) as client:
         assert client.read_flow_run(flow_run_id).name.startswith("as of 2023-12-31, losses.csv: capital 3.")
         artifacts = client.read_artifacts(artifact_filter=ArtifactFilter(flow_run_id={"any_": [flow_run_id]}))
-
-        def stages():
-            found = client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [flow_run_id]}))
-            return (
-                {each.name: each for each in found}
-                if {"Write the report", "Fit the entity", "Gate: adjusted"} <= {each.name for each in found}
-                else None
-            )
-
-        found = wait_for(stages, "the task runs")
     keys = {artifact.key for artifact in artifacts}
     assert {
         "gate-extract",
@@ -82,8 +72,6 @@ def test_a_run_recovers_the_generating_model_and_shows_its_name_stages_and_artif
         "report",
     } < keys
     assert sum(artifact.type == "image" for artifact in artifacts) >= 2
-    upstream = {each.id for inputs in found["Fit the entity"].task_inputs.values() for each in inputs}
-    assert found["Gate: adjusted"].id in upstream
 
 
 def test_a_stopped_run_archives_its_gates_and_set_aside_rows_and_no_capital(run, home, tmp_path):

@@ -170,6 +170,17 @@ class Team:
             "a line",
         )
 
+        def stages():
+            found = self.api.post("task_runs/filter", flow_runs={"id": {"any_": [flow_run["id"]]}})
+            by_name = {each["name"]: each for each in found}
+            return {"Gate: adjusted", "Fit the entity", "Write the report"} <= by_name.keys() and by_name
+
+        tasks = wait_for(stages, "the task runs")
+        upstream = {
+            each["id"] for inputs in tasks["Fit the entity"]["task_inputs"].values() for each in inputs
+        }
+        assert tasks["Gate: adjusted"]["id"] in upstream
+
         refused = httpx.get(report, auth=("risk", "guess"))
         assert (refused.status_code, run.run_id in refused.text) == (401, False)
         with self.opens(f"runs/flow-run/{flow_run['id']}") as page:

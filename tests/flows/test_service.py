@@ -12,7 +12,7 @@ import pytest
 
 from flows.deployments import prefect_yaml
 from opcap.config.service import ServiceSettings
-from tests.flows.service import FORMS, Api, of_each_child, running
+from tests.flows.service import FORMS, HTTP, Api, of_each_child, running
 from tests.support import ROOT, environment, free_port, losses, make_home, opcap, saved, wait_for
 from warehouse.archive import Archive
 
@@ -39,7 +39,7 @@ def test_a_worker_drops_the_watches_that_it_missed_and_one_watch_polls_the_sourc
 
     def is_up():
         with contextlib.suppress(httpx.TransportError):
-            return httpx.get(f"{api.address}/api/health").is_success
+            return HTTP.get(f"{api.address}/api/health").is_success
 
     server = [PREFECT, "server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui"]
     worker = [PREFECT, "worker", "start", "--pool", "opcap", "--type", "process", "--install-policy", "never"]

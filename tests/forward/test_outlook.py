@@ -253,7 +253,7 @@ def test_all_four_are_archived_replayed_reported_and_a_cause_of_their_own(run, c
 
     for kind in kinds:
         (home.root / "templates" / f"{kind}.csv").unlink()
-    assert replay_run("latest", str(home.root)).identical
+    assert replay_run("latest", str(home.root), workers=1).identical
     same, larger = (
         command("what-if", "latest", *flags, "--home", home.root, "--json")[1]
         for flags in ([], ["--severity", 1.5])

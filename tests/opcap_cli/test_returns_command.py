@@ -85,4 +85,4 @@ def test_a_ledger_from_the_extract_to_the_returns(run, home, command, tmp_path):
 
     from flows.replay import replay_run
 
-    assert replay_run(home=str(home.root), run=document["run_id"]).identical
+    assert replay_run(home=str(home.root), run=document["run_id"], workers=1).identical
