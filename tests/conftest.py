@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tasks.memory import share_one_heap
+
 # The tests run side by side, and BLAS threads that wait for work would only take their cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -34,6 +36,7 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     # The imports have made millions of lasting objects, which every full collection would walk again.
     gc.freeze()
+    share_one_heap()
 
 
 def _failing_in_ci(report):

@@ -10,6 +10,7 @@ import pytest
 
 from opcap.core.retiring import retired_names
 from tests import surface
+from tests.support import losses, saved
 
 FUNCTIONS = {path: value for path, value in surface.public_values() if inspect.isfunction(value)}
 
@@ -65,10 +66,12 @@ def test_a_moved_module_still_imports_and_unpickles():
         assert pickle.loads(b"copcap.sample\nCell\n.") is Cell
 
 
-def test_the_library_starts_no_prefect_gate_or_database():
+def test_the_library_starts_no_prefect_gate_or_database(tmp_path):
     code = (
         "import importlib, pkgutil, sys, opcap\n"
         "for each in pkgutil.walk_packages(opcap.__path__, 'opcap.'): importlib.import_module(each.name)\n"
+        "opcap.assess(sys.argv[1], studies=[], simulations=2000).report(sys.argv[2])\n"
         "print({'prefect', 'great_expectations', 'duckdb'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    arguments = [saved(losses(60), tmp_path / "losses.csv"), tmp_path / "report.html"]
+    assert subprocess.check_output([sys.executable, "-c", code, *arguments], text=True) == "set()\n"

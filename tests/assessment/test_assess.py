@@ -3,8 +3,6 @@
 import dataclasses
 import doctest
 import io
-import subprocess
-import sys
 import tomllib
 
 import pytest
@@ -162,15 +160,6 @@ def test_the_docstring_example_runs():
 
 
 @pytest.mark.slow
-def test_it_imports_no_prefect(tmp_path):
-    code = (
-        "import sys, opcap; opcap.assess(sys.argv[1], studies=[], simulations=2000).report(sys.argv[2])\n"
-        "print({'prefect', 'great_expectations', 'duckdb'} & set(sys.modules))"
-    )
-    arguments = [saved(losses(60), tmp_path / "losses.csv"), tmp_path / "report.html"]
-    assert subprocess.check_output([sys.executable, "-c", code, *arguments], text=True) == "set()\n"
-
-
 def test_skipped_studies_are_named_and_change_no_figure(result):
     quick = opcap.assess(losses(), SETTINGS, skip_studies=["tail", "uncertainty"])
     assert (quick.capital_at_risk, quick.interval, quick.to_dict()["tail"]) == (

@@ -89,7 +89,7 @@ def test_replay_needs_no_file_and_fails_once_the_warehouse_was_edited(used_home,
         with duckdb.connect(used_home.warehouse) as connection:
             connection.sql(statement)
 
-    used_home.config.write_text("seed = 99\nmaximum_loss = 5")
+    used_home.config.write_text("seed = 99\nmaximum_loss = 5\nworkers = 1")
     edit("UPDATE measures SET capital_at_risk = capital_at_risk * (1 + 1e-12)")
     edit("DELETE FROM allocations WHERE business_line = 'Trading and sales'")
     # Every other figure is the same, in spite of the settings.
