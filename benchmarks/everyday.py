@@ -57,7 +57,7 @@ def large_counts(folder: Path, yardstick: float) -> list[Row]:
     """The slowest of the random models in `engine_accuracy` whose frequency is a list of large counts."""
     models = [random_model(seed)[1] for seed in range(350)]
     listed = [each for each in models if each.frequency.family == "empirical" and each.frequency.mean > 1000]
-    took = max(seconds(lambda model=model: yearly_loss(model, (0.95, 0.999, 0.9997))) for model in listed)
+    took = max(seconds(lambda model=model: yearly_loss(model, (0.95, 0.999, 0.9997)), 3) for model in listed)
     return [(f"FFT with large empirical counts, slowest of {len(listed)}", took, yardstick, 0.02)]
 
 

@@ -20,6 +20,9 @@ _WIDEST_EXAMINED = 2**18
 _AT_ONCE = 2**11
 #: Beside the least count's power, one that is e to this power times smaller is lost in rounding.
 _DIED_AWAY = 50.0
+#: Plain powers of z take half the work. They are used for counts that span more than the first of these,
+#: where z is further from 1 than the second and they are as exact.
+_WIDE, _NEAR = 2**14, 0.05
 
 
 @dataclass(frozen=True)
@@ -81,20 +84,29 @@ class EmpiricalCounts(IndivisibleFrequency):
 
     def _log_pgf(self, u: Numbers, *, is_long: bool) -> Numbers:
         """Only a long transform takes the short cuts, so that archived runs keep their last digits."""
-        # Horner's rule over the gaps between counts, on z^k − 1 so that nothing cancels near z = 1.
+        # Horner's rule over the gaps between counts, near z = 1 on z^k − 1 so that nothing cancels.
         values, shares = self.distinct
         log_z = special.log1p(u)
         # Counts whose powers have died away at every point add only their share.
         decay = -float(np.max(log_z.real)) if is_long else 0.0
         kept = int(np.searchsorted(values - values[0], _DIED_AWAY / decay)) if decay > 0 else len(values)
         gaps, later_share = np.diff(values[: max(kept, 1)]).tolist(), float(shares[max(kept, 1) :].sum())
-        growth = _powers_less_one(sorted(set(gaps)), u, log_z, depth=4 * is_long)
-        excess, step = np.zeros_like(u) - later_share, np.empty_like(u)
-        for gap, share in zip(gaps[::-1], shares[len(gaps) : 0 : -1].tolist(), strict=True):
-            later_share += share
-            np.add(excess, later_share, out=step)
-            step *= growth[gap]
-            excess += step
+        is_near_one = not is_long or sum(gaps) < _WIDE or np.abs(u).min() < _NEAR
+        growth = _powers(sorted(set(gaps)), u, log_z, 4 * is_long, is_near_one)
+        from_top = zip(gaps[::-1], shares[len(gaps) : 0 : -1].tolist(), strict=True)
+        if is_near_one:
+            excess, step = np.zeros_like(u) - later_share, np.empty_like(u)
+            for gap, share in from_top:
+                later_share += share
+                np.add(excess, later_share, out=step)
+                step *= growth[gap]
+                excess += step
+        else:
+            excess = np.zeros_like(u)
+            for gap, share in from_top:
+                excess += share
+                excess *= growth[gap]
+            excess += shares[0] - 1
         above_least = special.log1p(excess)
         return above_least + times(values[0], log_z) if values[0] else above_least
 
@@ -118,18 +130,20 @@ class EmpiricalCounts(IndivisibleFrequency):
         return super().to_dict() | {"counts": list(self.counts)}
 
 
-def _powers_less_one(powers: list[int], u: Numbers, log_z: Numbers, depth: int) -> dict[int, Numbers]:
-    """z^k − 1 for ascending k. Each is built on the one before, at a twentieth of an exponential's cost."""
+def _powers(powers: list[int], u: Numbers, log_z: Numbers, depth: int, less_one: bool) -> dict[int, Numbers]:
+    """z^k, or z^k − 1, for ascending k. Each is built on the one before, which is cheaper than exp."""
     if len(powers) <= 4 or not depth:
-        return {k: u if k == 1 else special.expm1(times(k, log_z)) for k in powers}
+        if less_one:
+            return {k: u if k == 1 else special.expm1(times(k, log_z)) for k in powers}
+        return {k: np.exp(times(k, log_z)) for k in powers}
     rises = [later - earlier for earlier, later in pairwise([0, *powers])]
-    by_rise = _powers_less_one(sorted(set(rises)), u, log_z, depth - 1)
-    found, last = {}, np.zeros_like(u)
-    for k, rise in zip(powers, rises, strict=True):
-        following = last * by_rise[rise]
-        following += by_rise[rise]
-        following += last
-        found[k] = last = following
+    by_rise = _powers(sorted(set(rises)), u, log_z, depth - 1, less_one)
+    found = {powers[0]: by_rise[powers[0]]}
+    for earlier, later in pairwise(powers):
+        found[later] = following = found[earlier] * by_rise[later - earlier]
+        if less_one:
+            following += by_rise[later - earlier]
+            following += found[earlier]
     return found
 
 

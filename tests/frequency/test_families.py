@@ -146,3 +146,14 @@ def test_many_large_counts_have_the_generating_function_of_their_plain_sum(shrin
         for at in range(0, 5000, 499):
             exact = mpmath.fsum((1 + mpmath.mpc(u[at])) ** count for count in counts) / 200
             assert abs(mpmath.exp(found[at]) - exact) < 1e-12 * min(abs(exact - 1), abs(exact))
+
+
+def test_many_large_counts_keep_their_generating_function_all_round_the_circle():
+    """A loss of one fixed amount leaves no power to die away. Rounding z alone moves z^k by k·1e-16."""
+    counts = np.random.default_rng(3).negative_binomial(3, 3e-5, 200).tolist()
+    u = np.expm1(-1e-6 + 1j * np.linspace(0, np.pi, 9000))
+    found = EmpiricalCounts(tuple(counts)).period_log_pgf(u)
+    with mpmath.workdps(40):
+        for at in range(0, 9000, 899):
+            exact = mpmath.fsum((1 + mpmath.mpc(u[at])) ** count for count in counts) / 200
+            assert abs(mpmath.exp(found[at]) - exact) < max(counts) * 1e-15
