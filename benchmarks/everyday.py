@@ -39,7 +39,7 @@ def command(*arguments: object) -> Callable[[], object]:
 def small_book(folder: Path, yardstick: float) -> list[Row]:
     losses, prices = write_book(folder, 2000)
     assess = opcap.assess
-    once = seconds(lambda: assess(losses, cpi=prices, studies=[]), 5)
+    once = seconds(lambda: assess(losses, cpi=prices, studies=[]), 15)
     months = seconds(command(OPCAP, "history", losses, "--cpi", prices, "--months", 24, "--home", folder))
     return [
         ("`assess` on 2,000 events, `studies=[]`", once, yardstick, 0.02),
