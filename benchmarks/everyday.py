@@ -8,18 +8,20 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import opcap
 from benchmarks.engine_models import random_model
-from benchmarks.whole_run import OPCAP, users_environment, yardstick_seconds
+from benchmarks.whole_run import OPCAP, YARDSTICK_YEARS, draw_every_loss, users_environment, yardstick_seconds
 from opcap.aggregate import yearly_loss
 from opcap.losses.demo import write_book
 
 #: A job, its seconds, the seconds that it is compared with, and the target for their ratio.
 Row = tuple[str, float, float, float]
+_YEARS_IN_A_TURN = 500
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -31,6 +33,16 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return float(np.median(times))
 
 
+def beside_yardstick(work: Callable[[], object], repeats: int) -> tuple[float, float]:
+    """The median seconds of a short job and of the yardstick, in turns, lest the machine's speed change."""
+    turns = [
+        (seconds(work), draw_every_loss(_YEARS_IN_A_TURN) * YARDSTICK_YEARS / _YEARS_IN_A_TURN)
+        for _ in range(repeats)
+    ]
+    own, yardstick = np.median(turns, axis=0).tolist()
+    return own, yardstick
+
+
 def command(*arguments: object) -> Callable[[], object]:
     words = [str(each) for each in arguments]
     return lambda: subprocess.run(words, check=True, capture_output=True, env=users_environment())
@@ -39,10 +51,10 @@ def command(*arguments: object) -> Callable[[], object]:
 def small_book(folder: Path, yardstick: float) -> list[Row]:
     losses, prices = write_book(folder, 2000)
     assess = opcap.assess
-    once = seconds(lambda: assess(losses, cpi=prices, studies=[]), 15)
+    once = beside_yardstick(lambda: assess(losses, cpi=prices, studies=[]), 15)
     months = seconds(command(OPCAP, "history", losses, "--cpi", prices, "--months", 24, "--home", folder))
     return [
-        ("`assess` on 2,000 events, `studies=[]`", once, yardstick, 0.02),
+        ("`assess` on 2,000 events, `studies=[]`", *once, 0.02),
         ("`opcap history`, 24 months of that book", months, yardstick, 0.25),
     ]
 
@@ -57,7 +69,9 @@ def large_counts(folder: Path, yardstick: float) -> list[Row]:
     """The slowest of the random models in `engine_accuracy` whose frequency is a list of large counts."""
     models = [random_model(seed)[1] for seed in range(350)]
     listed = [each for each in models if each.frequency.family == "empirical" and each.frequency.mean > 1000]
-    took = max(seconds(lambda model=model: yearly_loss(model, (0.95, 0.999, 0.9997)), 3) for model in listed)
+    jobs = [partial(yearly_loss, model, (0.95, 0.999, 0.9997)) for model in listed]
+    timings = [beside_yardstick(job, 5) for job in sorted(jobs, key=seconds)[-5:]]
+    took, yardstick = max(timings, key=lambda timing: timing[0] / timing[1])
     return [(f"FFT with large empirical counts, slowest of {len(listed)}", took, yardstick, 0.02)]
 
 

@@ -24,6 +24,8 @@ from opcap.fitting.settings import FitSettings, Method
 _FAR_ABOVE = 3
 _SMALL_BOOK = 50_000
 _FEW_CELLS, _FEWEST_YEARS = 8, 100_000
+#: A simulation that only checks the FFT has this many years, and this many beyond the capital's level.
+_CHECKING_YEARS, _YEARS_BEYOND = 200_000, 100
 
 
 @dataclass(frozen=True)
@@ -123,8 +125,11 @@ def fit_cells(samples: Samples, settings: Settings, mapper: Mapper) -> dict[Cell
     )
 
 
-def simulate(fit: ModelFit, settings: Settings, mapper: Mapper) -> EntityCapital:
-    """The yearly loss of the entity, by every engine."""
+def simulate(fit: ModelFit, settings: Settings, mapper: Mapper, *, is_alone: bool = False) -> EntityCapital:
+    """The yearly loss of the entity, by every engine. `is_alone` if nothing else is to use the years."""
+    if is_alone and settings.engine != "monte-carlo" and "simulations" not in settings.model_fields_set:
+        enough = max(_CHECKING_YEARS, round(_YEARS_BEYOND / (1 - settings.level)))
+        settings = settings.model_copy(update={"simulations": min(settings.simulations, enough)})
     return measure_entity(fit.model, fit.empirical, settings, mapper=mapper)
 
 

@@ -129,7 +129,9 @@ def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
     runner.say(f"Severity: {entity.fit.severity.name}. Frequency: {entity.fit.model.frequency.family}.")
     run = yield from judged(replace(run, entity=entity), runner, models_gate.gate(entity.fit, cell_fits))
 
-    capital = runner.start("Simulate", partial(models.simulate, entity.fit, settings, mapper)).result()
+    is_alone = run.wanted == frozenset() and not (studies or has_cells)
+    simulating = partial(models.simulate, entity.fit, settings, mapper, is_alone=is_alone)
+    capital = runner.start("Simulate", simulating).result()
     runner.say(capital.agreement.text)
     sharing = partial(models.allocate_capital, capital, samples, cell_fits, settings, mapper, run.format)
     allocating = runner.start("Allocate", sharing) if has_cells else None

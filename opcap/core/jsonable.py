@@ -22,6 +22,8 @@ def to_jsonable(value: Any) -> Any:
         return value
     if type(value) in (list, tuple):
         return [to_jsonable(item) for item in value]
+    if isinstance(value, np.ndarray) and value.dtype == np.float64 and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return to_jsonable((value.astype("datetime64[D]") if value.dtype.kind == "M" else value).tolist())
     if isinstance(value, dt.date):

@@ -67,6 +67,8 @@ def _coded_months(texts: set[str]) -> dict[str, str]:
 
 def _if_a_run(span: Span, parts: dict[str, tuple[int, int]]) -> dict[str, str]:
     """Years and parts of them count as periods if nearly all follow one another, which figures never do."""
+    if not parts:
+        return {}
     per_year = 12 // MONTHS_IN[span]
     valid = {
         text: (y, part) for text, (y, part) in parts.items() if 1900 <= y < 2100 and 0 < part <= per_year

@@ -66,6 +66,20 @@ def test_no_studies_give_the_same_capital_alone_and_still_a_report(result, tmp_p
     assert "Where the capital sits" not in alone.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    ("stated", "years"),
+    [
+        ({}, 200_000),
+        ({"confidence": 0.9998}, 500_000),
+        ({"simulations": 1_000_000}, 1_000_000),
+        ({"engine": "monte-carlo"}, 1_000_000),
+    ],
+)
+def test_without_studies_a_simulation_that_only_checks_is_shorter(stated, years):
+    alone = opcap.assess(losses(60), studies=[], **stated)
+    assert alone._run.capital.simulations == len(alone._run.capital.totals) == years
+
+
 def test_an_override_changes_only_what_it_names():
     found = opcap.assess(
         losses(), SETTINGS, studies=[], rating="AA", severity={"family": "weibull"}, start="2019"
