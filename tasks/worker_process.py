@@ -7,16 +7,13 @@ import os
 import signal
 import threading
 from collections.abc import Callable
-from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from opcap import __version__
 from opcap.core.importing import without_collecting
+from opcap.core.parallel import Item, Result
 from tasks.memory import release_memory, share_one_heap
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def start_worker() -> None:

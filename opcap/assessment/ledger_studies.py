@@ -89,7 +89,7 @@ def _capital_without_exclusions(basis: Basis, notes: list[Note]) -> float | None
     if not (count := int((is_back & ~events["is_modelled"]).sum())):
         return None
     try:
-        samples = (replace(book, events=events.assign(is_modelled=is_back)).sample(), book.sample())
+        samples = (replace(book, events=events.assign(is_modelled=is_back)).sample(), basis.samples.by_date)
         whole, own = (
             quantile(refit(basis.entity.fit.model, one, settings), settings.level) for one in samples
         )

@@ -20,7 +20,9 @@ def to_jsonable(value: Any) -> Any:
         return float(value) if math.isfinite(value) else None
     if value is None or isinstance(value, (str, int)):
         return value
-    if type(value) in (list, tuple):
+    if hasattr(value, "_asdict"):
+        return to_jsonable(value._asdict())
+    if isinstance(value, list | tuple):
         return [to_jsonable(item) for item in value]
     if isinstance(value, np.ndarray) and value.dtype == np.float64 and np.isfinite(value).all():
         return value.tolist()
@@ -32,12 +34,8 @@ def to_jsonable(value: Any) -> Any:
         return str(value)
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json", by_alias=True)
-    if hasattr(value, "_asdict"):
-        return to_jsonable(value._asdict())
     if isinstance(value, Mapping):
         return {str(key): to_jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return to_jsonable(list(value))
     if dataclasses.is_dataclass(value) and not hasattr(value, "to_dict"):
         shown = (field.name for field in dataclasses.fields(value) if field.metadata.get("json", True))
         return {name: to_jsonable(getattr(value, name)) for name in shown}

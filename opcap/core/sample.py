@@ -58,8 +58,10 @@ class LossSample:
                 object.__setattr__(self, name, self._column(name, given))
         if not (isinstance(self.start, dt.date) and isinstance(self.end, dt.date) and self.start <= self.end):
             raise InputError(f"The window needs two dates in order, not {self.start!r} and {self.end!r}.")
-        days, window = self.dates.view(np.int64), np.array([self.start, self.end], "datetime64[D]")
-        is_inside = (days >= window.view(np.int64)[0]) & (days <= window.view(np.int64)[1])
+        # Whole numbers compare faster than dates.
+        first, last = np.array([self.start, self.end], "datetime64[D]").view(np.int64)
+        days = self.dates.view(np.int64)
+        is_inside = (days >= first) & (days <= last)
         if not is_inside.all():
             raise InputError(
                 f"The date {self.dates[~is_inside][0]} is outside the window from {self.start} to "

@@ -173,7 +173,6 @@ def test_the_docstring_example_runs():
     assert doctest.testmod(assessing) == (0, 6)
 
 
-@pytest.mark.slow
 def test_skipped_studies_are_named_and_change_no_figure(result):
     quick = opcap.assess(losses(), SETTINGS, skip_studies=["tail", "uncertainty"])
     assert (quick.capital_at_risk, quick.interval, quick.to_dict()["tail"]) == (

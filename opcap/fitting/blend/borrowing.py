@@ -80,10 +80,8 @@ def borrow(
     whole, lent, borrowed = entity.ladder.seen, unrecorded_losses(entity, is_ground_up=is_ground_up), {}
     for (cell, own), weight in zip(fits.items(), weights.tolist(), strict=True):
         # What the entity knows of the losses under its threshold says nothing of those under a higher one.
-        starts_higher, below = (
-            cells[cell].lower > whole.lower and whole.thresholds is not None,
-            own.unrecorded,
-        )
+        starts_higher = cells[cell].lower > whole.lower and whole.thresholds is not None
+        below = own.unrecorded
         if below and lent and not starts_higher:
             below = averaged([weight, 1 - weight], [below, lent])
         borrowed[cell] = Borrowed(cells[cell], own, entity.severity, weight, below)
