@@ -47,6 +47,7 @@ def run_document(run: Run, status: Status, message: str | None = None) -> Docume
             ],
             "ticket": run.ticket,
             "previous_run_id": run.previous and run.previous.run_id,
+            "provenance": run.provenance,
             "arrived_files": run.arrived_files,
             "notes": notes,
             "sources": [

@@ -13,6 +13,52 @@ from opcap.core.sample import DAYS_PER_YEAR
 from opcap.core.wording import counted
 from opcap.extracts.extract import Extract
 
+#: Two readings of one file whose totals differ by more than this factor are in different units.
+_OTHER_UNIT = 5
+
+
+@dataclass(frozen=True)
+class ExtractContent:
+    """One file or sheet of losses, known by its content and not by its name."""
+
+    name: str
+    sha256: str
+    sheet: str | None
+    #: The sum of its amounts as they were read. Runs before document format 3 did not record it.
+    total: float | None = None
+
+    @classmethod
+    def of(cls, extract: Extract) -> tuple[Self, ...]:
+        totals = extract.postings.groupby("file", observed=True)["amount"].sum()
+        return tuple(
+            cls(each.name, each.sha256, each.sheet, float(totals.get(each.name, 0)))
+            for each in extract.sources
+        )
+
+    def matches(self, other: Self) -> bool:
+        """The same bytes are other losses when they are read in another unit, such as cents."""
+        if (self.sha256, self.sheet) != (other.sha256, other.sheet):
+            return False
+        if self.total is None or other.total is None:
+            return True
+        smaller, larger = sorted((abs(self.total), abs(other.total)))
+        return larger <= _OTHER_UNIT * smaller
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a run in a home was built on, and who started it. Its standing is derived from this."""
+
+    #: The files of losses that the run read itself.
+    extracts: tuple[ExtractContent, ...] = ()
+    #: The earlier runs whose extracts it took from the archive, oldest first.
+    built_on: tuple[str, ...] = ()
+    #: The person who started it by hand, where a name is known.
+    started_by: str | None = None
+    flow_run_id: str | None = None
+    #: The run whose frozen model it used.
+    frozen_run_id: str | None = None
+
 
 @dataclass(frozen=True)
 class Baseline:

@@ -99,7 +99,8 @@ def adjust(run: Run, runner: Runner, inputs: RunInputs) -> Steps[tuple[Run, Book
     book = runner.start("Adjust", partial(inputs.book, run.settings)).result()
     window = book.summary.window
     runner.say(f"{counted(window.events, 'event')} in the window from {window.start} to {window.end}")
-    yield (run := replace(run, inputs=inputs, book=book))
+    previous = run.find_previous(book.as_of, book.currency) if run.find_previous else run.previous
+    yield (run := replace(run, inputs=inputs, book=book, previous=previous))
     run = yield from judged(
         run, runner, adjusted_gate.gate(inputs.extract, book, run.settings.gates, _last(run))
     )

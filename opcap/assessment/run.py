@@ -2,13 +2,14 @@
 
 import datetime as dt
 import secrets
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from opcap.assessment.document_types import FORMAT, Origin
 from opcap.assessment.finished import FinishedRun
 from opcap.assessment.gates.checks import CheckResult
+from opcap.assessment.history import Provenance
 from opcap.assessment.inputs import RunInputs
 from opcap.assessment.models import EntityModel
 from opcap.capital.allocation import Allocation
@@ -38,6 +39,9 @@ class Run:
     started_at: dt.datetime = field(default_factory=lambda: dt.datetime.now(dt.UTC).replace(microsecond=0))
     #: The completed run that this one is compared with.
     previous: FinishedRun | None = None
+    #: In a home, gives `previous` once the run's as-of date and currency are known.
+    find_previous: Callable[[dt.date, str | None], FinishedRun | None] | None = None
+    provenance: Provenance = field(default_factory=Provenance)
     #: The names of the studies to make, "cells" among them; None for all.
     wanted: frozenset[str] | None = None
     #: The codes of the checks that may fail without stopping it.
