@@ -95,6 +95,7 @@ def without_time(study: TailStudy) -> TailStudy:
         exceedance_losses=(),
         threshold_plots=replace(study.threshold_plots, dispersion=None, dispersion_block=None),
         block_maxima=None,
+        observed_maxima=None,
         capital_by_method=(),
         largest_single_loss=(),
         notes=tuple(

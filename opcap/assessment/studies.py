@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from opcap.assessment import cell_studies, forward, ledger_studies, model_studies, severity_studies
+from opcap.assessment.portraits import portraits
 from opcap.assessment.regulatory import regulatory_figures
 from opcap.assessment.study import Study
 from opcap.core.errors import InputError
@@ -30,7 +31,7 @@ STUDIES = [
         is_leading=True,
     ),
     Study("shares", "Take the shares", "Shares of the four measures", cell_studies.shares, uses_cells=True),
-    Study("each_cell", "Portray the cells", "Each cell", cell_studies.portraits, uses_cells=True),
+    Study("each_cell", "Portray the cells", "Each cell", portraits, uses_cells=True),
     Study(
         "dispersion",
         "Study the counts",

@@ -44,9 +44,9 @@ def _run_stage(stage: Stage, search: Search, thresholds: ThresholdSearch, bic_to
     if stage == "single":
         names = dict.fromkeys([*settings.families, *filter(None, [settings.family])])
         recipes = [_single(name, settings) for name in names]
-        return search.fit_each(
-            recipes + [Recipe(("g_and_h",), is_polynomial=True)] * ("g_and_h" in names), stage
-        )
+        if "g_and_h" in names and settings.g_and_h is None:
+            recipes.append(Recipe(("g_and_h",), is_polynomial=True))
+        return search.fit_each(recipes, stage)
     if stage == "mixture":
         return search.fit_each([Recipe(pair) for pair in settings.mixtures], stage)
     found = thresholds.splices(bic_to_beat) if stage == "spliced" else thresholds.empirical_bodies()
@@ -63,7 +63,11 @@ def _run_stage(stage: Stage, search: Search, thresholds: ThresholdSearch, bic_to
 
 def _single(family: str, settings: SeveritySettings) -> Recipe:
     """The generalized Pareto and g-and-h have a location of their own."""
-    return Recipe((family,), has_location=bool(settings.location and family in SHIFTABLE))
+    return Recipe(
+        (family,),
+        is_polynomial=family == "g_and_h" and settings.g_and_h == "polynomial",
+        has_location=bool(settings.location and family in SHIFTABLE),
+    )
 
 
 def _standing(search: Search, entry: Entry) -> tuple[int, ...]:

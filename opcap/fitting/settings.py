@@ -12,6 +12,8 @@ from opcap.frequency.settings import FrequencySettings
 from opcap.severity.registry import FAMILIES, FAMILY_NAMES, SHIFTABLE, unknown_family
 
 Method = Literal["blend", "cascade"]
+#: The two forms of g in the g-and-h law.
+Skewness = Literal["constant", "polynomial"]
 Stage = Literal["single", "spliced", "mixture", "empirical_body", "empirical"]
 #: In the order of the selection, so that stage 1 is "single".
 STAGES: tuple[Stage, ...] = ("single", "spliced", "mixture", "empirical_body", "empirical")
@@ -123,6 +125,8 @@ class SeveritySettings(Pins):
     bootstrap: Literal["scoring", "full"] = "scoring"
     """Refit each bootstrap sample of a test by one scoring step, or by the whole optimisation (slow)."""
     blend: BlendSettings = BlendSettings()
+    g_and_h: Skewness | None = None
+    """Keep the g of a g-and-h law constant, or make it a polynomial in z². By default both are tried."""
 
     @property
     def method_in_use(self) -> Method:

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from opcap.core.errors import FitError
-from opcap.frequency.base import Counts
+from opcap.frequency.base import Counts, Frequency
 from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.poisson import Poisson
 
@@ -33,12 +35,25 @@ class CountLaw:
     reason: str | None = None
 
 
-def moments_of(law: Poisson | NegativeBinomial) -> Moments:
-    """The cumulants are μ, μd, μd(2d − 1) and μd(6d² − 6d + 1), where d is the variance over the mean."""
+def moments_of(law: Frequency) -> Moments:
+    """Of a Poisson, binomial, geometric or negative binomial law. A fixed count has no skewness or kurtosis.
+
+    All four have the cumulants μ, μd, μd(2d − 1) and μd(6d² − 6d + 1), where d is the variance over the mean.
+    """
+    if not law.variance:
+        return Moments(law.mean, 0.0, math.nan, math.nan)
     variance, d = law.variance, law.variance / law.mean
     return Moments(
         law.mean, variance, (2 * d - 1) / math.sqrt(variance), 3 + (6 * d * (d - 1) + 1) / variance
     )
+
+
+def observed_moments(counts: Counts) -> Moments:
+    """With n in each divisor, as maximum likelihood has it."""
+    gaps = counts - counts.mean()
+    second, third, fourth = (float(np.mean(gaps**power)) for power in (2, 3, 4))
+    divisor = second or math.nan
+    return Moments(float(counts.mean()), second, third / divisor**1.5, fourth / divisor**2)
 
 
 def fit_count_laws(counts: Counts, periods_per_year: float) -> list[CountLaw]:

@@ -13,6 +13,7 @@ from opcap.core.sample import LossSample, Period
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.frequency.base import Counts, Frequency
 from opcap.frequency.binomial import Binomial
+from opcap.frequency.dispersion import Moments, moments_of, observed_moments
 from opcap.frequency.empirical import EmpiricalCounts
 from opcap.frequency.findings import CountFindings, finding_notes, study_counts
 from opcap.frequency.goodness import class_shares, parameter_count, run_count_tests
@@ -43,6 +44,7 @@ class FrequencyCandidate:
     chi_square_p: float | None = None
     aic: float = math.inf
     bic: float = math.inf
+    moments: Moments | None = None
 
     __repr__ = short_repr
 
@@ -71,6 +73,8 @@ class FrequencySelection:
     findings: CountFindings
     histogram: CountHistogram | None
     notes: tuple[Note, ...]
+    #: Of the observed counts; None when no complete period holds a loss.
+    moments: Moments | None = None
 
     __repr__ = short_repr
 
@@ -133,7 +137,9 @@ def select_frequency(
     notes += choice_notes + _edge_notes(sample, empirical, period) + finding_notes(findings, period)
     explained = tuple(_explained(each, chosen, settings.family) for each in candidates)
     histogram = _histogram(counts, candidates)
-    return FrequencySelection(chosen, empirical, period, explained, findings, histogram, tuple(notes))
+    return FrequencySelection(
+        chosen, empirical, period, explained, findings, histogram, tuple(notes), observed_moments(counts)
+    )
 
 
 def refit_frequency(like: Frequency, sample: LossSample) -> Frequency:
@@ -211,6 +217,7 @@ def _try_family(
         log_likelihood=likelihood,
         aic=2 * parameters - 2 * likelihood,
         bic=math.log(len(counts)) * parameters - 2 * likelihood,
+        moments=moments_of(model),
         **vars(tests),
     )
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from opcap.core.arrays import Floats
 from opcap.core.reprs import short_repr
@@ -30,6 +31,10 @@ class Summary:
     #: m3/m2^1.5 and m4/m2², so a normal law has 0 and 3.
     skewness: float | None
     kurtosis: float | None
+    #: The most frequent value, and the smallest of those that tie. None if no value occurs twice.
+    mode: float | None = None
+    #: The mean ± Student's t times its standard error, at 95%. With a heavy tail it is too narrow.
+    mean_interval: tuple[float, float] | None = None
 
     __repr__ = short_repr
 
@@ -45,11 +50,13 @@ def summarise(values: Floats) -> Summary:
     ordered = np.sort(values)
     lower, upper = (_quantile(ordered, share) for share in (0.25, 0.75))
     smallest, largest = ordered[[0, -1]].tolist()
+    error = None if variation is None else variation * mean / count**0.5
+    margin = None if error is None else error * float(special.stdtrit(count - 1, 0.975))
     return Summary(
         count=count,
         total=float(values.sum()),
         mean=mean,
-        standard_error=None if variation is None else variation * mean / count**0.5,
+        standard_error=error,
         smallest=smallest,
         lower_quartile=lower,
         median=float(ordered[[(count - 1) // 2, count // 2]].mean()),
@@ -60,7 +67,15 @@ def summarise(values: Floats) -> Summary:
         coefficient_of_variation=variation if mean else None,
         skewness=float((squares * deviations).mean()) / variance**1.5 if has_shape else None,
         kurtosis=float((squares * squares).mean()) / variance**2 if has_shape else None,
+        mode=_mode(ordered),
+        mean_interval=None if margin is None else (mean - margin, mean + margin),
     )
+
+
+def _mode(ordered: Floats) -> float | None:
+    starts = np.flatnonzero(np.diff(ordered, prepend=-1))
+    repeats = np.diff(starts, append=len(ordered))
+    return float(ordered[starts[repeats.argmax()]]) if repeats.max() > 1 else None
 
 
 def _quantile(ordered: Floats, share: float) -> float:

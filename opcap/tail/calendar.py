@@ -27,3 +27,10 @@ def block_numbers(sample: LossSample, block: Block) -> tuple[NDArray[np.int64], 
     numbers = days.astype("datetime64[M]").astype(np.int64) // MONTHS[block] - first
     of_day = np.where((numbers >= 0) & (numbers < count), numbers, -1)
     return of_day[sample.dates.view(np.int64) - days[0].astype(np.int64)], count
+
+
+def block_name(date: dt.date, block: Block) -> str:
+    """The block that holds a date, as in "2016-12", "2016 Q4", "2016 H2" or "2016"."""
+    number = (date.month - 1) // MONTHS[block] + 1
+    parts = {"month": f"-{number:02}", "quarter": f" Q{number}", "half-year": f" H{number}", "year": ""}
+    return f"{date.year}{parts[block]}"

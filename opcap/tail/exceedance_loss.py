@@ -13,6 +13,10 @@ from opcap.frequency.base import Frequency
 from opcap.frequency.selection import select_frequency
 from opcap.severity.families.generalized_pareto import GeneralizedPareto
 from opcap.severity.truncated import truncate
+from opcap.tail.results import Quantile, compared_levels
+
+#: The comparison of the methods shows three digits.
+_COMPARED_TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class ExceedanceLoss:
     note: str | None = None
     #: The capital less the expected loss; None if that is infinite.
     unexpected_loss: float | None = None
+    #: At the levels at which the methods are compared.
+    quantiles: tuple[Quantile, ...] = ()
 
 
 def exceedance_losses(
@@ -48,6 +54,7 @@ def _aggregated(
     try:
         model = Model(frequency, truncate(severity, upper=cap or np.inf))
         loss = yearly_loss(model, [level])
+        quantiles = exact_quantiles(model, loss.quantiles[0].value, level)
     except OpcapError as error:
         return ExceedanceLoss(excess, note=str(error))
     remarks = [note.text for note in loss.notes if note.level != "info" and note.code != "infinite_mean"]
@@ -61,4 +68,12 @@ def _aggregated(
         quantile.error,
         " ".join(remarks) or None,
         unexpected,
+        quantiles,
     )
+
+
+def exact_quantiles(model: Model, capital: float, level: float) -> tuple[Quantile, ...]:
+    """The yearly loss by FFT at the compared levels. The `capital` at `level` is known already."""
+    levels = compared_levels(level)
+    others = yearly_loss(model, [at for at in levels if at != level], tolerance=_COMPARED_TOLERANCE)
+    return tuple(Quantile(at, capital if at == level else others.at(at).value) for at in levels)

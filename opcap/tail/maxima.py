@@ -1,5 +1,7 @@
 """Block maxima: the largest loss of each month, quarter, half-year or year, and the laws fitted to it."""
 
+import datetime as dt
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,9 +13,10 @@ from opcap.core.errors import FitError
 from opcap.core.parallel import Mapper, generator, in_sequence
 from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
-from opcap.tail.calendar import MONTHS, block_numbers, supported_blocks
+from opcap.losses.summaries import Summary, summarise
+from opcap.tail.calendar import MONTHS, block_name, block_numbers, supported_blocks
 from opcap.tail.maxima_laws import LAWS, Law, Parameters
-from opcap.tail.results import BAND, Curve, Quantile
+from opcap.tail.results import BAND, Curve, Quantile, compared_levels
 from opcap.tail.settings import Block
 
 FEWEST_MAXIMA = 8
@@ -59,6 +62,8 @@ class MaximaFit:
     #: The mean of one block's largest loss, which may be infinite, and each of `quantiles` less that mean.
     mean: float | None = None
     unexpected_losses: tuple[Quantile, ...] = ()
+    #: The largest loss of a year at each level at which the methods are compared.
+    yearly_quantiles: tuple[Quantile, ...] = ()
 
     __repr__ = short_repr
 
@@ -74,6 +79,54 @@ class BlockMaxima:
     observed: Curve
 
     __repr__ = short_repr
+
+
+@dataclass(frozen=True)
+class DatedMaximum:
+    #: As in "2016-12", "2016 Q4", "2016 H2" or "2016".
+    period: str
+    date: dt.date
+    amount: float
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedMaxima:
+    """The largest loss of each whole block that has one. They are given even if too few to fit a law."""
+
+    block: Block
+    maxima: tuple[DatedMaximum, ...]
+    summary: Summary
+    #: Their histogram: the borders of classes of equal width on a log scale, and the maxima in each.
+    edges: Floats
+    counts: tuple[int, ...]
+
+    __repr__ = short_repr
+
+
+def observed_maxima(sample: LossSample, block: Block | None = None) -> ObservedMaxima | None:
+    """None if no whole block has a loss, or if the dates are too coarse for the block."""
+    supported = supported_blocks(sample)
+    block = block or _default_block(sample, supported)
+    if block not in supported:
+        return None
+    numbers, blocks = block_numbers(sample, block)
+    largest = np.zeros(blocks + 1)
+    np.maximum.at(largest, numbers, sample.amounts)
+    rows = np.flatnonzero((numbers >= 0) & (sample.amounts == largest[numbers]))
+    if not len(rows):
+        return None
+    # Of equal losses in one block, the earliest stands for it.
+    rows = rows[np.argsort(sample.dates[rows], kind="stable")]
+    rows = rows[np.unique(numbers[rows], return_index=True)[1]]
+    dates, amounts = sample.dates[rows].tolist(), sample.amounts[rows]
+    edges = np.geomspace(amounts.min() / 1.01, amounts.max() * 1.01, math.ceil(math.sqrt(len(rows))) + 1)
+    return ObservedMaxima(
+        block,
+        tuple(map(DatedMaximum, (block_name(date, block) for date in dates), dates, amounts.tolist())),
+        summarise(amounts),
+        edges,
+        tuple(np.histogram(amounts, edges)[0].tolist()),
+    )
 
 
 def study_maxima(
@@ -190,6 +243,9 @@ def fit_maxima(
         unexpected_losses=tuple(
             Quantile(each.level, each.value - mean if each.value is not None and mean < np.inf else None)
             for each in quantiles
+        ),
+        yearly_quantiles=tuple(
+            Quantile(at, *amounts([at ** (1 / per_year)])[0].tolist()) for at in compared_levels(level)
         ),
     )
 

@@ -7,14 +7,16 @@ import numpy as np
 
 from opcap.aggregate import YearlyLoss, yearly_loss
 from opcap.aggregate.model import Model
+from opcap.aggregate.simulation import order_statistics
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.reprs import short_repr
-from opcap.fitting.letter_values import fit_letter_values
-from opcap.fitting.observations import Observations
-from opcap.tail.exceedance_loss import ExceedanceLoss
+from opcap.fitting.settings import Skewness
+from opcap.tail.exceedance_loss import ExceedanceLoss, exact_quantiles
 from opcap.tail.hill import SMALLEST_K, fit_hill
 from opcap.tail.maxima import BlockMaxima
+from opcap.tail.results import Quantile, compared_levels
+from opcap.tail.single_loss import fit_g_and_h
 
 
 @dataclass(frozen=True)
@@ -29,56 +31,76 @@ class MethodCapital:
     #: To the fitted model's capital by FFT, and why, where that is far from 1.
     ratio: float | None = None
     reason: str | None = None
+    #: The same figure at several levels, the capital's among them.
+    quantiles: tuple[Quantile, ...] = ()
 
     __repr__ = short_repr
 
 
-def model_methods(model: Model, simulated: YearlyLoss, level: float) -> list[MethodCapital]:
+def model_methods(
+    model: Model, simulated: YearlyLoss, level: float, skewness: Skewness | None = None
+) -> list[MethodCapital]:
     """The engines on the fitted model, and the two estimators that read its simulated years."""
-    exact, drawn = yearly_loss(model, [level]).at(level), simulated.at(level)
-    single = yearly_loss(model, [level], engine="single-loss").at(level)
     assert simulated.totals is not None
-    totals = np.sort(simulated.totals)
+    levels, totals = compared_levels(level), np.sort(simulated.totals)
+    exact, drawn = yearly_loss(model, [level]).at(level), simulated.at(level)
+    by_rank = order_statistics(model, totals, np.array(levels))
+    single = yearly_loss(model, levels, engine="single-loss")
     return [
-        MethodCapital("fft", "FFT", exact.value, exact.error),
-        MethodCapital("simulation", "Simulation", drawn.value, drawn.error, f"{len(totals):,} years."),
-        MethodCapital("single_loss", "Single loss", single.value, note="Holds when one loss makes the year."),
+        MethodCapital(
+            "fft", "FFT", exact.value, exact.error, quantiles=exact_quantiles(model, exact.value, level)
+        ),
+        MethodCapital(
+            "simulation",
+            "Simulation",
+            drawn.value,
+            drawn.error,
+            f"{len(totals):,} years.",
+            quantiles=tuple(Quantile(each.level, each.value) for each in by_rank),
+        ),
+        MethodCapital(
+            "single_loss",
+            "Single loss",
+            single.at(level).value,
+            note="Holds when one loss makes the year.",
+            quantiles=tuple(Quantile(at, single.at(at).value) for at in levels),
+        ),
         MethodCapital(
             "single_loss_with_mean",
             "Single loss plus the mean",
-            single.with_mean,
-            note="The mean loss is infinite." if single.with_mean is None else None,
+            single.at(level).with_mean,
+            note="The mean loss is infinite." if single.at(level).with_mean is None else None,
+            quantiles=tuple(Quantile(at, single.at(at).with_mean) for at in levels),
         ),
-        g_and_h_capital(totals, level),
+        g_and_h_capital(totals, level, skewness),
         weissman_capital(totals, level),
     ]
 
 
-def g_and_h_capital(ascending_totals: Floats, level: float) -> MethodCapital:
-    """Letter values with g a polynomial in z², or constant where that gives no distribution."""
-    title, years = "g-and-h on the simulated years", ascending_totals[ascending_totals > 0]
-    beyond = (1 - level) * len(ascending_totals) / max(len(years), 1)
-    if beyond >= 1:
+def g_and_h_capital(totals: Floats, level: float, skewness: Skewness | None = None) -> MethodCapital:
+    """The law is fitted to the years with a loss, so a level is first turned into one among those."""
+    title, years = "g-and-h on the simulated years", totals[totals > 0]
+    beyond = {at: (1 - at) * len(totals) / max(len(years), 1) for at in compared_levels(level)}
+    if beyond[level] >= 1:
         return MethodCapital("g_and_h", title, None, note="Too few simulated years have a loss.")
-    for is_polynomial in (True, False):
-        try:
-            law = fit_letter_values(Observations(years, np.ones(len(years))), is_polynomial=is_polynomial)
-        except FitError as error:
-            reason = str(error)
-        else:
-            note = f"With {'polynomial' if is_polynomial else 'constant'} g."
-            return MethodCapital("g_and_h", title, float(law.isf(beyond)), note=note)
-    return MethodCapital("g_and_h", title, None, note=reason)
+    try:
+        fit = fit_g_and_h(years, (), skewness)
+    except FitError as error:
+        return MethodCapital("g_and_h", title, None, note=str(error))
+    values = {at: float(fit.law.isf(share)) if share < 1 else None for at, share in beyond.items()}
+    quantiles = tuple(Quantile(*each) for each in values.items())
+    return MethodCapital("g_and_h", title, values[level], note=f"With {fit.skewness} g.", quantiles=quantiles)
 
 
 def weissman_capital(totals: Floats, level: float) -> MethodCapital:
-    """The tail that MLE-W chooses must reach down to the level."""
-    title = "MLE-W on the simulated years"
+    """The tail that MLE-W chooses must reach down to the level. A level under that tail has no figure."""
+    title, levels = "MLE-W on the simulated years", compared_levels(level)
     try:
-        fit = fit_hill(totals, [level], least_k=max(SMALLEST_K, math.ceil(len(totals) * (1 - level))))
+        fit = fit_hill(totals, levels, least_k=max(SMALLEST_K, math.ceil(len(totals) * (1 - level))))
     except FitError as error:
         return MethodCapital("mle_w", title, None, note=str(error))
-    return MethodCapital("mle_w", title, fit.quantiles[0].value, note=f"From the {fit.k:,} worst years.")
+    value, note = fit.quantiles[levels.index(level)].value, f"From the {fit.k:,} worst years."
+    return MethodCapital("mle_w", title, value, note=note, quantiles=fit.quantiles)
 
 
 def peaks_methods(loss: ExceedanceLoss | None, smaller_losses: float) -> list[MethodCapital]:
@@ -87,13 +109,16 @@ def peaks_methods(loss: ExceedanceLoss | None, smaller_losses: float) -> list[Me
     if loss is None or loss.capital is None:
         return [MethodCapital("peaks", title, None, note=loss.note if loss else "No tail could be fitted.")]
     return [
-        MethodCapital("peaks", title, loss.capital, loss.error, "The exceedances alone."),
+        MethodCapital(
+            "peaks", title, loss.capital, loss.error, "The exceedances alone.", quantiles=loss.quantiles
+        ),
         MethodCapital(
             "peaks_with_body",
             f"{title} plus smaller losses",
             loss.capital + smaller_losses,
             loss.error,
             "Adds the yearly mean of the losses under the threshold.",
+            quantiles=tuple(Quantile(at.level, (at.value or 0) + smaller_losses) for at in loss.quantiles),
         ),
     ]
 
@@ -106,6 +131,7 @@ def largest_single_losses(maxima: BlockMaxima | None) -> list[MethodCapital]:
             fit.title,
             fit.yearly_largest.value,
             note="Rejected by a test of fit." if fit.is_rejected else None,
+            quantiles=fit.yearly_quantiles,
         )
         for fit in (maxima.fits if maxima else ())
         if fit.yearly_largest

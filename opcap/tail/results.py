@@ -36,6 +36,11 @@ class Curve:
     __repr__ = short_repr
 
 
+def compared_levels(level: float) -> list[float]:
+    """The levels at which the methods are set side by side: three usual ones, and the capital's."""
+    return sorted({0.95, 0.99, 0.999, level})
+
+
 def ladder(first: int, last: int, rungs: int) -> np.ndarray:
     """At most `rungs` whole numbers from `first` to `last`, evenly spaced on a log scale."""
     return np.unique(np.geomspace(first, max(first, last), rungs).round().astype(np.intp))

@@ -22,11 +22,13 @@ from opcap.tail.exceedance_loss import ExceedanceLoss, exceedance_losses
 from opcap.tail.gaps import explain_gaps
 from opcap.tail.hill import HillFit, fit_hill
 from opcap.tail.likelihood import fit_p_value
-from opcap.tail.maxima import BlockMaxima, study_maxima
+from opcap.tail.maxima import BlockMaxima, ObservedMaxima, observed_maxima, study_maxima
 from opcap.tail.methods import MethodCapital, largest_single_losses, model_methods, peaks_methods
 from opcap.tail.peaks import FEWEST_EXCEEDANCES, Peaks, PeaksFit, fit_peaks
 from opcap.tail.process import PointProcess, point_process
+from opcap.tail.results import Quantile
 from opcap.tail.settings import TailSettings
+from opcap.tail.single_loss import GAndHFit, empirical_quantiles, fit_g_and_h
 from opcap.tail.threshold import ThresholdChoice, ThresholdPlots, choose_threshold, threshold_plots
 
 _FEW_EXCEEDANCES = 30
@@ -64,6 +66,10 @@ class TailStudy:
     notes: tuple[Note, ...]
     #: Whose fit `diagnostics` shows.
     plotted_estimator: str = "mle"
+    #: Two more rows for the quantiles of one loss, from all the losses and not the tail alone.
+    g_and_h: GAndHFit | None = None
+    empirical_quantiles: tuple[Quantile, ...] = ()
+    observed_maxima: ObservedMaxima | None = None
 
     __repr__ = short_repr
 
@@ -105,6 +111,7 @@ def study_tail(
     drawing = {
         name: getattr(settings, name) for name in ("simulations", "sampling") if hasattr(settings, name)
     }
+    skewness = getattr(getattr(settings, "severity", None), "g_and_h", None)
     settings = group_of(settings, TailSettings)
     if not len(sample):
         raise InputError("There are no losses to study. Check the window and the collection threshold.")
@@ -133,7 +140,7 @@ def study_tail(
     ]
     plotted = next(each for each in fits if each.estimator == settings.estimator)
 
-    p_value = diagnostics = process = hill = maxima = None
+    p_value = diagnostics = process = hill = maxima = g_and_h = None
     losses: tuple[ExceedanceLoss, ...] = ()
     with _noting(notes, "no_tail_fit", "No generalized Pareto tail is fitted."):
         fit = _likeliest(sample, peaks)
@@ -153,6 +160,8 @@ def study_tail(
         notes.append(Note("tail_estimator_fallback", text))
     with _noting(notes, "no_hill_estimate", "There is no Hill estimate."):
         hill = fit_hill(sample.amounts, levels)
+    with _noting(notes, "no_g_and_h", "There is no g-and-h fit."):
+        g_and_h = fit_g_and_h(sample.amounts, levels, skewness)
     with _noting(notes, "no_block_maxima", "No law is fitted to block maxima."):
         maxima = study_maxima(
             sample, settings.block, level=level, resamples=resamples, seed=seed, mapper=mapper
@@ -169,7 +178,7 @@ def study_tail(
             model, [level], engine="monte-carlo", seed=seed, mapper=mapper, **drawing
         )
         methods = explain_gaps(
-            [*model_methods(model, simulated, level), *methods],
+            [*model_methods(model, simulated, level, skewness), *methods],
             model,
             pareto,
             level=level,
@@ -195,6 +204,9 @@ def study_tail(
         largest_single_loss=tuple(largest_single_losses(maxima)),
         notes=tuple(notes),
         plotted_estimator=plotted.estimator if plotted.quantiles else "mle",
+        g_and_h=g_and_h,
+        empirical_quantiles=empirical_quantiles(sample.amounts, levels),
+        observed_maxima=observed_maxima(sample, settings.block),
     )
 
 

@@ -69,7 +69,7 @@ def gate(fit: ModelFit | FitError, cells: Mapping[Cell, ModelFit]) -> Gate:
         Check(
             "no_thin_cell",
             "No cell is thin",
-            "warning",
+            "info",
             sizes,
             between("events", THIN_BELOW),
             f"Thin cells: {thin:,} of {len(cells):,} {'has' if thin == 1 else 'have'} under {THIN_BELOW:,} "
