@@ -3,7 +3,7 @@
 from typing import Any, Literal, NotRequired, TypedDict
 
 #: The format of the documents that this release writes.
-FORMAT = 2
+FORMAT = 3
 #: What started a run. The extracts of `accept` and `inbox` runs become the history.
 Origin = Literal["run", "accept", "demo", "inbox", "monthly"]
 Status = Literal["completed", "stopped", "failed"]
