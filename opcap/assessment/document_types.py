@@ -48,6 +48,7 @@ class Details(TypedDict):
     format: NotRequired[int]
     studies: NotRequired[list[StudyEntry]]
     ticket: str | None
+    provenance: NotRequired[Part]
     previous_run_id: str | None
     #: The files that the extract gate judged; in an increment, only the new ones.
     arrived_files: NotRequired[list[str]]

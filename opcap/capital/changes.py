@@ -11,6 +11,7 @@ import pandas as pd
 from opcap.capital.matching import NO_MATCH, match_events
 from opcap.core.arrays import Floats
 from opcap.core.sample import Cell, LossSample
+from opcap.core.scope import Membership
 from opcap.losses.book import SAMPLED_COLUMNS, Book
 
 Cause = Literal["prices", "new_events", "revised_events", "left_window", "model_or_settings"]
@@ -106,7 +107,10 @@ class Changes:
         lowest = like.collection_threshold * self._highest_price_ratio
         like = replace(like, collection_threshold=lowest, thresholds=None)
         both = min(before.start, after.start), max(before.as_of, after.as_of)
-        old, now = self._old[SAMPLED_COLUMNS], after.events[SAMPLED_COLUMNS]
+        # Each row keeps its position among the events of both books, by which its parts are found.
+        membership = Membership.joined([before.membership, after.membership])
+        old = self._old[SAMPLED_COLUMNS].assign(position=np.flatnonzero(before.events["is_in_window"]))
+        now = after.events[SAMPLED_COLUMNS].assign(position=len(before.events) + np.arange(len(after.events)))
         if before.has_own_thresholds or (after.has_own_thresholds and has_same_threshold):
             old = old.assign(threshold=old["threshold"] * self._highest_price_ratio)
             if has_same_threshold:
@@ -120,13 +124,13 @@ class Changes:
         current = now[after.events["is_in_window"]]
         steps: dict[Cause, LossSample] = {}
         if counts["prices"]:
-            steps["prices"] = _sample(like, [old], (before.start, before.as_of))
+            steps["prices"] = _sample(like, membership, [old], (before.start, before.as_of))
         if counts["new_events"] or both != (before.start, before.as_of):
-            steps["new_events"] = _sample(like, [old, now[self._is_new]], both)
+            steps["new_events"] = _sample(like, membership, [old, now[self._is_new]], both)
         if counts["revised_events"]:
-            steps["revised_events"] = _sample(like, [old[self._has_left], current], both)
+            steps["revised_events"] = _sample(like, membership, [old[self._has_left], current], both)
         if counts["left_window"] or both != window:
-            steps["left_window"] = _sample(like, [current], window)
+            steps["left_window"] = _sample(like, membership, [current], window)
         if steps and has_same_threshold:
             steps[next(reversed(steps))] = after.sample()
         return steps
@@ -184,7 +188,9 @@ def _filled(ratios: Floats) -> Floats:
     return np.interp(np.arange(len(ratios)), known, ratios[known]) if len(known) else np.ones(len(ratios))
 
 
-def _sample(like: LossSample, frames: list[pd.DataFrame], window: tuple[dt.date, dt.date]) -> LossSample:
+def _sample(
+    like: LossSample, membership: Membership, frames: list[pd.DataFrame], window: tuple[dt.date, dt.date]
+) -> LossSample:
     rows = pd.concat(frames)
     rows = rows.assign(threshold=np.maximum(rows["threshold"], like.collection_threshold))
     rows = rows[rows["amount"] >= rows["threshold"] * (1 - _ROUNDING)]
@@ -198,6 +204,7 @@ def _sample(like: LossSample, frames: list[pd.DataFrame], window: tuple[dt.date,
         weights=None if (weights == 1).all() else weights,
         booked_amounts=rows["booked_amount"].to_numpy(),
         thresholds=rows["threshold"].to_numpy(),
+        membership=membership.take(rows["position"].to_numpy()),
     ).with_usable_thresholds()
 
 

@@ -1,4 +1,4 @@
-"""The losses of one entity or cell, as the statistics see them."""
+"""The losses of the bank or of one cell, as the statistics see them."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from opcap.core.arrays import Dates, Floats
 from opcap.core.errors import InputError
 from opcap.core.product_limit import ProductLimit, usable_range
 from opcap.core.reprs import short_repr
+from opcap.core.scope import Membership
 
 Period = Literal["day", "week", "month", "quarter", "half-year", "year"]
 DAYS_PER_YEAR = 365.25
@@ -49,6 +50,8 @@ class LossSample:
     #: Each loss's own collection threshold, where they differ. None of them counts as lower than
     #: `collection_threshold`, which becomes the lowest. None when all are the same.
     thresholds: Floats | None = None
+    #: The part of the bank that each loss belongs to, if that is known.
+    membership: Membership | None = None
 
     __repr__ = short_repr
 
@@ -56,6 +59,9 @@ class LossSample:
         for name in ("amounts", "dates", "weights", "booked_amounts", "thresholds"):
             if (given := getattr(self, name)) is not None or name in ("amounts", "dates"):
                 object.__setattr__(self, name, self._column(name, given))
+        if self.membership and self.membership.shares.shape[0] != len(self.amounts):
+            # A program may have replaced the amounts, and then nothing tells where the new ones belong.
+            object.__setattr__(self, "membership", None)
         if not (isinstance(self.start, dt.date) and isinstance(self.end, dt.date) and self.start <= self.end):
             raise InputError(f"The window needs two dates in order, not {self.start!r} and {self.end!r}.")
         # Whole numbers compare faster than dates.
@@ -127,6 +133,7 @@ class LossSample:
             weights=None if self.weights is None else self.weights[rows],
             booked_amounts=None if self.booked_amounts is None else self.booked_amounts[rows],
             thresholds=None if self.thresholds is None else self.thresholds[rows],
+            membership=self.membership and self.membership.take(rows),
         )
 
     @property

@@ -9,7 +9,7 @@ from opcap.core.section import Section
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.pareto_estimators import Estimator
 from opcap.frequency.settings import FrequencySettings
-from opcap.severity.registry import FAMILIES, FAMILY_NAMES, SHIFTABLE, unknown_family
+from opcap.severity.registry import FAMILIES, SHIFTABLE, unknown_family
 
 Method = Literal["blend", "cascade"]
 #: The two forms of g in the g-and-h law.
@@ -38,7 +38,7 @@ def _stage_name(value: Any) -> Any:
     return STAGES[int(value) - 1] if str(value) in ("1", "2", "3", "4", "5") else value
 
 
-_AnyFamily = Annotated[str, _among(tuple(name for name in FAMILY_NAMES if name != "blend"))]
+_AnyFamily = Annotated[str, _among((*SINGLE_FAMILIES, "mixture", "spliced", "empirical"))]
 _SingleFamily = Annotated[str, _among(SINGLE_FAMILIES)]
 _LikelihoodFamily = Annotated[str, _among(tuple(FAMILIES))]
 

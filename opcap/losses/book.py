@@ -12,6 +12,7 @@ from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample, Period
+from opcap.core.scope import Membership
 
 if TYPE_CHECKING:
     from opcap.losses.ledger import Ledger
@@ -141,8 +142,16 @@ class Book:
         return self.events.loc[self.events["is_in_window"], "threshold"].nunique() > 1
 
     def sample(self) -> LossSample:
-        """The entity's modelled losses."""
-        return self._sample(self.events, self.events["is_modelled"].to_numpy()).with_usable_thresholds()
+        """The bank's modelled losses."""
+        rows = self.events["is_modelled"].to_numpy()
+        membership = self.membership.take(rows) if rows.any() else None
+        return self._sample(self.events, rows, membership).with_usable_thresholds()
+
+    @cached_property
+    def membership(self) -> Membership:
+        """The parts of the bank that each of `events` belongs to."""
+        amounts = np.nan_to_num(self.parts["nominal_amount"].to_numpy(), nan=1.0)
+        return Membership.of(self.parts, self.parts["event"].to_numpy(), amounts)
 
     def cell_samples(self) -> dict[Cell, LossSample]:
         """Each cell's parts of the modelled events, for the cells that have any."""
@@ -160,7 +169,9 @@ class Book:
         usable = whole.with_usable_thresholds()
         return usable if len(usable) >= min(len(whole), _FEWEST_LEFT) else replace(whole, thresholds=None)
 
-    def _sample(self, table: pd.DataFrame, rows: np.ndarray) -> LossSample:
+    def _sample(
+        self, table: pd.DataFrame, rows: np.ndarray, membership: Membership | None = None
+    ) -> LossSample:
         dates, amounts, booked, weights, own = (table[name].to_numpy()[rows] for name in SAMPLED_COLUMNS)
         own = np.maximum(own, self.collection_threshold)
         # A cell's part of a shared event can lie below the threshold that the whole event passed.
@@ -177,6 +188,7 @@ class Book:
             date_resolution=self.date_resolution,
             booked_amounts=booked,
             thresholds=np.where((own > common) & (amounts >= own), own, lowest),
+            membership=membership,
         )
 
 

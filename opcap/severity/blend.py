@@ -6,14 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import special
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
 from opcap.severity.empirical import checked_list
-from opcap.severity.numerics import floats, softplus
+from opcap.severity.numerics import softplus
+from opcap.severity.piecewise_pareto import LogLinear
 
 #: The values of −ln P(X > x) at which the members' quantiles are averaged. Between them the blend is a
 #: Pareto law, which keeps it within about 1e-4 of the exact average in the tail, and 1e-3 below the median.
@@ -25,7 +24,7 @@ _LEAST_RISE = 1e-12
 
 
 @dataclass(frozen=True, repr=False)
-class Blend(Severity):
+class Blend(LogLinear):
     """At every probability, ln(quantile) is the mean of the members' ln(quantile), by `weights`.
 
     A member may describe only the largest losses: its `tail_probabilities` entry is then the share of all
@@ -115,62 +114,6 @@ class Blend(Severity):
         return max(ends) < np.inf
 
     @cached_property
-    def _slopes(self) -> Floats:
-        """The tail shape ξ from each point of the table on. The last one holds for ever."""
-        rarities, logs = self._table
-        slopes = np.diff(logs) / np.diff(rarities)
-        return np.append(slopes, 0.0 if self._is_bounded else slopes[-1])
-
-    @np.errstate(all="ignore")
-    def _rarity(self, x: ArrayLike) -> Floats:
-        (rarities, logs), x = self._table, floats(x)
-        at = np.log(np.maximum(x, 0.0))
-        found = np.interp(at, logs, rarities)
-        if (is_beyond := at > logs[-1]).any():
-            found = found + np.where(is_beyond, (at - logs[-1]) / self._slopes[-1], 0.0)
-        return np.where(x <= self._support[0], 0.0, found)
-
-    @np.errstate(all="ignore")
-    def _amount(self, rarity: Floats) -> Floats:
-        rarities, logs = self._table
-        beyond = 0.0 if self._is_bounded else np.maximum(rarity - rarities[-1], 0.0) * self._slopes[-1]
-        return np.clip(np.exp(np.interp(rarity, rarities, logs) + beyond), *self.support())
-
-    @np.errstate(all="ignore")
-    def logpdf(self, x: ArrayLike) -> Floats:
-        x, (start, end) = floats(x), self.support()
-        stretch = np.maximum(np.searchsorted(self._table[1], np.log(x)) - 1, 0)
-        density = -self._rarity(x) - np.log(x) - np.log(self._slopes[stretch])
-        return np.where((x < start) | (x > end) | np.isnan(density), -np.inf, density)
-
-    def cdf(self, x: ArrayLike) -> Floats:
-        return -np.expm1(-self._rarity(x))
-
-    def sf(self, x: ArrayLike) -> Floats:
-        return np.exp(-self._rarity(x))
-
-    @np.errstate(all="ignore")
-    def ppf(self, p: ArrayLike) -> Floats:
-        return self._amount(-np.log1p(-floats(p)))
-
-    @np.errstate(all="ignore")
-    def isf(self, q: ArrayLike) -> Floats:
-        return self._amount(-np.log(floats(q)))
-
-    @np.errstate(all="ignore")
-    def partial_mean(self, above: float, up_to: float) -> float:
-        (rarities, logs), slopes = self._table, self._slopes
-        low, high = self._rarity([above, up_to])
-        if not low < high:
-            return 0.0
-        starts, ends = np.clip(rarities, low, high), np.clip(np.append(rarities[1:], np.inf), low, high)
-        widths = ends - starts
-        integrals = np.where(
-            np.isinf(widths), 1 / np.maximum(1 - slopes, 0.0), widths * special.exprel((slopes - 1) * widths)
-        )
-        return float(np.sum((np.exp(logs + slopes * (starts - rarities) - starts) * integrals)[widths > 0]))
-
-    @cached_property
     def _support(self) -> tuple[float, float]:
         """Ends that the members share are kept to the last digit, which their logarithms would lose."""
         shared = [*(end for member in self.members for end in member.support()), *self.body_amounts[:1]]
@@ -179,16 +122,6 @@ class Blend(Severity):
             for amount in np.exp(self._table[1][[0, -1]]).tolist()
         )
         return start, end if self._is_bounded else np.inf
-
-    def support(self) -> tuple[float, float]:
-        return self._support
-
-    @cached_property
-    def _knots(self) -> Floats:
-        return np.unique(self._amount(self._table[0]))
-
-    def knots(self) -> Floats:
-        return self._knots.copy()
 
     def to_dict(self) -> dict[str, Any]:
         lists = {

@@ -9,7 +9,7 @@ import numpy as np
 from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
 from opcap.severity.blend import Blend
-from opcap.severity.empirical import Empirical
+from opcap.severity.empirical import Empirical, checked_list
 from opcap.severity.families.beta_prime import BetaPrime
 from opcap.severity.families.burr import Burr
 from opcap.severity.families.dagum import Dagum
@@ -24,6 +24,8 @@ from opcap.severity.families.pareto import Pareto
 from opcap.severity.families.weibull import Weibull
 from opcap.severity.family import Family, checked_number
 from opcap.severity.mixture import Mixture
+from opcap.severity.piecewise_pareto import PiecewisePareto
+from opcap.severity.reweighted import Bands, Reweighted
 from opcap.severity.shifted import Shifted, takes_location
 from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import truncate
@@ -57,6 +59,8 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "spliced": (("threshold", "tail_probability", "body", "tail"), ()),
     "empirical": (("values",), ("weights",)),
     "blend": (("weights", "members"), ("tail_probabilities", "body_amounts", "body_probabilities")),
+    "piecewise_pareto": (("amounts", "probabilities"), ()),
+    "reweighted": (("base", "probabilities", "weights"), ()),
 }
 FAMILY_NAMES = tuple(_KEYS)
 
@@ -118,6 +122,13 @@ def _build(name: str, given: dict[str, Any]) -> Severity:
     if name == "spliced":
         body, tail = severity_from_dict(given["body"]), severity_from_dict(given["tail"])
         return Spliced(given["threshold"], given["tail_probability"], body, tail)
+    if name == "reweighted":
+        bands = Bands(
+            severity_from_dict(given["base"]), checked_list(given["probabilities"], "probabilities", name)
+        )
+        return Reweighted(bands, checked_list(given["weights"], "weights", name))
+    if name == "piecewise_pareto":
+        return PiecewisePareto(**given)
     if name == "empirical":
         return Empirical(**given)
     if name == "g_and_h":
