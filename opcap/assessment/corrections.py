@@ -20,10 +20,13 @@ class Correction:
     #: If set, the figures were right, and agree to this share of their size and not to the last bit. The size
     #: of a point on a curve is that of the curve's largest, since a band may pass through zero.
     precision: float | None = None
+    #: If set, it concerns only a run whose replay leaves a note with this code.
+    note: str | None = None
 
-    def covers(self, document: Document, figure: str) -> bool:
+    def covers(self, document: Document, again: Document, figure: str) -> bool:
         is_old = document["details"].get("format", 1) <= self.format
-        return is_old and figure.startswith(self.figures) and self.applies(document)
+        has_acted = self.note in (None, *(note["code"] for note in again["details"].get("notes", ())))
+        return is_old and has_acted and figure.startswith(self.figures) and self.applies(document)
 
 
 def _has_searched_tail(document: Document) -> bool:
@@ -41,6 +44,20 @@ _OTHER_SOLVER = (
 )
 
 CORRECTIONS = [
+    Correction(
+        2,
+        ("",),
+        "The release that made this run converted every posting at the exchange rate of its event's first "
+        "date. Each is now converted at the rate of its own date.",
+        note="postings_at_own_rates",
+    ),
+    Correction(
+        2,
+        ("",),
+        "The release that made this run left events that began before the window out of the model. What was "
+        "booked on them inside the window now counts, if it reaches the collection threshold.",
+        note="earlier_events_counted",
+    ),
     Correction(1, ("tail.",), f"{_OTHER_SOLVER} The tail study agrees to five digits.", precision=1e-5),
     Correction(
         1, ("",), f"{_OTHER_SOLVER} Its model uses one, and agrees to five digits.", _has_searched_tail, 1e-5

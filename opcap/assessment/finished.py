@@ -33,7 +33,8 @@ class FinishedRun:
     @cached_property
     def settings(self) -> Settings:
         """Format 1 knew the cascade alone and one threshold, and dated postings at their event's first."""
-        stated = self.document["details"]["settings"]
+        # Before this setting existed, an unstated threshold was the smallest loss.
+        stated = {"unstated_threshold": "smallest", **self.document["details"]["settings"]}
         if self.format == 1:
             stated = {**stated, "severity": {**stated["severity"], "method": "cascade"}}
             stated |= {"posting_dates": "first", "differing_thresholds": "highest"}

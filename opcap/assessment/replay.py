@@ -94,7 +94,9 @@ def compare_replay(archived: Document, again: Document, archived_tables: Any, re
     for each in (
         Difference(name, old, after.get(name)) for name, old in before.items() if after.get(name) != old
     ):
-        reasons = [correction for correction in CORRECTIONS if correction.covers(archived, each.figure)]
+        reasons = [
+            correction for correction in CORRECTIONS if correction.covers(archived, again, each.figure)
+        ]
         if close := [
             reason for reason in reasons if _is_within(each, reason.precision, sizes[_curve(each.figure)])
         ]:

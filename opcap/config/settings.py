@@ -16,8 +16,6 @@ from opcap.uncertainty.settings import UncertaintySettings
 class Settings(InputFiles, OutlookSettings, LossSettings):
     """The content of `opcap.toml`. It serves wherever one of the groups it inherits is asked for."""
 
-    extracts: Literal["snapshots", "increments"] = "snapshots"
-    """Whether each inbox extract is the whole history, or is merged into it by event id."""
     workers: int | None = Field(None, ge=1)
     """The number of processes for fits and simulations; by default one per core."""
     dask: str | None = Field(None, pattern=r"^(local|[a-z]+://.+|.+:\d+)$")

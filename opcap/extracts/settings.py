@@ -50,6 +50,8 @@ NUMBERED_FIELDS = ("recovery", "insurance_recovery", "recovery_date", "insurance
 class ExtractSettings(TableSettings):
     """Which column of an extract holds what, and what its amounts and labels mean."""
 
+    extracts: Literal["snapshots", "increments"] = "snapshots"
+    """Whether each inbox extract is the whole history, or is merged into it by event id."""
     columns: dict[str, str] = Field(default_factory=dict)
     """The header that holds each field, where it is not recognised; an empty header leaves a field unread."""
     loss_sign: Literal["positive", "negative"] | None = None

@@ -32,6 +32,7 @@ class Layout:
     dates: tuple[str, ...] = ()
     #: Whether a row that starts with "Total" is one. An entry's free name may start so too.
     has_totals: bool = True
+    most_rows: int = 2_000
 
     def meaning(self, header: str) -> str | None:
         names, keys = (
@@ -89,7 +90,7 @@ def read_sheet(
     path: Path, layout: Layout, required: tuple[str, ...], optional: tuple[str, ...], settings: TableSettings
 ) -> Sheet:
     """The rows that hold entries, without totals and notes. The first required column names the entry."""
-    source, grids = read_grids(path, encoding=settings.encoding)
+    source, grids = read_grids(path, encoding=settings.encoding, is_small=True)
     tables = [find_table(grid, layout.meaning) for grid in grids]
     table = max(tables, key=lambda table: len(set(required) & set(map(layout.meaning, table.headers))))
     meanings = [layout.meaning(header) for header in table.headers]
@@ -101,6 +102,12 @@ def read_sheet(
     found = {name: meanings.index(name) for name in (*required, *optional, "currency") if name in meanings}
     if twice := [name for name in found if meanings.count(name) > 1]:
         raise InputError(f"{source.name} has several columns for {quoted(twice)}. Keep one.")
+
+    entries = np.any([table.columns[at].matches(r"\d") for at in found.values()], axis=0).sum()
+    if entries > layout.most_rows:
+        raise InputError(
+            f"{source.name} has {entries:,} rows, and the limit is {layout.most_rows:,}. Merge some."
+        )
 
     notes = list(table.grid.notes)
     cells = {name: table.columns[position].cells() for name, position in found.items()}
@@ -115,7 +122,8 @@ def read_sheet(
     dated = {name: table.columns[found[name]] for name in layout.dates if name in found}
     days = {name: read[0] for name, read in read_dates(table.grid, dated, settings.day_first, notes).items()}
     is_overlong, rows, passed_over = table.is_overlong(), [], []
-    for index in range(len(table)):
+    is_filled = np.any([~table.columns[at].equals("") for at in found.values()], axis=0)
+    for index in np.flatnonzero(is_filled).tolist():
         place = f"{table.grid.name}, row {index + table.first_row}"
         has_figures = any(re.search(r"\d", cells[name][index]) for name in numeric)
         is_named = (

@@ -115,7 +115,8 @@ class Book:
 
     #: One row per event with a positive net loss, in or out of the window, in date order. `booked_amount` is
     #: in the event's own currency. `price_factor` and `amount` are missing where the index does not reach.
-    #: `threshold` is the event's own collection threshold, price-adjusted.
+    #: `threshold` is the event's own collection threshold, price-adjusted. An event that began before the
+    #: window and goes on inside it has the date and the amount of its postings there.
     events: pd.DataFrame = field(metadata=NOT_IN_JSON)
     #: The same columns per event and cell, and `event`: the event's position in `events`.
     parts: pd.DataFrame = field(metadata=NOT_IN_JSON)

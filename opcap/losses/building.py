@@ -1,6 +1,7 @@
 """From an extract to the book: merge postings, convert currencies, adjust prices, and cut the window."""
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,9 @@ from opcap.extracts.combining import in_file_order, rows_set_aside
 from opcap.extracts.extract import Extract, continues_row
 from opcap.extracts.reasons import Reason
 from opcap.losses.book import EVENT_COLUMNS, Book, BookQuality, BookSummary, WindowSummary
-from opcap.losses.collection import apply_thresholds
-from opcap.losses.conversion import conversion_factors, missing_rate_remedy, reporting_currency
+from opcap.losses.collection import Collection, apply_thresholds
+from opcap.losses.conversion import missing_rate_remedy, posting_factors, reporting_currency, set_aside_money
+from opcap.losses.counting import CountedEvents, count_events
 from opcap.losses.events import Grouping, event_descriptions, event_labels, group_postings, split_by_cell
 from opcap.losses.exclusions import Exclusions
 from opcap.losses.indexing import PriceFactors, price_factors
@@ -27,7 +29,7 @@ from opcap.losses.settings import LossSettings
 from opcap.losses.window import Window, choose_window, largest_left_out, nearly_empty_stretches
 from opcap.prices.index import PriceIndex
 from opcap.prices.rates import ExchangeRates
-from opcap.tables.grid import Mask
+from opcap.tables.grid import Mask, Positions
 
 _NO_WINDOW = Window(dt.date(1970, 1, 1), dt.date(1970, 1, 1), "day")
 _SHARED_OUT = ("booked_amount", "nominal_amount", "amount", "insurance_recovery")
@@ -66,49 +68,33 @@ def build_book(
     notes = [note for table in (prices, rates) if table for note in table.notes]
     grouping = group_postings(postings)
     currency = reporting_currency(postings["currency"], settings.currency, notes)
-    factors = conversion_factors(postings["currency"], grouping.dates[grouping.event], currency, rates, notes)
     if exclusions:
         exclusions.check_against(extract)
+    factors = posting_factors(postings, grouping, currency, rates, settings, notes)
     ledger = Ledger(
-        extract, grouping, factors, settings, exclusions, _set_aside_money(extract, currency, rates)
+        extract, grouping, factors, settings, exclusions, set_aside_money(extract, currency, rates)
     )
-    is_later = booked_later(postings, grouping, settings)
-    if is_later.any():
-        seen = {name: postings[name].mask(is_later, 0.0) for name in ("amount", "insurance_recovery")}
-        postings, factors = postings.assign(**seen), np.where(is_later, np.nan_to_num(factors), factors)
-    converted = postings["amount"].to_numpy() * factors
-    net = grouping.net(converted)
-    is_event, lacks_rate = net > 0, np.isnan(net)
-    is_used = is_event[grouping.event] & ~is_later
-    rows_used = int((is_used & ~continues_row(postings)).sum())
-
-    dated = grouping.dates[is_event | lacks_rate]
+    net = ledger.event_losses(~ledger.is_later)
+    dated = grouping.dates[(net > 0) | np.isnan(net)]
     window = choose_window(dated, settings, notes) if len(dated) else _NO_WINDOW
-    dates = grouping.dates[is_event]
-    if settings.as_of is None and (
-        later := int(
-            (
-                is_used
-                & (ledger.dates > np.datetime64(window.as_of))
-                & window.holds(grouping.dates)[grouping.event]
-            ).sum()
-        )
-    ):
-        text = (
-            f"The model counts {counted(later, 'posting')} booked after {window.as_of}, the end of the last "
-            "event's month. With --as-of, it sees only what was booked by that date."
-        )
-        notes.append(Note("later_postings_counted", text, "info"))
-    countries = pd.Series(event_labels(postings["country"], grouping)[is_event])
+    counted_events = count_events(ledger, net, window, notes)
+    chosen, net, dates = counted_events.numbers, counted_events.losses, counted_events.dates
+    ledger = replace(ledger, book_events=chosen, earlier=counted_events.earlier)
+
+    is_used = (net > 0)[grouping.event] & ~ledger.is_later
+    rows_used = int((is_used & ~continues_row(postings)).sum())
+    converted = np.where(counted_events.is_counted, postings["amount"].to_numpy() * factors, 0.0)
+    notes += _later_postings(ledger, is_used, window)
+    countries = pd.Series(event_labels(postings["country"], grouping)[chosen])
     indexed = price_factors(
         dates, countries, prices if len(dates) else None, window, settings.accept_price_jumps, notes
     )
-    events = _events(postings, grouping, is_event, net, factors, indexed, window)
+    events = _events(ledger, counted_events, indexed, window)
     notes += largest_left_out(events["nominal_amount"].to_numpy(), dates, window)
-    collection = apply_thresholds(events, ledger, is_event, window, indexed.highest, notes)
-    _apply_exclusions(events, ledger, is_event, notes)
-    events, parts = _with_cells(events, split_by_cell(postings, grouping, converted), is_event, notes)
-    set_aside = _set_aside(extract, grouping, net, is_later, notes)
+    collection = apply_thresholds(events, ledger, indexed.highest, notes)
+    _apply_exclusions(events, ledger, notes)
+    events, parts = _with_cells(events, split_by_cell(postings, grouping, converted), chosen, notes)
+    set_aside = _set_aside(extract, grouping, net, ledger.is_later, notes)
     if rows_used > 3 * len(events):
         text = (
             f"{rows_used:,} rows share only {counted(len(events), 'event id')}. If that column does not "
@@ -117,25 +103,23 @@ def build_book(
         notes.append(Note("many_postings", text, "major" if rows_used > 10 * len(events) else "warning"))
 
     threshold = collection.lowest
-    summary = _summary(
-        extract, events, set_aside, rows_used, window, currency, threshold, collection.is_stated
-    )
+    summary = _summary(ledger, events, set_aside, rows_used, window, currency, collection)
+    in_events = float(events["nominal_amount"].sum())
     is_in_window = events["is_in_window"].to_numpy()
-    needs_rate = lacks_rate & window.holds(grouping.dates)
-    unconverted = postings[needs_rate[grouping.event] & np.isnan(factors)]
+    unconverted = postings[counted_events.lacks_rate[grouping.event] & np.isnan(converted)]
     quality = BookQuality(
         modelled_events=summary.window.modelled_events,
         years=((window.as_of - window.start).days + 1) / DAYS_PER_YEAR,
         has_price_index=prices is not None,
         events_missing_price=int(np.isnan(indexed.factors[is_in_window]).sum()),
         missing_price_remedy=indexed.remedy,
-        events_missing_rate=int(needs_rate.sum()),
+        events_missing_rate=int(counted_events.lacks_rate.sum()),
         missing_rate_remedy=missing_rate_remedy(unconverted, currency, rates) if len(unconverted) else "",
         row_difference=summary.rows - summary.rows_used - summary.rows_merged - summary.rows_set_aside,
         nominal_difference=relative_gap(
-            converted[is_used].sum(), summary.total, np.abs(converted[is_used]).sum()
+            converted[is_used].sum(), in_events, np.abs(converted[is_used]).sum()
         ),
-        parts_difference=relative_gap(parts["nominal_amount"].sum(), summary.total),
+        parts_difference=relative_gap(parts["nominal_amount"].sum(), in_events),
         adjusted_difference=adjusted_gap(events, countries, prices, window),
         nearly_empty_stretches=nearly_empty_stretches(dates[collection.is_comparable], window),
         events_before_window=int((dates < np.datetime64(window.start)).sum()),
@@ -157,22 +141,21 @@ def build_book(
     )
 
 
-def _set_aside_money(extract: Extract, currency: str | None, rates: ExchangeRates | None) -> dict[str, float]:
-    """By reason, at the rate of each row's month. Money that cannot be converted is left out."""
-    rows = pd.DataFrame(map(vars, extract.set_aside_money), columns=["reason", "currency", "month", "amount"])
-    months = np.array(rows["month"].fillna("NaT").tolist(), "datetime64[M]").astype("datetime64[D]")
-    factors = conversion_factors(
-        rows["currency"].astype("str").astype("category"), months, currency, rates, []
+def _later_postings(ledger: Ledger, is_used: Mask, window: Window) -> list[Note]:
+    """Without a stated as-of date, the model also counts what was booked after the window's end."""
+    is_after = is_used & (ledger.dates > np.datetime64(window.as_of))
+    later = int((is_after & window.holds(ledger.grouping.dates)[ledger.event]).sum())
+    text = (
+        f"The model counts {counted(later, 'posting')} booked after {window.as_of}, the end of the last "
+        "event's month. With --as-of, it sees only what was booked by that date."
     )
-    is_own = rows["currency"].isna() | (rows["currency"] == currency) | (currency is None)
-    amounts = rows["amount"] * np.where(is_own, 1.0, np.where(np.isnat(months), np.nan, factors))
-    return {reason: float(total) for reason, total in amounts.groupby(rows["reason"]).sum().items() if total}
+    return [Note("later_postings_counted", text, "info")] if later and ledger.settings.as_of is None else []
 
 
-def _apply_exclusions(events: pd.DataFrame, ledger: Ledger, is_event: Mask, notes: list[Note]) -> None:
+def _apply_exclusions(events: pd.DataFrame, ledger: Ledger, notes: list[Note]) -> None:
     left_out = {
-        "by the exclusions file": ledger.is_excluded("model")[is_event],
-        "as credit-related": ledger.is_credit_related("model")[is_event],
+        "by the exclusions file": ledger.is_excluded("model")[ledger.book_events],
+        "as credit-related": ledger.is_credit_related("model")[ledger.book_events],
     }
     for why, is_out in left_out.items():
         if len(out := events[is_out & events["is_in_window"]]):
@@ -185,49 +168,35 @@ def _apply_exclusions(events: pd.DataFrame, ledger: Ledger, is_event: Mask, note
             notes.append(Note("model_exclusions", text))
 
 
-def booked_later(postings: pd.DataFrame, grouping: Grouping, settings: LossSettings) -> Mask:
-    """The postings that a run as of a stated date cannot see, of events that it can."""
-    if settings.as_of is None or settings.posting_dates == "first":
-        return np.zeros(len(postings), bool)
-    as_of = np.datetime64(settings.as_of)
-    return (postings["date"].to_numpy() > as_of) & (grouping.dates <= as_of)[grouping.event]
-
-
-def _events(
-    postings: pd.DataFrame,
-    grouping: Grouping,
-    is_event: Mask,
-    net: Floats,
-    factors: Floats,
-    indexed: PriceFactors,
-    window: Window,
-) -> pd.DataFrame:
-    first, nominal = grouping.first[is_event], net[is_event]
-    weights = postings["weight"].to_numpy()
-    insured = np.nan_to_num(postings["insurance_recovery"].to_numpy()) * factors
+def _events(ledger: Ledger, events: CountedEvents, indexed: PriceFactors, window: Window) -> pd.DataFrame:
+    postings, grouping, chosen = ledger.postings, ledger.grouping, events.numbers
+    weights, nominal = postings["weight"].to_numpy(), events.losses[chosen]
     return pd.DataFrame(
         {
-            **{name: postings[name].array.take(first) for name in ("event_id", "file", "row", "date")},
-            "legal_entity": event_labels(postings["legal_entity"], grouping)[is_event],
-            "description": event_descriptions(postings, grouping).take(np.flatnonzero(is_event)),
-            "booked_amount": np.abs(grouping.total(postings["amount"].to_numpy())[is_event]),
+            **{name: postings[name].array.take(events.first) for name in ("event_id", "file", "row")},
+            "date": events.dates.astype("datetime64[s]"),
+            "legal_entity": event_labels(postings["legal_entity"], grouping)[chosen],
+            "description": event_descriptions(postings, grouping).take(chosen),
+            "booked_amount": np.abs(
+                grouping.total(postings["amount"].to_numpy() * events.is_counted)[chosen]
+            ),
             "nominal_amount": nominal,
             "price_factor": indexed.factors,
             "amount": nominal * indexed.factors,
-            "insurance_recovery": grouping.total(insured)[is_event],
-            "weight": np.nan_to_num(grouping.first_known(weights, ~np.isnan(weights))[is_event], nan=1.0),
-            "is_in_window": window.holds(grouping.dates[is_event]),
+            "insurance_recovery": grouping.total(ledger.insurance * events.is_counted)[chosen],
+            "weight": np.nan_to_num(grouping.first_known(weights, ~np.isnan(weights))[chosen], nan=1.0),
+            "is_in_window": window.holds(events.dates),
         },
         copy=False,
     )
 
 
 def _with_cells(
-    events: pd.DataFrame, shares: pd.DataFrame, is_event: Mask, notes: list[Note]
+    events: pd.DataFrame, shares: pd.DataFrame, chosen: Positions, notes: list[Note]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The events, each under the cell of its largest part, and the parts."""
-    shares = shares[is_event[shares["event"]]].reset_index(drop=True)
-    shares["event"] = (np.cumsum(is_event) - 1)[shares["event"]]
+    shares = shares.assign(event=pd.Index(chosen).get_indexer(shares["event"]))
+    shares = shares[shares["event"] >= 0].sort_values("event", kind="stable", ignore_index=True)
     labels = ["business_line", "event_type"]
     if len(shares) == len(events):
         events = events.assign(**shares[labels])[list(EVENT_COLUMNS)]
@@ -275,29 +244,30 @@ def _set_aside(
 
 
 def _summary(
-    extract: Extract,
+    ledger: Ledger,
     events: pd.DataFrame,
     set_aside: pd.DataFrame,
     postings_used: int,
     window: Window,
     currency: str | None,
-    threshold: float,
-    is_threshold_stated: bool,
+    collection: Collection,
 ) -> BookSummary:
+    first_dates = ledger.grouping.dates[ledger.book_events]
+    earlier = (ledger.postings["amount"].to_numpy() * ledger.factors)[ledger.earlier]
     is_in_window, is_modelled, has_dates = (
         events["is_in_window"],
         events["is_modelled"],
         window is not _NO_WINDOW,
     )
     return BookSummary(
-        rows=extract.quality.rows,
+        rows=ledger.extract.quality.rows,
         rows_used=len(events),
         rows_merged=postings_used - len(events),
         rows_set_aside=len(set_aside),
         events=len(events),
-        total=float(events["nominal_amount"].sum()),
-        first_date=events["date"].iloc[0].date() if len(events) else None,
-        last_date=events["date"].iloc[-1].date() if len(events) else None,
+        total=float(events["nominal_amount"].sum() + np.nansum(earlier)),
+        first_date=first_dates.min().item() if len(events) else None,
+        last_date=first_dates.max().item() if len(events) else None,
         set_aside={
             reason: int(rows) for reason, rows in set_aside["reason"].value_counts().sort_index().items()
         },
@@ -311,6 +281,6 @@ def _summary(
             modelled_total=float(events["amount"][is_modelled].sum()),
         ),
         currency=currency,
-        collection_threshold=threshold,
-        is_threshold_stated=is_threshold_stated,
+        collection_threshold=collection.lowest,
+        is_threshold_stated=collection.is_stated,
     )

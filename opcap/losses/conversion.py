@@ -1,11 +1,19 @@
 """Postings in the reporting currency."""
 
+import datetime as dt
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from opcap.core.arrays import Dates, Floats
+from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.wording import counted
+from opcap.extracts.extract import Extract
+from opcap.losses.events import Grouping
+from opcap.losses.ledger import Ledger
+from opcap.losses.settings import LossSettings
 from opcap.prices.rates import ExchangeRates
 
 #: Days after which a rate is stale, unless the table as a whole is sparser than that.
@@ -23,6 +31,73 @@ def reporting_currency(currencies: pd.Series, stated: str | None, notes: list[No
         text = f"{counted(unnamed, 'row')} without a currency counted as {currency}."
         notes.append(Note("currency_blank", text, "warning" if set(counts.index) == {currency} else "major"))
     return currency
+
+
+def posting_factors(
+    postings: pd.DataFrame,
+    grouping: Grouping,
+    reporting: str | None,
+    rates: ExchangeRates | None,
+    settings: LossSettings,
+    notes: list[Note],
+) -> Floats:
+    """Each posting's rate on its own date, as the accounts have it."""
+    dates = postings["date"].to_numpy() if settings.posting_dates == "own" else grouping.dates[grouping.event]
+    factors = conversion_factors(postings["currency"], dates, reporting, rates, notes)
+    is_foreign = (factors != 1) & ~np.isnan(factors)
+    if later := int((is_foreign & (dates > grouping.dates[grouping.event])).sum()):
+        text = (
+            f"The rate of its own date, not of its event's, was used for {counted(later, 'later posting')}."
+        )
+        notes.append(Note("postings_at_own_rates", text, "info"))
+    return factors
+
+
+def set_aside_money(extract: Extract, currency: str | None, rates: ExchangeRates | None) -> dict[str, float]:
+    """By reason, at the rate of each row's month. Money that cannot be converted is left out."""
+    rows = pd.DataFrame(map(vars, extract.set_aside_money), columns=["reason", "currency", "month", "amount"])
+    months = np.array(rows["month"].fillna("NaT").tolist(), "datetime64[M]").astype("datetime64[D]")
+    factors = conversion_factors(
+        rows["currency"].astype("str").astype("category"), months, currency, rates, []
+    )
+    is_own = rows["currency"].isna() | (rows["currency"] == currency) | (currency is None)
+    amounts = rows["amount"] * np.where(is_own, 1.0, np.where(np.isnat(months), np.nan, factors))
+    return {reason: float(total) for reason, total in amounts.groupby(rows["reason"]).sum().items() if total}
+
+
+def in_currency(
+    ledger: Ledger,
+    reporting: str | None,
+    currency: str,
+    rates: ExchangeRates | None,
+    on: dt.date,
+    notes: list[Note],
+) -> Ledger:
+    """The ledger in another currency than the reporting one. Stated thresholds take the rate of `on`."""
+    if reporting is None:
+        raise InputError(
+            f"The run's losses name no currency, so they cannot be converted into {currency}. Run again with "
+            "--currency."
+        )
+    day = np.array([on], "datetime64[D]")
+    rate = float(conversion_factors(pd.Series([reporting], dtype="category"), day, currency, rates, [])[0])
+    if np.isnan(rate):
+        raise InputError(f"There is no rate from {reporting} into {currency} on {on}. Give rates with --fx.")
+    extract, settings = ledger.extract, ledger.settings
+    currencies = ledger.postings["currency"].astype("str").fillna(reporting).astype("category")
+    money = tuple(replace(one, currency=one.currency or reporting) for one in extract.set_aside_money)
+    thresholds = {
+        "threshold": settings.threshold and settings.threshold * rate,
+        "thresholds": tuple(
+            one.model_copy(update={"amount": one.amount * rate}) for one in settings.thresholds
+        ),
+    }
+    return replace(
+        ledger,
+        factors=conversion_factors(currencies, ledger.dates, currency, rates, notes),
+        settings=settings.model_copy(update=thresholds),
+        set_aside=set_aside_money(replace(extract, set_aside_money=money), currency, rates),
+    )
 
 
 def conversion_factors(

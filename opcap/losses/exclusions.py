@@ -80,7 +80,7 @@ class Exclusions(Recorded):
 
 def read_exclusions(path: Path, settings: TableSettings) -> Exclusions:
     """Every row needs an id, a reason, an approver and a scope."""
-    source, grids = read_grids(path, encoding=settings.encoding)
+    source, grids = read_grids(path, encoding=settings.encoding, is_small=True)
     table = max((find_table(grid, _meaning) for grid in grids), key=lambda table: table.recognised)
     meanings = [_meaning(header) for header in table.headers]
     if wrong := [name for name in _HEADERS if meanings.count(name) != 1]:

@@ -1,6 +1,6 @@
 """Every posting on its own accounting date, in the reporting currency and the money of its day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,12 +22,16 @@ class Ledger:
 
     extract: Extract
     grouping: Grouping
-    #: Reporting currency per unit, at the event's date; NaN where there is no rate.
+    #: Reporting currency per unit, at the posting's date; NaN where there is no rate.
     factors: Floats
     settings: LossSettings
     exclusions: Exclusions | None
     #: The gross amounts of the rows that were set aside on reading, by reason, in the reporting currency.
     set_aside: dict[str, float]
+    #: For each row of the book's events, the event's number here.
+    book_events: Positions = field(default_factory=lambda: np.zeros(0, np.intp))
+    #: The postings that lie before the window, of events that the model counts for their later ones.
+    earlier: Positions = field(default_factory=lambda: np.zeros(0, np.intp))
 
     __repr__ = short_repr
 
@@ -47,6 +51,27 @@ class Ledger:
     def lacks_rate(self) -> Mask:
         """The postings that cannot be converted, whose amounts here are 0."""
         return np.isnan(self.factors)
+
+    @cached_property
+    def is_later(self) -> Mask:
+        """The postings after a stated as-of date, of events that began by then. The model leaves them out."""
+        if self.settings.as_of is None or self.settings.posting_dates == "first":
+            return np.zeros(len(self.dates), bool)
+        as_of = np.datetime64(self.settings.as_of)
+        return (self.dates > as_of) & (self.grouping.dates <= as_of)[self.event]
+
+    def event_losses(self, is_counted: Mask) -> Floats:
+        """By event: these postings' total before insurance; NaN if one of them has no rate.
+
+        A loss that was wholly reversed in its own currency is no loss, however the rate moved meanwhile.
+        """
+        grouping, booked = self.grouping, np.where(is_counted, self.postings["amount"].to_numpy(), 0.0)
+        losses = grouping.net(np.where(is_counted, booked * self.factors, 0.0))
+        if len(grouping.first) < len(booked) and (self.factors != 1).any():
+            codes = self.postings["currency"].array.codes
+            has_one_currency = grouping.total(codes != codes[grouping.first][self.event]) == 0
+            losses[has_one_currency & (grouping.net(booked) <= 0) & (losses > 0)] = 0.0
+        return losses
 
     @cached_property
     def recovery(self) -> Floats:

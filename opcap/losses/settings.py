@@ -35,7 +35,9 @@ class LossSettings(PriceSettings, ExtractSettings):
     years: float = Field(default=10, gt=0, le=200)
     """The most years that the window reaches back, unless `from` is given."""
     threshold: float | None = Field(default=None, ge=0)
-    """The collection threshold, below which losses were never recorded; by default the smallest loss."""
+    """The collection threshold, below which losses were never recorded; by default where they begin."""
+    unstated_threshold: Literal["edge", "smallest"] = "edge"
+    """Without a threshold: the edge where the losses begin in earnest, or the very smallest loss."""
     thresholds: tuple[ThresholdRule, ...] = ()
     """Collection thresholds by date, line or legal entity."""
     differing_thresholds: Literal["own", "highest"] = "own"
@@ -43,7 +45,7 @@ class LossSettings(PriceSettings, ExtractSettings):
     exclude_credit_related: Literal["regulatory", "model", "both", "none"] = "regulatory"
     """What the events that the extract flags as credit-related are left out of."""
     posting_dates: Literal["own", "first"] = "own"
-    """Whether a posting counts from its own date, or from its event's first, as the first release had it."""
+    """Whether a posting is dated and converted on its own date, or on its event's first (for replays)."""
 
     @field_validator("start", "as_of", mode="before")
     @classmethod

@@ -63,13 +63,16 @@ def choose_window(dates: Dates, settings: LossSettings, notes: list[Note]) -> Wi
     if not len(known):
         return Window(earliest, as_of, resolution)
     early = _strays(known.astype(np.int64))
-    if early:
-        notes.append(_stray_note(early, f"up to {known[early - 1]}, long before", "--from"))
     start = max(_period_start(known[early], span), earliest)
+    if start == earliest:  # The window is as long as it may be, so the early dates could not stretch it.
+        early = 0
+    elif early:
+        notes.append(_stray_note(early, f"up to {known[early - 1]}, long before", "--from"))
     if left_out := int((known[early:] < np.datetime64(start)).sum()):
         text = (
             f"The window reaches back {settings.years:g} years, to {start}, which leaves out "
-            f"{counted(left_out, 'earlier event')}. To include more, give --years or --from."
+            f"{counted(left_out, 'earlier event')}, the first of {known[early]}. To include more, give "
+            "--years or --from."
         )
         notes.append(Note("window_limited", text, "info"))
     return Window(start, as_of, resolution)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Series:
     per: str | None
     #: The rows that it is on, if not all.
     rows: np.ndarray | None = None
+    #: How many units of `per` a rate is the price of.
+    units: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -61,14 +64,19 @@ def published_rates(grid: Grid) -> Publication | None:
         return None if _names_currencies(grid, top) else _brazilian_api(grid, dates, top, selling[0], names)
     series = _series_by_row(grid, top, figures)
     if not series and not _names_currencies(grid, top):
-        named = (
-            (at, next(filter(None, map(pair_named, headers[at])), None))
-            for at in figure_positions(grid, dates, top, or_whole=True)
-        )
-        series = [Series(at, *pair) for at, pair in named if pair] or _only_series(above, names, figures)
+        for at in figure_positions(grid, dates, top, or_whole=True):
+            named = (
+                Series(at, *pair, units=units_in(one)) for one in headers[at] if (pair := pair_named(one))
+            )
+            series += islice(named, 1)
+        series = series or _only_series(above, names, figures)
     is_latin = any(one.counted in ("COP", "MXN", "BRL") for one in series)
     is_latin &= bool(re.search("fecha|vigencia|^data$", names[dates]))
-    return Publication(grid, dates, top, tuple(series), True if is_latin else None) if series else None
+    # Banxico's English downloads put the month first.
+    is_english = any(one.counted == "MXN" for one in series) and names[dates] == "date"
+    is_english &= any(re.fullmatch(r"SF\d+", cell) for cells in headers for cell in cells)
+    day_first = True if is_latin else False if is_english else None
+    return Publication(grid, dates, top, tuple(series), day_first) if series else None
 
 
 def _with_dates_down(grid: Grid) -> Grid:
@@ -91,7 +99,10 @@ def _series_by_row(grid: Grid, top: int, figures: list[int]) -> list[Series]:
 
 def _only_series(above: list[tuple[str, ...]], names: list[str], figures: list[int]) -> list[Series]:
     """One that its own header does not describe, but a title or the other headers do."""
-    if fix := [at for at in figures if names[at] == "determinacion" and any("dof" in name for name in names)]:
+    # Banxico's page of the dollar has three columns: as determined (FIX), as published, and for payments.
+    is_banxico = any(re.search(r"\bdof\b|official gazette|for payments|to settle", name) for name in names)
+    fix = [at for at in figures if re.search(r"^(date of )?determina[ct]ion|\bfix\b", names[at])]
+    if fix and is_banxico:
         return [Series(fix[0], "MXN", "USD")]
     pairs = {pair for row in above for cell in row if (pair := pair_named(cell))}
     pairs |= {("COP", "USD")} if any(re.fullmatch("vigencia ?desde", name) for name in names) else set()
@@ -119,11 +130,20 @@ def pair_named(text: str) -> tuple[str, str] | None:
         r"\beuro?\b", words
     ):
         return "BRL", "USD"
-    if re.search(r"pesos por dolar", words) and re.search(r"\bfix\b|solventar obligaciones|\be u a\b", words):
+    is_mexican = re.search(
+        r"\bfix\b|solventar obligaciones|settle (liabilities|obligations)|\be u a\b", words
+    )
+    if is_mexican and re.search(r"pesos? p[oe]r (u ?s )?doll?ar", words):
         return "MXN", "USD"
-    if found := re.search(r"((?:\w+ ){1,3})(?:per|por|par|pro|je|to one) ((?:\w+ ?){1,3})", words):
+    if found := re.search(r"((?:\w+ ){1,3})(?:per|por|par|pro|je|to one) (?:10* )?((?:\w+ ?){1,3})", words):
         return _both(currency_named(found[1].strip()), currency_named(found[2].strip()))
     return None
+
+
+def units_in(text: str) -> float:
+    """The 100 of "JPY100", "100 JPY" or "francs per 100 yen"; otherwise 1."""
+    found = re.search(r"(?<![\d.,=])(?<!= )1(?:[,.' ]?0){1,5}(?![\d.,])", text)
+    return float(re.sub(r"\D", "", found[0])) if found else 1.0
 
 
 def _both(counted: str | None, per: str | None) -> tuple[str, str] | None:

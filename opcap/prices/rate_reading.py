@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from opcap.core.arrays import Dates
+from opcap.core.arrays import Dates, Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.section import group_of
-from opcap.prices.central_banks import Publication, date_position, figure_positions, published_rates
+from opcap.prices.central_banks import Publication, date_position, figure_positions, published_rates, units_in
 from opcap.prices.periods import series_pattern
 from opcap.prices.rates import ExchangeRates, RateSeries
 from opcap.prices.settings import PriceSettings
@@ -26,6 +26,9 @@ from opcap.tables.words import fold, quoted
 
 #: How much better one reading must fit the rough rates than the next, as a log ratio, to be beyond doubt.
 _DECISIVE = 0.9
+#: A rate that is never within this factor of the rough rate is implausible.
+_PLAUSIBLE_FACTOR = 4.0
+_UNIT_WORDS = {"tens": 1, "hundreds": 2, "thousands": 3, "hundre": 2, "tusen": 3}
 
 
 def read_rates(
@@ -70,7 +73,36 @@ def read_rates(
             series.append(
                 RateSeries(currency, dates, tuple((rows["rate"] ** (1 if is_per_base else -1)).tolist()))
             )
+    notes += _implausible(source.name, base, series)
     return ExchangeRates(source, base, tuple(series), tuple(notes))
+
+
+def _implausible(name: str, base: str, series: list[RateSeries]) -> list[Note]:
+    """Rates that are far from their usual size, whatever the file and the settings say of them."""
+    rough, notes = rough_rates(), []
+    for one in (one for one in series if {one.currency, base} <= rough.keys()):
+        usual, rates = rough[one.currency] / rough[base], np.array(one.rates)
+        if np.abs(np.log(rates / usual)).min() > np.log(_PLAUSIBLE_FACTOR):
+            is_inverse = np.abs(np.log(rates * usual)).min() < np.log(2)
+            text = (
+                f"The exchange rate of {one.currency} is not plausible: {name} was read as 1 {base} = "
+                f"{rates[-1]:.6g} {one.currency}, where about {usual:.2g} is usual. "
+            )
+            if is_inverse:
+                text += "It looks quoted the other way round: check --fx-quote."
+            else:
+                text += (
+                    'Check --fx-base. If it is quoted per 100 units, write "100" beside the currency\'s code '
+                    'or in a column "units".'
+                )
+            notes.append(Note("rate_implausible", text, "major"))
+    return notes
+
+
+def _without_units(label: str) -> str:
+    """ "JPY" for "JPY100", "100 JPY" or "JPY (100)"."""
+    found = re.fullmatch(r"(?:1[0,.' ]* ?)?([A-Za-z]{3})(?:[ _]?\(?1[0,.' ]*\)?)?", label)
+    return found[1].upper() if found else label
 
 
 def _meaning(header: str) -> str | None:
@@ -78,18 +110,18 @@ def _meaning(header: str) -> str | None:
         r"\b(date|fecha|year)\b", fold(header)
     ):
         return "date"
-    for role in ("currency", "counter", "base", "units"):
+    for role in ("currency", "counter", "base", "units", "multiplier"):
         if series_pattern("exchange", role).search(fold(header)):
             return role
-    if header.upper() in currency_codes():
-        return header.upper()
+    if _without_units(header) in currency_codes():
+        return _without_units(header)
     if series_pattern("exchange", "rate").search(fold(header)) or _pair(header):
         return "rate"
     return named if len(header) > 3 and (named := currency_named(header)) in currency_codes() else None
 
 
 def _codes_in(header: str) -> list[str]:
-    words = re.sub(r"^([A-Z]{3})([A-Z]{3})$", r"\1 \2", header)
+    words = re.sub(r"^([A-Z]{3})([A-Z]{3})$", r"\1 \2", re.sub(r"\d", "", header))
     return [word.upper() for word in fold(words).split() if word.upper() in currency_codes() - {"ALL", "TOP"}]
 
 
@@ -108,10 +140,16 @@ def _published_quotes(
     grid, top = published.grid, published.top
     headers = tuple(column[top - 1 : top].cells()[0] if top else "" for column in grid.columns)
     table = Table(grid, headers, tuple(column[top:] for column in grid.columns), top, 0)
-    dates = _dates(table, published.dates, published.day_first or settings.day_first, notes)
+    dates = _dates(
+        table,
+        published.dates,
+        settings.day_first if published.day_first is None else published.day_first,
+        notes,
+    )
     frames: dict[tuple[str, str], pd.DataFrame] = {}
     for series in published.series:
         quotes = _checked(table, dates, {"": table.columns[series.position]}, may_be_empty=True)
+        quotes["rate"] /= series.units
         quotes = quotes if series.rows is None else quotes[series.rows[quotes.index]]
         if published.last_of_day:
             times = table.columns[published.dates][quotes.index.to_numpy()].cells()
@@ -198,8 +236,10 @@ def _quotes(
         roles = {"date": 0, "currency": 1, "rate": 2}
     wide = {code: at for code, at in roles.items() if code in currency_codes()}
     pairs = {at: pair for at, header in enumerate(table.headers) if (pair := _pair(header))}
-    if "base" in roles and "counter" in roles:
-        roles["currency"] = roles.pop("counter")
+    if "base" in roles and "counter" in roles:  # A rate is the price of the base in the quote currency.
+        roles["currency"] = roles.pop("base")
+    elif "rate" in roles and not wide and not pairs and (coded := _code_position(table)) is not None:
+        roles.setdefault("currency", coded)
     if "date" not in roles or not (wide or pairs or {"currency", "rate"} <= roles.keys()):
         if unnamed := _unnamed_quotes(table, needed, settings, notes):
             return unnamed
@@ -211,14 +251,46 @@ def _quotes(
     if {"currency", "rate"} <= roles.keys():
         return _long_quotes(table, roles, dates)
     if wide:
-        return _checked(table, dates, {code: table.columns[at] for code, at in wide.items()}), None, None
+        quotes = _by_column(table, dates, wide)
+        return quotes, None, False if any(units_in(table.headers[at]) > 1 for at in wide.values()) else None
     for side in (1, 0):
         if len(bases := {pair[side] for pair in pairs.values()}) == 1:
-            quotes = _checked(table, dates, {pair[1 - side]: table.columns[at] for at, pair in pairs.items()})
+            quotes = _by_column(table, dates, {pair[1 - side]: at for at, pair in pairs.items()})
             # "USD/EUR" is written both ways round, so only "per" and the market's joined codes are trusted.
             is_clear = not any("/" in table.headers[at] for at in pairs)
             return quotes, bases.pop(), side == 1 if is_clear else None
     raise InputError(f"{table.grid.name} quotes against several base currencies. Keep the rates against one.")
+
+
+def _code_position(table: Table) -> int | None:
+    """A column of currency codes under a header that does not say so, as the Swiss National Bank's "D1"."""
+    for position, column in enumerate(table.columns[:20]):
+        labels = column.filled_sample().cells()
+        if labels and np.mean([_without_units(label) in currency_codes() for label in labels]) > 0.7:
+            return position
+    return None
+
+
+def _by_column(table: Table, dates: Dates, positions: dict[str, int]) -> pd.DataFrame:
+    quotes = _checked(table, dates, {code: table.columns[at] for code, at in positions.items()})
+    units = {code: units_in(table.headers[at]) for code, at in positions.items()}
+    return quotes.assign(rate=quotes["rate"] / quotes["currency"].map(units))
+
+
+def _row_units(table: Table, roles: dict[str, int]) -> Floats:
+    """How many units of its currency each row's rate is the price of."""
+    if "multiplier" in roles:
+        texts, which = table.columns[roles["multiplier"]].distinct
+        powers = [
+            int(text) if re.fullmatch(r"\d", text) else _UNIT_WORDS.get(fold(text), 0) for text in texts
+        ]
+        units = 10.0 ** np.array(powers)[which]
+    elif "units" in roles:
+        units = np.nan_to_num(number_column(table.columns[roles["units"]]).read().values, nan=1)
+    else:
+        units = np.full(len(table), units_in(table.headers[roles["rate"]]))
+    labels, which = table.columns[roles["currency"]].distinct
+    return np.where(units > 1, units, np.array(list(map(units_in, labels)))[which])
 
 
 def _dates(table: Table, position: int, day_first: bool | None, notes: list[Note]) -> Dates:
@@ -235,13 +307,17 @@ def _long_quotes(
 
     def codes(role: str) -> np.ndarray:
         texts, which = table.columns[roles[role]].distinct
-        return np.array([currency_named(text) or text.upper() for text in texts])[which][quotes.index]
-
-    quotes["currency"] = codes("currency")
-    if "units" in roles:  # As in "100 JPY".
-        quotes["rate"] /= np.nan_to_num(number_column(table.columns[roles["units"]]).read().values, nan=1)[
+        return np.array([currency_named(_without_units(text)) or text.upper() for text in texts])[which][
             quotes.index
         ]
+
+    quotes["currency"] = codes("currency")
+    units = _row_units(table, roles)[quotes.index]
+    quotes["rate"] /= units
+    if any(re.search(r"\bdevku[am]\b", title) for title in table.titles):  # The Swiss National Bank's cubes.
+        kinds = table.columns[1][quotes.index.to_numpy()]
+        is_month_end = kinds.equals("M1") & kinds.equals("M0").any()
+        return quotes[~is_month_end], "CHF", False
     for role in ("counter", "base"):
         if role in roles:
             bases = set(codes(role))
@@ -255,7 +331,7 @@ def _long_quotes(
             )
     header = fold(table.headers[roles["rate"]])
     if len(named := _codes_in(header)) != 1:
-        return quotes, None, None
+        return quotes, None, False if (units > 1).any() else None
     code = named[0].lower()
     if re.search(rf"\b(per|por) {code}\b", header):
         return quotes, named[0], True

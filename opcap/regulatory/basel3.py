@@ -144,6 +144,8 @@ def basel3(
     ilm = 1.0
     if settings.regime == "crr3":
         reason = "The multiplier is 1 under the EU's CRR3."
+    elif settings.ilm == 1:
+        reason = "The multiplier is 1, as the supervisor has set it (regulatory.ilm)."
     elif bi <= BUCKETS[1][0] * per_euro:
         reason = "The multiplier is 1, as the business indicator is at most €1bn."
     elif losses is None or by_formula is None:

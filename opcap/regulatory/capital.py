@@ -179,7 +179,8 @@ def _basel3(
         else None
     )
     result = basel3(inputs.indicator, settings, losses, per_euro)
-    if losses is None and settings.regime == "basel" and result.bi > BUCKETS[1][0] * per_euro:
+    uses_losses = settings.regime == "basel" and settings.ilm == "losses"
+    if losses is None and uses_losses and result.bi > BUCKETS[1][0] * per_euro:
         text = (
             "Basel III's multiplier was left at 1 for want of losses. Give --run to take them from the "
             "archive."

@@ -1,6 +1,7 @@
 """COREP's C 17.01, of losses and recoveries by line and type, and C 17.02, of the large events."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.errors import InputError
+from opcap.core.formatting import exact
+from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
+from opcap.core.wording import counted
 from opcap.extracts.taxonomy import Kind, basel_names
+from opcap.losses.collection import event_thresholds
 from opcap.losses.ledger import Ledger
-from opcap.losses.thresholds import event_thresholds
 from opcap.regulatory.loss_years import SLACK
 from opcap.tables.grid import Mask
 from opcap.tables.words import quoted
@@ -33,7 +37,8 @@ TYPE_COLUMNS = tuple(f"00{number}0" for number in range(1, 9))
 #: The lower bounds, in euros, of the size classes in rows 0911 to 0914 and 0921 to 0924.
 SIZES = (10_000, 20_000, 100_000, 1_000_000)
 LARGE_EVENT = 100_000
-_RAPID = np.timedelta64(5, "D")
+#: Money that comes back within this many working days is taken off the gross loss.
+_RAPID_DAYS = 5
 _AMOUNTS = ["new", "adjustment", "recovery", "insurance"]
 
 
@@ -61,11 +66,14 @@ class C1702:
     __repr__ = short_repr
 
 
-def period_postings(ledger: Ledger, start: dt.date, end: dt.date, among: Mask | None) -> pd.DataFrame:
+def period_postings(
+    ledger: Ledger, start: dt.date, end: dt.date, among: Mask | None, holidays: Sequence[dt.date] = ()
+) -> pd.DataFrame:
     """What each posting adds to the period's new losses, adjustments and recoveries.
 
     It is indexed by position in the ledger. An earlier posting is there if its event first reaches the bank's
-    threshold in the period, and so counts whole; or drops under it, and so is taken back.
+    threshold in the period, and so counts whole; or drops under it, and so is taken back. `line` and
+    `type` are positions in the template, or -1 for a posting that has none of Basel's labels.
     """
     grouping, dates = ledger.grouping, ledger.dates
     is_known = (dates <= np.datetime64(end)) & ~ledger.is_credit_related("regulatory")[ledger.event]
@@ -79,7 +87,8 @@ def period_postings(ledger: Ledger, start: dt.date, end: dt.date, among: Mask | 
 
     # A recovery that shares its posting with the loss has no date of its own, so nothing shows it to be
     # rapid.
-    is_rapid = (ledger.gross[at] == 0) & (dates[at] <= grouping.dates[event] + _RAPID)
+    last_day = np.busday_offset(grouping.dates[event], _RAPID_DAYS, roll="backward", holidays=list(holidays))
+    is_rapid = (ledger.gross[at] == 0) & (dates[at] <= last_day)
     gross = ledger.gross[at] - ledger.recovery[at] * is_rapid
     threshold = event_thresholds(ledger)[event]
     lowest = np.maximum(np.nan_to_num(threshold) - SLACK, SLACK)
@@ -112,13 +121,27 @@ def _numbers(labels: pd.Categorical, kind: Kind, names: tuple[str, ...]) -> np.n
     numbers = np.append(pd.Index(names).get_indexer(labels.categories), -1)[labels.codes]
     if not len(labels.categories):
         raise MissingLabels(f'It needs the {kind.replace("_", " ")} of each event: --column "{kind}=HEADER".')
-    if (numbers < 0).any():
-        own = pd.Series(labels[numbers < 0]).astype("str").fillna("(blank)").unique()
+    if not set(labels.categories) & set(names):
         raise MissingLabels(
-            f"It needs a Basel {kind.replace('_', ' ')} for each event of the period, and some have "
-            f"{quoted(own)}. Fill them in, or map them under [{kind}s] in the settings, and run again."
+            f"It needs Basel's {kind.replace('_', ' ')}s, and the events have {quoted(labels.categories)}. "
+            f"Map them under [{kind}s] in the settings, and run again."
         )
     return numbers
+
+
+def unlabelled_notes(ledger: Ledger, postings: pd.DataFrame) -> list[Note]:
+    """Events without a Basel line or type count in the totals alone, so the totals exceed their parts."""
+    notes = []
+    for column, kind in (("line", "business_line"), ("type", "event_type")):
+        if len(rows := postings[postings[column] < 0]):
+            labels = pd.Series(ledger.labels(kind)[rows.index]).astype("str").fillna("(blank)").unique()
+            text = (
+                f"C 17 counts {counted(rows['event'].nunique(), 'event')} without a Basel "
+                f"{kind.replace('_', ' ')} ({quoted(labels, 5)}) only in its totals, with new losses of "
+                f"{exact(rows['new'].sum())}. Fill the labels in, or map them under [{kind}s], and run again."
+            )
+            notes.append(Note("c17_unlabelled", text))
+    return notes
 
 
 def parts_of(postings: pd.DataFrame, line: int) -> pd.DataFrame:
@@ -190,8 +213,10 @@ def c17_01(postings: pd.DataFrame, start: dt.date, end: dt.date, per_euro: float
                 for column, events in cells.items()
             }
         thresholds = postings["threshold"][(postings["line"] == line) | (line == TOTAL)].dropna()
-        ends = (float(thresholds.min()), float(thresholds.max())) if len(thresholds) else (None, None)
-        rows[f"0{line}20"] |= dict(zip(("0090", "0100"), ends, strict=True))
+        rows[f"0{line}20"] |= {
+            "0090": float(thresholds.min()) if len(thresholds) else None,
+            "0100": float(thresholds.max()) if thresholds.nunique() > 1 else None,
+        }
     return C1701(start, end, rows)
 
 
@@ -201,28 +226,30 @@ def large_events(postings: pd.DataFrame, per_euro: float) -> pd.DataFrame:
     large = parts[parts["new"] >= LARGE_EVENT * per_euro - SLACK].sort_values(
         "new", ascending=False, kind="stable"
     )
-    is_first = ~large["type"].duplicated()
+    is_first = ~large["type"].duplicated() & (large["type"] >= 0)
     return large[is_first | ((~is_first).cumsum() <= 10)]
 
 
 def c17_02(ledger: Ledger, postings: pd.DataFrame, start: dt.date, end: dt.date, per_euro: float) -> C1702:
     rows, large = [], large_events(postings, per_euro)
     postings = postings[postings["event"].isin(large.index)]
+    entities = ledger.labels("legal_entity")
     for event in large.itertuples():
         own = postings[postings["event"] == event.Index]
         cells = ledger.postings.iloc[own.index].sort_values("date", kind="stable")
-        by_line = np.bincount(own["line"], own["new"], len(LINES))
+        by_line = np.bincount(own["line"] + 1, own["new"], len(LINES) + 1)[1:]
+        by_entity = own["new"].groupby(entities[own.index], observed=True).sum()
         rows.append(
             {
                 "0010": _first(cells, "event_id") or f"{cells['file'].iloc[0]} row {cells['row'].iloc[0]}",
                 "0020": _first(cells, "date"),
                 "0030": _first(cells, "occurrence_date"),
                 "0040": _first(cells, "detection_date"),
-                "0050": int(event.type) + 1,
+                "0050": int(event.type) + 1 if event.type >= 0 else None,
                 "0060": round(event.new, 2),
                 "0070": round(event.new - own["all_recovery"].sum(), 2),
                 **{f"{80 + 10 * line:04}": round(float(amount), 2) for line, amount in enumerate(by_line)},
-                "0170": _first(cells, "legal_entity"),
+                "0170": by_entity.idxmax() if len(by_entity) else None,
                 "0181": None,
                 "0185": None,
                 "0190": None,

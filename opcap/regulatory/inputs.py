@@ -21,7 +21,7 @@ from opcap.tables.record import Recorded
 from opcap.tables.source import SourceFile
 from opcap.tables.words import quoted
 
-_LAYOUT = Layout("opcap.regulatory", texts=("year", "business_line", "event_type"))
+_LAYOUT = Layout("opcap.regulatory", texts=("year", "business_line", "event_type"), most_rows=20_000)
 INDICATOR_ITEMS = tuple(item.name for item in fields(IndicatorYear) if item.name != "year")
 
 

@@ -80,7 +80,9 @@ def or1(years: LossYears, settings: RegulatorySettings, per_euro: float, basel: 
     answers: dict[str, bool | float | None] = dict.fromkeys(("11", "12", "13"))
     if settings.regime == "basel":
         answers["13"] = settings.loss_threshold * per_euro
-        if basel:
+        if settings.ilm == 1:
+            answers["11"] = answers["12"] = False
+        elif basel:
             answers["11"] = basel.bi > 1e9 * per_euro and years.length >= FEWEST_YEARS
             answers["12"] = None if answers["11"] else basel.bi > 1e9 * per_euro
     return OR1(

@@ -7,7 +7,7 @@ import numpy as np
 
 from opcap.core.reprs import short_repr
 from opcap.losses.book import Book
-from opcap.losses.building import booked_later
+from opcap.losses.ledger import Ledger
 from opcap.regulatory.loss_years import LossYears, ledger_of
 from opcap.regulatory.pillar3 import OR1
 from opcap.tables.grid import Mask
@@ -57,33 +57,36 @@ class Reconciliation:
 def reconcile(
     book: Book, years: LossYears | None, table: OR1 | None, among: Mask | None = None
 ) -> Reconciliation:
-    ledger = ledger_of(book)
-    start = math.fsum([ledger.gross.sum(), *ledger.set_aside.values()])
-    set_aside = {f"Set aside: {reason}": -amount for reason, amount in ledger.set_aside.items()}
-    to_model = Bridge.of(start, set_aside | _model_steps(book), book.summary.window.modelled_total)
+    """The bridge to the model is in the book's currency, and that to OR1 in the currency of `years`."""
+    to_model = _bridge(ledger_of(book), _model_steps(book), book.summary.window.modelled_total)
     if years is None or table is None:
         return Reconciliation(to_model, None)
     end = math.fsum(years.amounts(years.counted(table.thresholds[0]) & ~years.excluded()))
-    return Reconciliation(to_model, Bridge.of(start, set_aside | _or1_steps(years, table, among), end))
+    return Reconciliation(to_model, _bridge(years.ledger, _or1_steps(years, table, among), end))
+
+
+def _bridge(ledger: Ledger, steps: dict[str, float], end: float) -> Bridge:
+    set_aside = {f"Set aside: {reason}": -amount for reason, amount in ledger.set_aside.items()}
+    return Bridge.of(math.fsum([ledger.gross.sum(), *ledger.set_aside.values()]), set_aside | steps, end)
 
 
 def _model_steps(book: Book) -> dict[str, float]:
     """The first steps are summed over postings and the rest over the book's events, so the two must agree."""
     ledger, events = ledger_of(book), book.events
-    is_later = booked_later(ledger.postings, ledger.grouping, ledger.settings)
+    is_later, chosen = ledger.is_later, ledger.book_events
     amounts = (ledger.gross - ledger.recovery) * ~is_later
-    net = ledger.grouping.net(np.where(ledger.lacks_rate & ~is_later, np.nan, amounts))
-    is_event = net > 0
+    is_event = np.zeros(len(ledger.grouping.first), bool)
+    is_event[chosen] = True
     is_inside = events["is_in_window"].to_numpy()
-    is_excluded = ledger.is_excluded("model")[is_event] & is_inside
-    is_credit = ledger.is_credit_related("model")[is_event] & is_inside & ~is_excluded
+    is_excluded = ledger.is_excluded("model")[chosen] & is_inside
+    is_credit = ledger.is_credit_related("model")[chosen] & is_inside & ~is_excluded
     is_kept = is_inside & ~is_excluded & ~is_credit
     nominal, adjusted = events["nominal_amount"].to_numpy(), np.nan_to_num(events["amount"].to_numpy())
     return {
         "Booked after the as-of date": -ledger.gross[is_later].sum(),
         "Direct recoveries": -ledger.recovery[~is_later].sum(),
         "Events that come to no loss": -amounts[~is_event[ledger.event]].sum(),
-        "Outside the window": -nominal[~is_inside].sum(),
+        "Outside the window": -nominal[~is_inside].sum() - amounts[ledger.earlier].sum(),
         "Exclusions": -nominal[is_excluded].sum(),
         "Credit-related events": -nominal[is_credit].sum(),
         "Price adjustment": (adjusted - nominal)[is_kept].sum(),

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +14,16 @@ from opcap.core.reprs import short_repr
 from opcap.core.wording import counted
 from opcap.extracts.taxonomy import label_key
 from opcap.losses.book import Book
-from opcap.losses.thresholds import event_thresholds
+from opcap.losses.collection import event_thresholds
+from opcap.losses.conversion import in_currency
+from opcap.losses.window import years_back
+from opcap.prices.rates import ExchangeRates
 from opcap.regulatory import corep, pillar3
 from opcap.regulatory.basel3 import Basel3, basel3, ledger_history, thresholds_rate
 from opcap.regulatory.capital import check_currency
 from opcap.regulatory.exclusion_effects import ExclusionEffect, exclusion_effects
 from opcap.regulatory.inputs import RegulatoryInputs
-from opcap.regulatory.loss_years import LossYears, ledger_of
+from opcap.regulatory.loss_years import HISTORY_YEARS, LossYears, ledger_of
 from opcap.regulatory.reconciliation import Reconciliation, reconcile
 from opcap.regulatory.settings import RegulatorySettings
 from opcap.tables.grid import Mask
@@ -73,9 +76,13 @@ class Filing:
     #: half-year.
     half_year: str | None = None
     legal_entity: str | None = None
+    #: The currency of the returns, if it is not the book's, and the rates that convert the postings to it.
+    currency: str | None = None
+    rates: ExchangeRates | None = None
 
     def returns(self) -> Returns:
-        book, left_out, notes = self.book, {}, [*self.inputs.notes]
+        (book, converting), left_out = self._converted, {}
+        notes = [*self.inputs.notes, *converting]
         currency = check_currency(self.inputs, self.settings, book)
         years = one = two = three = first = second = basel = None
         if self._per_euro is None:
@@ -95,6 +102,7 @@ class Filing:
             try:
                 first = corep.c17_01(self._period_postings, *self._period, per_euro)
                 second = corep.c17_02(years.ledger, self._period_postings, *self._period, per_euro)
+                notes += corep.unlabelled_notes(years.ledger, self._period_postings)
             except corep.MissingLabels as error:
                 left_out |= dict.fromkeys(("c17_01", "c17_02"), str(error))
         end = self._period[1]
@@ -111,7 +119,7 @@ class Filing:
             left_out,
             ledger_history(years, self._threshold).loss_component if years else None,
             exclusion_effects(book, years, self._threshold),
-            reconcile(book, years, one, self._among),
+            reconcile(self.book, years, one, self._among),
             tuple(notes),
         )
 
@@ -191,6 +199,36 @@ class Filing:
         return own["new"] - own["all_recovery"] * (code == 70)
 
     @cached_property
+    def _converted(self) -> tuple[Book, list[Note]]:
+        """The book with its ledger in the currency of the returns, and what that conversion has to say."""
+        book, currency = self.book, self.currency
+        if currency in (None, book.currency):
+            return book, []
+        notes: list[Note] = []
+        ledger = in_currency(ledger_of(book), book.currency, currency, self.rates, self._end, notes)
+        is_needed = (ledger.dates <= np.datetime64(self._end)) & (
+            True if self._among is None else self._among
+        )
+        is_needed &= ledger.dates >= np.datetime64(years_back(self._end, HISTORY_YEARS))
+        if (is_lacking := is_needed & ledger.lacks_rate).any():
+            raise InputError(
+                f"The rates convert no posting of {ledger.dates[is_lacking].min()} into {currency}. Give a "
+                "file that covers all the postings with --fx."
+            )
+        text = (
+            f"Each posting is converted into {currency} at the rate of its own date. The reconciliation to "
+            f"the model, and what exclusions take off the model, stay in {book.currency}."
+        )
+        return replace(book, ledger=ledger, currency=currency), [
+            *notes,
+            Note("returns_converted", text, "info"),
+        ]
+
+    @property
+    def _book(self) -> Book:
+        return self._converted[0]
+
+    @cached_property
     def _period(self) -> tuple[dt.date, dt.date]:
         """From 1 January to the end of the half-year."""
         as_of = self.book.as_of
@@ -219,7 +257,7 @@ class Filing:
 
     @cached_property
     def _per_euro(self) -> float | None:
-        currency = self.inputs.currency or self.book.currency
+        currency = self.inputs.currency or self._book.currency
         is_known = currency in (None, "EUR") or self.settings.per_euro is not None
         return thresholds_rate(currency, self.settings) if is_known else None
 
@@ -245,11 +283,13 @@ class Filing:
 
     @cached_property
     def _years(self) -> LossYears:
-        return LossYears.of(self.book, self.settings, self._end, self._among)
+        return LossYears.of(self._book, self.settings, self._end, self._among)
 
     @cached_property
     def _period_postings(self) -> pd.DataFrame:
-        return corep.period_postings(ledger_of(self.book), *self._period, self._among)
+        return corep.period_postings(
+            ledger_of(self._book), *self._period, self._among, self.settings.holidays
+        )
 
     def _basel(self) -> Basel3 | None:
         if not self.inputs.indicator:
@@ -258,7 +298,7 @@ class Filing:
         return basel3(self.inputs.indicator, self.settings, losses, self._per_euro or 1.0)
 
     def _assumptions(self, currency: str | None) -> list[Note]:
-        end, ledger, notes = self._end, ledger_of(self.book), []
+        end, ledger, notes = self._end, ledger_of(self._book), []
         if currency is None and self.settings.per_euro is None:
             text = "No currency is stated, so the thresholds were applied as if the figures were in euros."
             notes.append(Note("euros_assumed", text))

@@ -32,6 +32,10 @@ class RegulatorySettings(Section):
     """In the alternative standardised approach, charge the other six lines together at 18%."""
     regime: Literal["basel", "crr3"] = "basel"
     """Basel III as published, or the EU's CRR3, under which past losses do not change the capital."""
+    ilm: Literal["losses", 1] = "losses"
+    """Basel III's internal loss multiplier: from the losses, or 1 where the supervisor has set it so."""
+    holidays: tuple[dt.date, ...] = ()
+    """Days besides weekends that are no working days, for COREP's rapid recoveries."""
     per_euro: float | None = Field(default=None, gt=0)
     """Units of the reporting currency per euro, to convert Basel III's thresholds when it is not the euro."""
     loss_threshold: float = Field(default=20_000, ge=0)

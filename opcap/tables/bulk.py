@@ -60,6 +60,12 @@ def may_be_padded(text: pa.ChunkedArray) -> bool:
     return False
 
 
+def may_have_controls(text: pa.ChunkedArray) -> bool:
+    """False if every byte is printable ASCII."""
+    signed = (data.view(np.int8) for _, data in _pieces(text) if len(data))
+    return any(one.min() < 32 or one.max() == 127 for one in signed)
+
+
 def take(text: pa.ChunkedArray, rows: NDArray[np.integer]) -> pa.ChunkedArray:
     """Arrow's own `take` first copies every chunk into one, even for a single row."""
     if (np.diff(rows) < 0).any():

@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from opcap.core.errors import InputError
+from opcap.tables import limits
 from opcap.tables.delimited import read_delimited
-from opcap.tables.grid import Grid
+from opcap.tables.grid import Column, Grid
 from opcap.tables.markup import read_markup
 from opcap.tables.records import read_json, read_parquet
 from opcap.tables.source import ZIP_MARK, SourceFile, identify, read_bytes, readable_name, unwrapped
@@ -16,14 +17,20 @@ _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 
 
 def read_grids(
-    path: Path | str, *, sheet: str | None = None, encoding: str | None = None
+    path: Path | str, *, sheet: str | None = None, encoding: str | None = None, is_small: bool = False
 ) -> tuple[SourceFile, list[Grid]]:
-    """The grids that have any cells: only that of `sheet` if the file has such a sheet, else all."""
-    name = readable_name(Path(path))
+    """The grids that have any cells: only that of `sheet` if the file has such a sheet, else all.
+
+    `is_small` holds a table of a few entries, such as scenarios, to a lower limit of size.
+    """
+    name = Column.of([readable_name(Path(path))]).cells()[0]
     data = read_bytes(Path(path))
     with ThreadPoolExecutor(1) as pool:
         source = pool.submit(identify, name, data)
-        grids = _grids(name, unwrapped(name, data), sheet, encoding)
+        content = unwrapped(name, data)
+        if is_small:
+            limits.check_small_table(name, len(content))
+        grids = _grids(name, content, sheet, encoding)
     return source.result(), grids
 
 

@@ -70,7 +70,7 @@ def _cells(values: pd.Series) -> Column:
 
 
 def _plain(cell: Any) -> Any:
-    if isinstance(cell, np.datetime64):
+    if isinstance(cell, np.datetime64 | np.timedelta64):
         return str(cell)
     if isinstance(cell, np.floating):
         return float(str(cell))

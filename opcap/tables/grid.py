@@ -24,11 +24,17 @@ _NOTHING = [
 ]
 MISSING = pa.array(["", *_DASHES, *_NOTHING])
 _IN_MISSING = r"[nk/–—−…]|--|\.\."
+#: Control characters other than tabs and line ends, and the marks that reverse the direction of text.
+_CONTROLS = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]"
+_DIRECTION_MARKS = r"[\x{202a}-\x{202e}\x{2066}-\x{2069}]"
 
 
 @dataclass(frozen=True)
 class Column:
-    """Trimmed text, never null. Typed dates are written the ISO way and typed numbers with a point."""
+    """Trimmed text without control characters, never null.
+
+    Typed dates are written the ISO way and typed numbers with a point.
+    """
 
     text: pa.ChunkedArray
     #: The cells that the file stored as numbers, whose point is therefore never a thousands separator.
@@ -44,6 +50,9 @@ class Column:
             text = pa.chunked_array([text], pa.string())
         text = text.fill_null("") if text.null_count else text
         text = text.cast(pa.string()) if pa.types.is_large_string(text.type) else text
+        if bulk.may_have_controls(text) and bulk.occurs(text, f"{_CONTROLS}|{_DIRECTION_MARKS}"):
+            text = pc.replace_substring_regex(text, _DIRECTION_MARKS, "")
+            text = pc.replace_substring_regex(text, _CONTROLS, " ")
         return cls(pc.utf8_trim_whitespace(text) if bulk.may_be_padded(text) else text, is_stored_number)
 
     @classmethod

@@ -15,6 +15,8 @@ CELLS = 300_000_000
 SHEET_CELLS = 50_000_000
 CELL_BYTES = 100_000
 LINE_BYTES = 4 * MEGABYTE
+#: For scenarios, insurance, exclusions and the other tables that people write.
+SMALL_TABLE_BYTES = 10 * MEGABYTE
 
 
 def check_shape(name: str, rows: int, columns: int, most_cells: int = CELLS) -> None:
@@ -26,6 +28,14 @@ def check_shape(name: str, rows: int, columns: int, most_cells: int = CELLS) -> 
         raise InputError(
             f"{name} spans {rows:,} rows by {columns:,} columns; the limit is {most_cells:,} cells. "
             "Delete stray cells and unused columns, or split it into several files."
+        )
+
+
+def check_small_table(name: str, size: int) -> None:
+    if size > SMALL_TABLE_BYTES:
+        raise InputError(
+            f"{name} is {size / MEGABYTE:,.0f} MB, and the limit for this kind of table is "
+            f"{SMALL_TABLE_BYTES // MEGABYTE} MB. Check that it is the right file, or merge some rows."
         )
 
 

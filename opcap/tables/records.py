@@ -54,6 +54,9 @@ def arrow_column(values: pa.Array) -> Column:
 
         periods = pd.PeriodIndex.from_ordinals(values.storage.fill_null(pd.NaT.value), freq=kind.freq)
         return Column.of(pa.array(periods.astype("str")).cast(pa.string()))
+    if pa.types.is_duration(kind):  # Arrow would write a bare count of its unit, which passes for an amount.
+        seconds = values.cast(pa.duration("s"), safe=False).cast(pa.string())
+        return Column.of(pc.binary_join_element_wise(seconds, "seconds", " "))
     is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
     try:
         text = values.cast(pa.string())

@@ -9,9 +9,13 @@ from opcap.core.errors import InputError
 from opcap.core.formatting import count, exact, fixed
 from opcap.core.notes import Note
 from opcap.core.wording import counted
+from opcap.losses.book import Book
+from opcap.prices.rate_reading import read_rates
+from opcap.prices.rates import ExchangeRates
 from opcap.regulatory.inputs import RegulatoryInputs, read_inputs
 from opcap.regulatory.layout import templates
 from opcap.regulatory.returns import TITLES, Filing, Returns
+from opcap.regulatory.settings import RegulatorySettings
 from opcap.report.spreadsheets import write_csv, write_forms, write_workbook
 from opcap_cli.context import Context
 from opcap_cli.regulatory_settings import archived_book, settings_for_run
@@ -25,13 +29,22 @@ def main(context: Context) -> int:
     args = context.args
     run = Archive(context.home).completed(args.run)
     settings, book, notes = settings_for_run(context, run), *archived_book(run)
-    filing = Filing(book, _indicator(context, run), settings, args.half_year, args.entity)
+    currency, rates = context.settings.currency if args.currency else book.currency, None
+    if currency != book.currency:
+        rates = _rates(context, run, book)
+        settings = settings.model_copy(update={"per_euro": _stated_per_euro(context)})
+    indicator = _indicator(context, run, settings, currency if rates else None)
+    filing = Filing(book, indicator, settings, args.half_year, args.entity, currency, rates)
     if args.trace:
         return _trace(context, filing)
     returns = filing.returns()
     read = [note for note in run.inputs.extract.notes if note.level != "info"]
     returns = replace(returns, notes=(*notes, *returns.notes, *read))
-    name = "-".join(filter(None, (run.run_id, "returns", returns.half_year, _plain(returns.legal_entity))))
+    name = "-".join(
+        filter(
+            None, (run.run_id, "returns", returns.half_year, _plain(returns.legal_entity), rates and currency)
+        )
+    )
     path: Path = (args.out or context.home.root / "exports" / f"{name}.xlsx").absolute()
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"The returns are a workbook, so {path.name} must end in .xlsx. --json prints them.")
@@ -42,18 +55,37 @@ def main(context: Context) -> int:
     return 0
 
 
-def _indicator(context: Context, run: FinishedRun) -> RegulatoryInputs:
-    """The file on the command line; else the run's own, or the settings'. Those two are the whole group's."""
-    settings, archived = settings_for_run(context, run), run.inputs.get(RegulatoryInputs)
+def _rates(context: Context, run: FinishedRun, book: Book) -> ExchangeRates | None:
+    if not context.args.fx:
+        return run.inputs.get(ExchangeRates)
+    needed = (*run.inputs.extract.currencies, *filter(None, [book.currency]))
+    return read_rates(context.args.fx, context.settings, needed)
+
+
+def _stated_per_euro(context: Context) -> float | None:
+    """The run's rate and that in opcap.toml are of the run's currency, so only --set can give another's."""
+    is_set = any(one.partition("=")[0].strip() == "regulatory.per_euro" for one in context.args.set or ())
+    return context.settings.regulatory.per_euro if is_set else None
+
+
+def _indicator(
+    context: Context, run: FinishedRun, settings: RegulatorySettings, other_currency: str | None
+) -> RegulatoryInputs:
+    """The file on the command line; else the run's own, or the settings'.
+
+    Those two are the whole bank's, in the run's currency, so they serve no legal entity or other currency.
+    """
+    archived = run.inputs.get(RegulatoryInputs)
     if getattr(context.args, "regulatory.indicator") is None:
-        if context.args.entity:
+        if context.args.entity or other_currency:
             return RegulatoryInputs()
         if archived and archived.indicator:
             return archived
     only = dict.fromkeys(("income", "exposures", "scorecard")) | {
         "indicator": context.settings.regulatory.indicator
     }
-    return read_inputs(settings.model_copy(update=only), run.settings)
+    losses = run.settings.model_copy(update={"currency": other_currency or run.settings.currency})
+    return read_inputs(settings.model_copy(update=only), losses)
 
 
 def _plain(name: str | None) -> str:

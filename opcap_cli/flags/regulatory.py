@@ -24,6 +24,10 @@ def add_commands(command: AddCommand) -> None:
     returns.add_argument("--half-year", metavar="2024-H2", help="default: the last whole one of the run")
     returns.add_argument("--entity", "--legal-entity", metavar="NAME", help="one legal entity (default: all)")
     returns.add_argument(
+        "--currency", metavar="CODE", help="the currency of the returns (default: the run's)"
+    )
+    returns.add_argument("--fx", type=Path, metavar="FILE", help="rates into it (default: the run's)")
+    returns.add_argument(
         "--trace", metavar="TABLE:ROW:COLUMN", help="list the postings behind a cell, as OR1:5:2024"
     )
     returns.add_argument(

@@ -109,8 +109,9 @@ C,2020-01-20,7,EUR
 """
 
 
-def test_amounts_are_converted_at_the_last_rate_on_or_before_the_event(book_of):
-    assert book_of(MIXED, rates=ECB, currency="EUR").events["amount"].tolist() == pytest.approx([100, 2, 7])
+def test_amounts_are_converted_at_the_last_rate_on_or_before_each_posting(book_of):
+    in_euros = book_of(MIXED, rates=ECB, currency="EUR")
+    assert in_euros.events["amount"].tolist() == pytest.approx([100 / 1.25 + 25 / 1.6, 2, 7])
     in_dollars = book_of(MIXED, rates=ECB)
     assert in_dollars.events["amount"].tolist() == pytest.approx([125, 2.5, 11.2])
     assert in_dollars.currency == "USD"
