@@ -18,7 +18,10 @@ def assert_describes(summary, values):
     expected = [len(values), values.sum(), values.mean(), values.sem(), values.min()]
     expected += [*values.quantile([0.25, 0.5, 0.75]), values.max(), np.ptp(values), values.std()]
     expected += [values.std() / values.mean(), scipy.stats.skew(values), scipy.stats.kurtosis(values) + 3]
-    assert list(vars(summary).values()) == pytest.approx(expected)
+    *figures, mode, interval = vars(summary).values()
+    assert figures == pytest.approx(expected)
+    assert mode == (values.mode().min() if values.duplicated().any() else None)
+    assert interval == pytest.approx(scipy.stats.ttest_1samp(values, 0).confidence_interval())
 
 
 def test_amounts_and_counts_of_every_group():

@@ -66,7 +66,7 @@ def test_maxima_are_listed_with_their_dates_even_when_too_few_to_fit(dated):
 
 def test_the_methods_are_compared_at_several_levels(dated, reference_cases):
     case = reference_cases["Pareto 1.7"]
-    amounts = stats.pareto(1.7).ppf((np.arange(1000) + 0.5) / 1000)
+    amounts = stats.lomax(1.7).ppf((np.arange(1000) + 0.5) / 1000)
     settings = Settings(simulations=100_000, tail={"resamples": 100})
     study = study_tail(dated(amounts), settings, model=Model.from_dict(case["model"]))
     methods = {each.method: each for each in (*study.capital_by_method, *study.largest_single_loss)}
@@ -75,7 +75,7 @@ def test_the_methods_are_compared_at_several_levels(dated, reference_cases):
         assert method.quantiles[-1].value == pytest.approx(method.value)
     rng = np.random.default_rng(0)
     counts = rng.poisson(100, 50_000)
-    years = np.add.reduceat(1 + rng.pareto(1.7, counts.sum()), np.cumsum(counts) - counts)
+    years = np.add.reduceat(rng.pareto(1.7, counts.sum()), np.cumsum(counts) - counts)
     for method, tolerance in (("fft", 0.03), ("simulation", 0.03), ("peaks_with_body", 0.1)):
         found = [each.value for each in methods[method].quantiles[:2]]
         assert found == pytest.approx(np.quantile(years, [0.95, 0.99]), tolerance), method
