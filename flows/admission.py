@@ -12,5 +12,6 @@ def admission(home: Home, settings: Settings) -> tuple[str, set[str]]:
     A withdrawal changes the circumstances: an extract may have been stopped for differing from a bad one.
     """
     ledger = Archive(home).ledger()
-    standing = {run.run_id for run in ledger.runs if not run.withdrawn}
+    withdrawn = set(ledger.withdrawn)
+    standing = {run.run_id for run in ledger.runs if run.run_id not in withdrawn}
     return " ".join([circumstances(home, settings), *ledger.withdrawn]), standing

@@ -14,14 +14,15 @@ from flows.forms import Hidden, form_settings
 from flows.locks import holding, run_lock, source_lock
 from flows.notifying import announce_failure, notify
 from flows.sources.fetching import fetch_now
-from flows.states import RunCancelled, failure, name_run
+from flows.states import RunCancelled, failure, name_run, this_run
 from flows.tickets import CANCELLED, put_away_cancelled
 from opcap.assessment.document_types import Origin
+from opcap.assessment.history import Provenance
 from opcap.assessment.run import Run, new_run_id
 from opcap.capital.settings import Rating
 from opcap.config.loading import existing_home, load_settings, validated
 from opcap.config.settings import Settings
-from opcap.core.errors import OpcapError
+from opcap.core.errors import InputError, OpcapError
 from opcap.core.notes import Note
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox, Ticket
@@ -29,6 +30,7 @@ from tasks.limits import stage_limits
 from tasks.stage import Stage, say
 from warehouse import pending
 from warehouse.archive import Archive
+from warehouse.deciding import LONGEST_NAME, typed_name
 
 MOST_ATTEMPTS = 3
 WAITING = "Waiting for the run before this one to finish"
@@ -45,6 +47,7 @@ def capital_run(
     as_of: dt.date | None = None,
     rating: Rating | None = None,
     changes: dict[str, Any] | None = None,
+    by: str | None = None,
 ) -> State[Any]:
     """Compute, allocate and archive next year's operational-risk capital.
 
@@ -62,27 +65,53 @@ def capital_run(
         as_of: The last day whose losses count. By default, where the losses end.
         rating: The target rating, which sets the level of the capital. By default, as in opcap.toml.
         changes: Any other settings, merged over opcap.toml, as in {"years": 5, "gates.min_events": 10}.
+        by: Your name, for the record. It does not make the run a trial.
     """
     try:
         place = existing_home(home)
         wishes = {name: value for name, value in (("as_of", as_of), ("rating", rating)) if value}
         wishes = {**(changes or {}), **wishes}
         is_stated = settings is not None and (settings or run_id)
-        started_by = origin or ("inbox" if ticket else "run" if files or wishes else "monthly")
         with holding(run_lock(place), lambda: say(WAITING)):
             stated = _stated(place, settings or {}) if is_stated else load_settings(place)
             stated = form_settings(place, stated, wishes)
             pending.stage_interrupted(place)
-            is_monthly = started_by == "monthly" and not (files or ticket)
-            notes = _fetch_from_source(place, stated) if is_monthly else []
+            origin = _origin(origin, ticket, bool(files), not wishes and _is_home_settings(place, stated))
+            notes = _fetch_from_source(place, stated) if origin == "monthly" else []
             run_id = unused_run_id(run_id or new_run_id(), Archive(place))
-            run = Run(run_id, started_by, stated, ticket, notes=tuple(notes))
+            provenance = Provenance(started_by=_starter(by))
+            run = Run(run_id, origin, stated, ticket, notes=tuple(notes), provenance=provenance)
             if ticket:
                 return _run_ticket(place, run, Inbox(place).ticket(ticket))
             return execute(place, run, [_located(place, file) for file in files or ()])
     except OpcapError as error:
         name_run(str(error))
         return failure(error)
+
+
+def _origin(asked: Origin | None, ticket: str | None, has_files: bool, has_home_settings: bool) -> Origin:
+    """Whatever was asked, only files can be accepted, and only the home's settings make a monthly run."""
+    if ticket:
+        return "inbox"
+    if has_files:
+        return asked if asked in ("accept", "inbox", "demo") else "run"
+    return "monthly" if has_home_settings and asked in (None, "monthly") else "run"
+
+
+def _is_home_settings(home: Home, settings: Settings) -> bool:
+    """Where the work is done, and who is told of it, changes no figure."""
+    ignored = {"service", "workers", "dask"}
+    try:
+        return settings.model_dump(exclude=ignored) == load_settings(home).model_dump(exclude=ignored)
+    except InputError:
+        return False
+
+
+def _starter(typed: str | None) -> str | None:
+    """The name that was typed, or else the signed-in user, on a server that has user accounts."""
+    creator = this_run().created_by
+    user = creator.display_value if creator and str(creator.type).upper() == "USER" else None
+    return typed_name(typed or user or "")[:LONGEST_NAME] or None
 
 
 def _stated(home: Home, settings: dict[str, Any]) -> Settings:

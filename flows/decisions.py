@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from prefect import State, flow
 from prefect.states import Completed
@@ -13,6 +13,8 @@ from flows.locks import holding, run_lock
 from flows.notifying import announce_failure, notify
 from flows.overriding import losses_of, settings_of
 from flows.states import failure, name_run
+from opcap.assessment.document_types import Origin
+from opcap.assessment.history import Provenance
 from opcap.assessment.run import Run, new_run_id
 from opcap.config.loading import existing_home, load_settings
 from opcap.core.errors import OpcapError
@@ -75,11 +77,11 @@ def override_run(
             run_id = unused_run_id(run_id or new_run_id(), archive)
             decision = deciding.override(archive, stopped.run_id, by, reason, run_id)
             (files, ticket), settings = losses_of(archive, stopped), settings_of(archive, stopped)
-            pending.stage_decision(archive.home, decision)
-            for warning in signing.store(archive.home, [stopped.run_id]):
+            for warning in signing.record(archive.home, archive.ledger(), decision)[1]:
                 say(warning, logging.WARNING, aloud=True)
-            origin = archive.document(stopped.run_id)["origin"]
-            return execute(archive.home, Run(run_id, origin, settings, stopped.ticket), files, ticket)
+            provenance = Provenance(started_by=decision.decided_by)
+            rerun = Run(run_id, cast(Origin, stopped.origin), settings, stopped.ticket, provenance=provenance)
+            return execute(archive.home, rerun, files, ticket)
     except OpcapError as error:
         name_run(str(error))
         return failure(error)

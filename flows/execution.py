@@ -5,6 +5,7 @@ import logging
 import re
 import traceback
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from prefect.states import Completed
 
 from flows.admission import admission
 from flows.flow_runs import is_cancelled
-from flows.intake import on_files, on_history
+from flows.intake import run_steps
 from flows.links import report_link
 from flows.notifying import notify_completed
 from flows.overriding import keep_files
@@ -42,6 +43,7 @@ _INTERRUPTED = "The run was interrupted before it finished: its process was stop
 
 def execute(home: Home, run: Run, files: Sequence[Path], ticket: Ticket | None = None) -> State[Any]:
     """Run on the files, or without any on the history. It needs the home's run lock."""
+    run = replace(run, provenance=replace(run.provenance, flow_run_id=str(this_run().id)))
     label_run(RUN_ID_LABEL, run.run_id)
     name_run(_name(run, files, "running"))
     link = report_link(home, run.run_id, run.settings.service.reports_url)
@@ -90,9 +92,8 @@ def _assess_and_archive(
 
     def steps(run: Run) -> Iterator[Run]:
         nonlocal runner
-        runner, archive = stack.enter_context(task_runner(run.settings)), Archive(home)
-        stages = on_files(archive, run, runner, list(files)) if files else on_history(archive, run, runner)
-        for later in stages:
+        runner = stack.enter_context(task_runner(run.settings))
+        for later in run_steps(Archive(home), run, runner, files):
             yield later
             if later.title != run.title:
                 name_run(_name(later, files, "running"))

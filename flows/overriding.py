@@ -14,9 +14,6 @@ from opcap.tables.source import read_bytes
 from warehouse.archive import Archive
 from warehouse.ledger import RunSummary
 
-#: The code of the note which says that a trial ran on the history.
-TRIAL_ON_HISTORY = "trial_on_history"
-
 
 def keep_files(home: Home, run_id: str, files: Sequence[Path]) -> None:
     """Copy a stopped run's files into the home, since their owner may change or move them."""
@@ -45,13 +42,13 @@ def losses_of(archive: Archive, stopped: RunSummary) -> tuple[list[Path], Ticket
         return [file], ticket
     if files := sorted((home.stopped / stopped.run_id).glob("*/*")):
         return files, None
-    codes = {note["code"] for note in archive.document(stopped.run_id)["details"]["notes"]}
-    if stopped.origin != "monthly" and TRIAL_ON_HISTORY not in codes:
+    provenance = ledger.provenance[stopped.run_id]
+    if provenance.extracts or not provenance.built_on:
         raise InputError(
             f"The files of run {stopped.run_id} are not in {home.stopped}. Run them again, and override "
             "that run."
         )
-    if ledger.history(ledger.position(stopped.run_id)) != ledger.history():
+    if ledger.history() != [each for each in provenance.built_on if ledger.archived[ledger.position(each)].is_history]:
         raise InputError(
             f"The history has changed since run {stopped.run_id}. Start a new run with `opcap monthly`, "
             "and override that one if it stops."

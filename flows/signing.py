@@ -1,17 +1,17 @@
 """Approving and withdrawing, for the command line and the deployments alike. Nothing here imports Prefect."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from flows.locks import holding, run_lock
-from opcap.core.errors import StorageError
+from opcap.core.errors import OpcapError
 from opcap.core.wording import listed
 from opcap.home.folders import Home
-from warehouse import deciding
+from warehouse import deciding, pending
 from warehouse.archive import Archive
-from warehouse.ledger import Decision, Ledger, RunSummary
+from warehouse.ledger import Decision, RunLedger, RunSummary
 from warehouse.record import capital_of
-from warehouse.reports import write_report
+from warehouse.reports import refresh_reports
 
 Waiting = Callable[[], object]
 
@@ -31,83 +31,114 @@ def approve(
     home: Home, run: str, by: str, reason: str | None, four_eyes: bool, waiting: Waiting = lambda: None
 ) -> Outcome:
     """Make a run the official figure of its as-of month."""
-    archive = Archive(home)
     # "latest" is the run that the person saw, and not one that ends while this waits.
-    found = archive.find(run)
+    found = Archive(home).find(run)
     with holding(run_lock(home), waiting):
-        before = archive.ledger()
-        decision = deciding.approve(archive, found.run_id, by, reason, four_eyes=four_eyes)
-        replaced = [
-            each
-            for each in before.official()
-            if _month(each) == _month(found) and each.run_id != found.run_id
-        ]
-        warnings = store(home, [found.run_id, *(each.run_id for each in replaced)])
-    if found.origin == "demo":
+        with Archive(home).visit() as archive:
+            decision = deciding.approve(archive, found.run_id, by, reason, four_eyes=four_eyes)
+            ledger, capital = archive.ledger(), capital_of(archive, found)
+            notes = [
+                f"It takes the place of run {each.run_id}, with {capital_of(archive, each)}."
+                for each in ledger.official()
+                if each.month == found.month and each.run_id != found.run_id
+            ]
+        ledger, warnings = record(home, ledger, decision)
+    approved = ledger.run(found.run_id)
+    if approved.origin == "demo":
         warnings.append("This run is a demonstration on generated data.")
-    elif before.history() and not before.extracts_of(found.run_id):
-        warnings.append("This run is a trial: it was not made on the accepted history.")
-    message = f"Run {found.run_id} is the official figure for {_month(found)}: {capital_of(archive, found)}."
-    notes = [
-        f"It takes the place of run {each.run_id}, with {capital_of(archive, each)}." for each in replaced
-    ]
-    return Outcome(decision, archive.find(found.run_id), message, warnings, notes)
+    elif approved.is_trial and ledger.history():
+        is_on_history = ledger.extracts_of(found.run_id) == ledger.history()
+        basis = "on the history, but with other settings" if is_on_history else "outside the accepted history"
+        warnings.append(f"This run is a trial: it was made {basis}.")
+    warnings += [str(approved.restated)] if approved.restated else []
+    message = f"Run {found.run_id} is the official figure for {found.month}: {capital}."
+    return Outcome(decision, approved, message, warnings, notes)
 
 
-def withdraw(home: Home, run: str, by: str, reason: str, waiting: Waiting = lambda: None) -> Outcome:
-    """Take a run, and the extract that it accepted, out of the history."""
-    archive = Archive(home)
-    found = archive.find(run)
+def withdraw(
+    home: Home,
+    run: str,
+    by: str,
+    reason: str,
+    waiting: Waiting = lambda: None,
+    *,
+    is_content_bad: bool = True,
+) -> Outcome:
+    """Withdraw a run, and take the extract that it accepted out of the history."""
+    found = Archive(home).find(run)
     with holding(run_lock(home), waiting):
-        decision = deciding.withdraw(archive, found.run_id, by, reason)
-        after = archive.ledger()
-        restored = [each for each in after.official() if found.is_official and _month(each) == _month(found)]
-        warnings = store(home, [found.run_id, *decision.affected_runs, *(each.run_id for each in restored)])
+        with Archive(home).visit() as archive:
+            decision = deciding.withdraw(archive, found.run_id, by, reason, is_content_bad=is_content_bad)
+            before = archive.ledger()
+        found = before.run(found.run_id)
+        after, warnings = record(home, before, decision)
     warnings += [
-        f"The official figure for {_month(each)}, run {each.run_id}, used this extract. Approve a new run "
+        f"The official figure for {each.month}, run {each.run_id}, used this extract. Approve a new run "
         "for that month, or withdraw that one too."
         for each in after.official()
         if each.run_id in decision.affected_runs
     ]
-    notes = _history_notes(after, decision) if found.is_history else []
+    notes = list(_history_notes(after, decision)) if found.is_history else []
+    if not found.is_history:
+        warnings.append(_nothing_left_the_history(after, found))
     if found.is_official:
-        successor = f"is run {restored[0].run_id} again" if restored else "is gone; approve another run"
-        notes.append(f"The official figure for {_month(found)} {successor}.")
-    return Outcome(decision, archive.find(found.run_id), f"Run {found.run_id} is withdrawn.", warnings, notes)
+        restored = [each.run_id for each in after.official() if each.month == found.month]
+        successor = f"is run {restored[0]} again" if restored else "is gone; approve another run"
+        notes.append(f"The official figure for {found.month} {successor}.")
+    return Outcome(decision, after.run(found.run_id), f"Run {found.run_id} is withdrawn.", warnings, notes)
 
 
-def store(home: Home, changed_runs: list[str]) -> list[str]:
-    """Archive a decision and show it in the reports. It is safe in `pending/`, so a fault only warns."""
-    archive, warnings = Archive(home), []
+def record(home: Home, ledger: RunLedger, decision: Decision) -> tuple[RunLedger, list[str]]:
+    """Make a decision count, archive it, and show it in the reports. It needs the run lock.
+
+    Returns:
+        The ledger with the decision, and warnings. The decision counts once it is in `pending/`, so any
+        fault after that is only a warning.
+    """
+    archive, warnings, after = Archive(home), [], ledger.after(decision)
+    pending.stage_decision(home, decision)
     try:
         archive.flush(wait=2)
-    except StorageError as error:
+        # An approval has the warehouse compare the postings of one more month.
+        after = archive.ledger()
+    except (OpcapError, OSError) as error:
         warnings.append(
-            f"{error} The decision counts and is kept in {home.pending}; the next run or `opcap serve` "
-            "will archive it."
+            f"{str(error).partition('. ')[0].rstrip('.')}. The decision counts and is kept in {home.pending}; "
+            "the next run or `opcap serve` will archive it."
         )
-    try:
-        for run_id in changed_runs:
-            write_report(archive, archive.document(run_id))
-    except StorageError as error:
-        warnings.append(f"A report does not show the decision yet; `opcap report` writes it again. {error}")
-    return warnings
+    return after, warnings + refresh_reports(archive, after)
 
 
-def _history_notes(ledger: Ledger, decision: Decision) -> list[str]:
-    history = ledger.history()
-    notes = [
-        f"The history now ends with the extract of run {history[-1]}."
-        if history
-        else "There is no history now."
-    ]
+def _history_notes(ledger: RunLedger, decision: Decision) -> Iterator[str]:
+    yield f"This extract left the history: {_files(ledger, [decision.run_id])}."
+    if decision.same_extract_runs:
+        yield (
+            f"It had also been accepted by run {listed(decision.same_extract_runs)}, and left there too. "
+            "If the file is right, accept it again."
+        )
+    if history := ledger.history():
+        yield f"The history now ends with the extract of run {history[-1]}, {_files(ledger, history[-1:])}."
+    else:
+        yield "There is no history now."
     if decision.affected_runs:
-        notes.append(
-            f"These later runs used the withdrawn extract, and can no longer be approved: "
+        yield (
+            f"These runs used the withdrawn extract, and can no longer be approved: "
             f"{listed(decision.affected_runs)}. `opcap monthly` gives the figure without it."
         )
-    return notes
 
 
-def _month(run: RunSummary) -> str:
-    return f"{run.as_of:%Y-%m}"
+def _nothing_left_the_history(ledger: RunLedger, run: RunSummary) -> str:
+    """Someone who withdraws a monthly run or a trial may well mean the extract that it read."""
+    same_files = ledger.with_extracts(ledger.provenance[run.run_id].extracts)
+    sources = [*ledger.extracts_of(run.run_id), *(each.run_id for each in same_files)]
+    text = "No extract left the history, because this run accepted none."
+    if accepted := [run_id for run_id in sources if ledger.run(run_id).is_history]:
+        return (
+            f"{text} Its newest extract, {_files(ledger, accepted[-1:])}, is still accepted. If that is "
+            f"wrong, withdraw the run that accepted it: `opcap withdraw {accepted[-1]}`."
+        )
+    return text
+
+
+def _files(ledger: RunLedger, run_ids: Iterable[str]) -> str:
+    return listed(each.name for run_id in run_ids for each in ledger.provenance[run_id].extracts)

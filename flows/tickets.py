@@ -13,7 +13,8 @@ def put_away_cancelled(home: Home, ticket_name: str | None, run_id: str | None =
     inbox, news = Inbox(home), []
     for run in Archive(home).ledger().usable():
         if run.run_id == run_id or (ticket_name and run.ticket == ticket_name):
-            signing.withdraw(home, run.run_id, "Prefect", "It was cancelled just after it had been archived.")
+            reason = "It was cancelled just after it had been archived."
+            signing.withdraw(home, run.run_id, "Prefect", reason, is_content_bad=False)
     if ticket_name and (ticket := inbox.ticket(ticket_name) or inbox.closed(ticket_name, "accepted")):
         news.append(
             f"{(ticket.original() or ticket.file).name} was not accepted, because its run was cancelled."

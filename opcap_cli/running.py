@@ -1,11 +1,12 @@
 """Starting a flow from the command line, with its server and its progress on the terminal."""
 
 import gc
+import getpass
 import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from flows.environment import use_home
@@ -79,7 +80,14 @@ def run_capital(context: Context, server: Server, **parameters: Any) -> int:
     settings = parameters.pop("settings", context.settings).model_dump(
         mode="json", by_alias=True, exclude_unset=True
     )
-    return run_and_show(context, server, capital_run, settings=settings, **parameters)
+    return run_and_show(context, server, capital_run, settings=settings, by=_starter(context), **parameters)
+
+
+def _starter(context: Context) -> str | None:
+    """The name given with --by, or else the login name."""
+    with suppress(OSError, KeyError):
+        return getattr(context.args, "by", None) or getpass.getuser()
+    return None
 
 
 def run_and_show(context: Context, server: Server, flow: "Flow[..., Any]", **parameters: Any) -> int:

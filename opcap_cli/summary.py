@@ -5,13 +5,14 @@ from typing import Any
 
 from opcap.assessment.document import published
 from opcap.assessment.document_types import Document
-from opcap.core.formatting import number
+from opcap.core.formatting import number, percent
 from opcap.core.wording import counted
 from opcap.report.summary import measure_rows, model_rows
 from opcap_cli.context import Context
 from opcap_cli.data_lines import data_lines
 from opcap_cli.text import bullets, table
 from warehouse.archive import Archive
+from warehouse.ledger import PAST_TENSE
 from warehouse.record import with_record
 
 LARGEST_CELLS = 10
@@ -22,21 +23,23 @@ def show_run(context: Context, document: Document) -> None:
     shown = published(with_record(Archive(home), document))
     shown["report"] = document["report"] and str(home.root / document["report"])
     shown["set_aside_file"] = str(home.set_aside(run_id)) if home.set_aside(run_id).exists() else None
+    shown["warnings"] = [*shown["restatements"], *shown["warnings"]]
     if Archive(home).is_pending(run_id):
         waiting = (
             f"This run is not in the warehouse yet: it is kept in {home.pending} until the warehouse is free."
         )
-        shown["warnings"] = [waiting, *document["warnings"]]
+        shown["warnings"] = [waiting, *shown["warnings"]]
     context.emit(shown, _run_lines({**document, **shown}))
 
 
 def _run_lines(document: Mapping[str, Any]) -> list[str]:
     as_of = f", as of {document['as_of']}" if document["as_of"] else ""
-    lines = ["", f"Run {document['run_id']} {document['status']}{as_of}"]
+    standing = f" ({', '.join(document['standing'])})" if document["standing"] else ""
+    lines = ["", f"Run {document['run_id']} {document['status']}{as_of}{standing}"]
     if document["data"]:
         lines += ["", *data_lines(document["data"])]
     if document["entity"]:
-        lines += ["", *table(None, measure_rows(document))]
+        lines += ["", *table(None, [*measure_rows(document), *_last_month_rows(document)])]
         lines += [
             "",
             *table(None, model_rows(document)),
@@ -50,8 +53,16 @@ def _run_lines(document: Mapping[str, Any]) -> list[str]:
     return [*lines, "", *(f"{title}: {path}" for title, path in places if path)]
 
 
+def _last_month_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Unless the movement, which has a row of its own, is since the same run."""
+    last, details = document["since_last_month"], document["details"]
+    if not last or (details.get("movement") and details["previous_run_id"] == last["run_id"]):
+        return []
+    return [(f"Change since {last['as_of']}, run {last['run_id']}", percent(last["change"], signed=True))]
+
+
 def _decision_line(decision: Mapping[str, Any]) -> str:
-    done = {"approve": "approved", "withdraw": "withdrew", "override": "overrode"}[decision["kind"]]
+    done = PAST_TENSE[decision["kind"]]
     when, why = decision["decided_at"][:16].replace("T", " "), decision["reason"]
     return (
         f"{decision['decided_by']} {done} run {decision['run_id']} on {when} UTC{f': {why}' if why else '.'}"

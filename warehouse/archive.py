@@ -18,25 +18,27 @@ from opcap.core.files import storage_error
 from opcap.home.folders import Home
 from warehouse import schema
 from warehouse.connection import Busy, Connection, connect, copy_file, sql
-from warehouse.ledger import Decision, Ledger, RunSummary
+from warehouse.ledger import RunLedger, RunSummary
 from warehouse.pending import is_anything_pending, pending_decisions, pending_runs, read_decision
-from warehouse.writing import insert_decision, insert_run
+from warehouse.provenance import read_ledger
+from warehouse.writing import insert
 
 __all__ = ["Archive", "RunSummary"]
 
 
 @dataclass(frozen=True)
 class Archive:
-    """A `run` argument is an id, a unique start of one, or "latest"."""
+    """A `run` argument is an id, a unique start of one, "latest", or the id of its flow run in Prefect."""
 
     home: Home
     _open: Connection | None = field(default=None, repr=False, compare=False)
+    _ledger: RunLedger | None = field(default=None, repr=False, compare=False)
 
     @contextmanager
     def visit(self) -> Iterator["Archive"]:
         """For several reads in a row, which then share one opening of the file, or one copy of it."""
         with self._reading() as connection:
-            yield replace(self, _open=connection)
+            yield replace(self, _open=connection, _ledger=self._ledger or read_ledger(connection))
 
     def flush(self, wait: float) -> None:
         """Move what is pending into the warehouse. Raises `Busy` if it stays open elsewhere."""
@@ -44,10 +46,7 @@ class Archive:
         if waiting or decisions:
             schema.prepare(self.home.warehouse, wait)
             with connect(self.home.warehouse, read_only=False, wait=wait) as connection:
-                for run in waiting:
-                    insert_run(connection, run)
-                for file in decisions:
-                    insert_decision(connection, read_decision(file))
+                insert(connection, waiting, [read_decision(file) for file in decisions])
                 connection.execute("CHECKPOINT")
             for run in waiting:
                 run.discard()
@@ -61,16 +60,26 @@ class Archive:
         """Newest first."""
         return self.ledger().runs
 
-    def ledger(self) -> Ledger:
+    def ledger(self) -> RunLedger:
         # In this order, a run that moves into a new warehouse meanwhile is seen in one or the other.
-        if not is_anything_pending(self.home) and not self.home.warehouse.exists():
-            return Ledger([], set(), [])
+        if not (self._open or is_anything_pending(self.home) or self.home.warehouse.exists()):
+            return RunLedger()
         with self._reading() as connection:
-            return _ledger(connection)
+            return self._ledger or read_ledger(connection)
 
     def find(self, run: str) -> RunSummary:
-        with self._reading() as connection:
-            return self._find(connection, run)
+        ledger = self.ledger()
+        if not (runs := ledger.runs):
+            raise InputError(
+                f"There are no runs in {self.home.root} yet. Try `opcap run FILE`, or another --home."
+            )
+        run = run.strip()
+        exact = [each for each in runs if run in (each.run_id, ledger.provenance[each.run_id].flow_run_id)]
+        matches = exact[:1] or [each for each in runs if run and each.run_id.startswith(run)]
+        if len(matches := runs[:1] if run == "latest" else matches) != 1:
+            problem = f"{len(matches)} runs start with" if matches else "No run starts with"
+            raise InputError(f"{problem} {run!r} in {self.home.root}. `opcap runs` lists them.")
+        return matches[0]
 
     def increment_record(self, run_id: str) -> dict[str, Any] | None:
         """`Extract.to_record` of the increment that a run merged, if it kept one."""
@@ -117,17 +126,7 @@ class Archive:
         )
 
     def _find(self, connection: Connection, run: str) -> RunSummary:
-        runs = _ledger(connection).runs
-        if not runs:
-            raise InputError(
-                f"There are no runs in {self.home.root} yet. Try `opcap run FILE`, or another --home."
-            )
-        matches = runs[:1] if run == "latest" else [each for each in runs if each.run_id.startswith(run)]
-        matches = [each for each in matches if each.run_id == run] or matches
-        if len(matches) != 1:
-            problem = f"{len(matches)} runs start with" if matches else "No run starts with"
-            raise InputError(f"{problem} {run!r} in {self.home.root}. `opcap runs` lists them.")
-        return matches[0]
+        return replace(self, _open=connection, _ledger=self._ledger or read_ledger(connection)).find(run)
 
     @contextmanager
     def _reading(self) -> Iterator[Connection]:
@@ -165,33 +164,12 @@ class Archive:
             with connect(scratch, read_only=False, copy_of=path) as connection:
                 if not schema.is_current(connection, path):
                     schema.migrate(connection, path)
-                for run in waiting:
-                    insert_run(connection, run)
-                for file in decisions:
-                    insert_decision(connection, read_decision(file))
+                insert(connection, waiting, [read_decision(file) for file in decisions])
         except OSError as error:
             if all(each.exists() for each in (*decisions, *(run.folder for run in waiting))):
                 raise storage_error(scratch, error) from error
             return False
         return True
-
-
-def _ledger(connection: Connection) -> Ledger:
-    rows = connection.execute(sql("runs")).fetchall()
-    return Ledger(
-        [RunSummary(*row[:-1]) for row in rows],
-        {row[0] for row in rows if json.loads(row[-1])["extracts"] == "increments"},
-        [_decision(*row) for row in connection.execute(sql("decisions")).fetchall()],
-    )
-
-
-def _decision(checks: str, affected_runs: str, rerun_id: str | None, *others: Any) -> Decision:
-    return replace(
-        Decision(*others),
-        checks=json.loads(checks),
-        rerun_id=rerun_id,
-        affected_runs=json.loads(affected_runs),
-    )
 
 
 def _texts(connection: Connection, run_id: str) -> tuple[str, str]:

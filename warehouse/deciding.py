@@ -1,4 +1,4 @@
-"""The rules of approving, withdrawing and overriding. Each function needs the home's run lock."""
+"""The rules of each decision. A function gives the decision or refuses it; the caller records it."""
 
 import datetime as dt
 import secrets
@@ -9,9 +9,8 @@ from typing import Any
 
 from opcap.core.errors import InputError
 from opcap.core.wording import listed
-from warehouse import pending
 from warehouse.archive import Archive
-from warehouse.ledger import Decision, DecisionKind, Ledger, RunSummary
+from warehouse.ledger import Decision, DecisionKind, RunLedger, RunSummary
 
 LONGEST_NAME, LONGEST_REASON = 200, 5_000
 #: Past these checks there is no figure to compute. Runs of format 1 did not record that with each check.
@@ -27,34 +26,43 @@ def approve(archive: Archive, run: str, by: str, reason: str | None, *, four_eye
     """Make a completed run the official figure of its as-of month."""
     ledger, found = archive.ledger(), archive.find(run)
     decision = _decision(ledger, "approve", found, by, reason)
-    _require_completed(found, "approve")
-    if found.uses_withdrawn_extract:
+    _require_usable(ledger, found, "approve")
+    if four_eyes:
+        _require_second_person(ledger, found, by, "approve")
+    if not decision.reason and found.is_trial:
         raise InputError(
-            f"Run {found.run_id} used an extract that has since been withdrawn. Start a run on the history "
-            "as it is now, with `opcap monthly`, and approve that one."
+            f"Run {found.run_id} is a trial: it was made on other files or settings than the home's own. "
+            "Say why it should be the official figure, with --reason TEXT."
         )
-    for earlier in ledger.decisions_on(found.run_id) if four_eyes else ():
-        if earlier.kind == "override" and _person(earlier.decided_by) == _person(by):
+    for other in ledger.official() if not decision.reason else ():
+        if other.month == found.month and other.run_id != found.run_id:
             raise InputError(
-                f"{earlier.decided_by} overrode the checks that stopped run {earlier.run_id}, and run "
-                f"{found.run_id} rests on that. With service.four_eyes set, someone else must approve it."
+                f"Run {other.run_id} is the official figure for {other.month}. Say why run {found.run_id} "
+                "replaces it, with --reason TEXT."
             )
-    return _recorded(archive, decision)
+    return decision
 
 
-def withdraw(archive: Archive, run: str, by: str, reason: str) -> Decision:
-    """Take a completed run, and the extract that it accepted, out of the history."""
+def withdraw(archive: Archive, run: str, by: str, reason: str, *, is_content_bad: bool = True) -> Decision:
+    """Withdraw a completed run, and take the extract that it accepted out of the history.
+
+    With `is_content_bad`, the extract also leaves the history wherever another run has accepted it.
+    """
     ledger, found = archive.ledger(), archive.find(run)
     decision = _decision(ledger, "withdraw", found, by, reason)
     _require_completed(found, "withdraw")
+    if found.is_history and is_content_bad:
+        same = ledger.with_extracts(ledger.provenance[found.run_id].extracts)
+        others = [each.run_id for each in same if each.is_history and each.run_id != found.run_id]
+        decision = replace(decision, same_extract_runs=others)
     affected = [
-        other.run_id
-        for other in ledger.archived
-        if other.status == "completed"
-        and other.run_id != found.run_id
-        and found.run_id in ledger.extracts_of(other.run_id)
+        after.run_id
+        for before, after in zip(ledger.runs, ledger.after(decision).runs, strict=True)
+        if after.status == "completed"
+        and after.uses_withdrawn_extract
+        and (not before.uses_withdrawn_extract or found.run_id in ledger.extracts_of(after.run_id))
     ]
-    return _recorded(archive, replace(decision, affected_runs=affected))
+    return replace(decision, affected_runs=affected[::-1])
 
 
 def override(archive: Archive, run: str, by: str, reason: str, rerun_id: str) -> Decision:
@@ -80,12 +88,17 @@ def override(archive: Archive, run: str, by: str, reason: str, rerun_id: str) ->
     return replace(decision, checks=[check["code"] for check in stops], rerun_id=rerun_id)
 
 
+def typed_name(name: str) -> str:
+    """A person's name as it is recorded."""
+    return " ".join(_text(name).split())
+
+
 def _can_be_overridden(check: Mapping[str, Any]) -> bool:
     return check.get("can_be_overridden", check["code"] not in _FATAL)
 
 
-def _decision(ledger: Ledger, kind: DecisionKind, run: RunSummary, by: str, reason: str | None) -> Decision:
-    by, reason = " ".join(_text(by).split()), _text(reason or "").strip() or None
+def _decision(ledger: RunLedger, kind: DecisionKind, run: RunSummary, by: str, reason: str | None) -> Decision:
+    by, reason = typed_name(by), _text(reason or "").strip() or None
     if not by:
         raise InputError(f"Say who decides to {kind} run {run.run_id}, with --by NAME.")
     if not reason and kind != "approve":
@@ -99,6 +112,35 @@ def _decision(ledger: Ledger, kind: DecisionKind, run: RunSummary, by: str, reas
     return Decision(number, kind, run.run_id, by, now, reason, len(ledger.archived))
 
 
+def _require_usable(ledger: RunLedger, run: RunSummary, action: str) -> None:
+    _require_completed(run, action)
+    frozen = ledger.provenance[run.run_id].frozen_run_id
+    if frozen and not ledger.run(frozen).is_usable:
+        raise InputError(
+            f"Run {run.run_id} used the frozen model of run {frozen}, which has since been withdrawn or used "
+            f"a withdrawn extract. Unfreeze that model, start a run with `opcap monthly`, and {action} that."
+        )
+    if run.uses_withdrawn_extract:
+        raise InputError(
+            f"Run {run.run_id} used an extract that has since been withdrawn. Start a run on the history "
+            f"as it is now, with `opcap monthly`, and {action} that one."
+        )
+
+
+def _require_second_person(ledger: RunLedger, run: RunSummary, by: str, action: str) -> None:
+    """Nobody may sign who started the run, or a run that it rests on, or who overrode a check for either."""
+    overrides = [each for each in ledger.decisions_on(run.run_id) if each.kind == "override"]
+    started = [run.run_id, *ledger.extracts_of(run.run_id), *(each.run_id for each in overrides)]
+    involved = [(each.decided_by, "overrode the checks that stopped", each.run_id) for each in overrides]
+    involved += [(ledger.run(run_id).started_by or "", "started", run_id) for run_id in started]
+    for name, deed, run_id in involved:
+        if _person(name) == _person(by):
+            link = "" if run_id == run.run_id else f", and run {run.run_id} rests on that"
+            raise InputError(
+                f"{name} {deed} run {run_id}{link}. With service.four_eyes set, someone else must {action} it."
+            )
+
+
 def _require_completed(run: RunSummary, action: str) -> None:
     if run.status != "completed":
         raise InputError(
@@ -110,12 +152,6 @@ def _require_completed(run: RunSummary, action: str) -> None:
             f"Run {run.run_id} was withdrawn by {run.withdrawn.by} on {run.withdrawn.at:%Y-%m-%d}, so there "
             f"is nothing to {action}. To have its extract back, drop it in the inbox again."
         )
-
-
-def _recorded(archive: Archive, decision: Decision) -> Decision:
-    """It counts from here on. `Archive.flush` moves it into the warehouse."""
-    pending.stage_decision(archive.home, decision)
-    return decision
 
 
 def _text(typed: str) -> str:

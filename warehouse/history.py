@@ -9,16 +9,16 @@ import pandas as pd
 from opcap.extracts.extract import Extract
 from opcap.extracts.increments import merge_increments
 from warehouse.archive import Archive
-from warehouse.ledger import Ledger
+from warehouse.ledger import RunLedger
 
 
-def history_extract(archive: Archive, ledger: Ledger) -> Extract | None:
+def history_extract(archive: Archive, ledger: RunLedger) -> Extract | None:
     """None if no extract has been accepted, or all have been withdrawn."""
     history = ledger.history()
     return _merged(archive, ledger, history) if history else None
 
 
-def history_end(archive: Archive, ledger: Ledger, extract: Extract) -> dt.date | None:
+def history_end(archive: Archive, ledger: RunLedger, extract: Extract) -> dt.date | None:
     """The history's last day: its newest run's as-of date, unless a withdrawn extract may have set that."""
     history = ledger.history()
     newest = ledger.archived[ledger.position(history[-1])]
@@ -28,13 +28,19 @@ def history_end(archive: Archive, ledger: Ledger, extract: Extract) -> dt.date |
     return _default_end(archive, newest.run_id, extract)
 
 
+def accepted_extract(archive: Archive, ledger: RunLedger, run_id: str) -> Extract:
+    """The extract that a run accepted, without the history that it was merged into."""
+    is_merged = ledger.provenance[run_id].built_on
+    return _increment(archive, ledger, run_id) if is_merged else archive.completed(run_id).inputs.extract
+
+
 def _default_end(archive: Archive, run_id: str, extract: Extract) -> dt.date | None:
     """The as-of date that the run would have found for itself in this extract."""
     run = archive.completed(run_id)
     return replace(run.inputs, extract=extract).book(run.settings).summary.window.end
 
 
-def _merged(archive: Archive, ledger: Ledger, history: Sequence[str]) -> Extract:
+def _merged(archive: Archive, ledger: RunLedger, history: Sequence[str]) -> Extract:
     """A run holds the history as it stood then. If part of that is withdrawn, the rest is merged anew."""
     *earlier, newest = history
     if ledger.extracts_of(newest) == list(history):
@@ -43,7 +49,7 @@ def _merged(archive: Archive, ledger: Ledger, history: Sequence[str]) -> Extract
     return merge_increments(_merged(archive, ledger, earlier), increment) if earlier else increment
 
 
-def _increment(archive: Archive, ledger: Ledger, run_id: str) -> Extract:
+def _increment(archive: Archive, ledger: RunLedger, run_id: str) -> Extract:
     """The extract that a run accepted, picked out of the merged one that it archived."""
     merged = archive.completed(run_id).inputs.extract
     record = archive.increment_record(run_id) or _inferred(archive, ledger, run_id, merged).to_record()
@@ -58,7 +64,7 @@ def _increment(archive: Archive, ledger: Ledger, run_id: str) -> Extract:
     return Extract.from_record(record, own_rows(merged.postings), own_rows(merged.set_aside))
 
 
-def _inferred(archive: Archive, ledger: Ledger, run_id: str, merged: Extract) -> Extract:
+def _inferred(archive: Archive, ledger: RunLedger, run_id: str, merged: Extract) -> Extract:
     """For a run of format 1, which kept no record of its increment: what the merge added."""
     earlier = _merged(archive, ledger, ledger.extracts_of(run_id)[:-1])
     counts = {

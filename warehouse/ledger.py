@@ -1,15 +1,30 @@
-"""The runs and decisions of a home, and what follows from them: the history and the official figures.
+"""The runs and decisions of a home, and the standing of each run that follows from them.
 
-Runs and decisions are only ever appended. Everything else here is worked out from those two lists.
+Runs and decisions are only ever appended. `RunLedger.runs` derives all else from those two lists, and the
+commands, the UI, the index, the reports and the warehouse's `run_standing` table all take it from there.
 """
 
 import datetime as dt
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
-DecisionKind = Literal["approve", "withdraw", "override"]
+from opcap.assessment.history import ExtractContent, Provenance
+
+DecisionKind = Literal["approve", "withdraw", "override", "freeze", "unfreeze"]
+PAST_TENSE = {
+    "approve": "approved",
+    "withdraw": "withdrew",
+    "override": "overrode",
+    "freeze": "froze the model of",
+    "unfreeze": "unfroze the model of",
+}
+#: The runs of one series are compared with each other: whether their data is generated, and their currency.
+Series = tuple[bool, str | None]
 
 
 @dataclass(frozen=True)
@@ -23,7 +38,7 @@ class Signature:
 
 @dataclass(frozen=True)
 class Decision:
-    """An approval, a withdrawal or an override of one run: a row of the `decisions` table."""
+    """A person's decision on one run: a row of the `decisions` table."""
 
     decision_id: str
     kind: DecisionKind
@@ -36,8 +51,12 @@ class Decision:
     #: An override's codes of the checks that it passes, and the run that it starts.
     checks: Sequence[str] = ()
     rerun_id: str | None = None
-    #: The later runs whose losses include the extract that a withdrawal takes out.
+    #: The other runs whose losses include the extract that a withdrawal takes out.
     affected_runs: Sequence[str] = ()
+    #: Those of them that had accepted the same extract. They leave the history too.
+    same_extract_runs: Sequence[str] = ()
+    #: The last day for which a freeze is meant to hold.
+    until: dt.date | None = None
 
     @property
     def signature(self) -> Signature:
@@ -45,8 +64,40 @@ class Decision:
 
 
 @dataclass(frozen=True)
+class LastMonth:
+    """The run of an earlier month that a run is compared with."""
+
+    as_of: dt.date | None
+    run_id: str
+    capital_at_risk: float | None
+    #: The relative change in capital since then.
+    change: float | None
+    is_official: bool
+
+
+@dataclass(frozen=True)
+class Restatement:
+    """The history's postings in an approved month are no longer those that the official figure used."""
+
+    month: str
+    official_run_id: str
+    #: The run since which they differ.
+    run_id: str
+    postings_before: int
+    postings_now: int
+
+    def __str__(self) -> str:
+        added = self.postings_now - self.postings_before
+        change = f"{self.postings_now:,} postings, not {self.postings_before:,}" if added else "other amounts"
+        return (
+            f"The official figure for {self.month}, run {self.official_run_id}, is restated: since run "
+            f"{self.run_id}, the history has {change} in that month."
+        )
+
+
+@dataclass(frozen=True)
 class RunSummary:
-    """One entry of `opcap runs`."""
+    """A run and its standing: one entry of `opcap runs`."""
 
     run_id: str
     status: str
@@ -64,117 +115,302 @@ class RunSummary:
     overridden: Signature | None = None
     #: Of its as-of month's runs that are not withdrawn, it was approved last.
     is_official: bool = False
+    #: Its losses, or those behind the frozen model that it used, include a withdrawn extract.
     uses_withdrawn_extract: bool = False
+    #: It was made on other files or other settings than the home's own.
+    is_trial: bool = False
+    started_by: str | None = None
+    #: Its model is the one that new runs use.
+    is_frozen: bool = False
+    restated: Restatement | None = None
+    since_last_month: LastMonth | None = None
+
+    @property
+    def month(self) -> str:
+        """Its as-of month, as in "2024-03"."""
+        return str(self.as_of)[:7]
+
+    @property
+    def series(self) -> Series:
+        return self.origin == "demo", self.currency
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether it completed, and is untouched by any withdrawal."""
+        return self.status == "completed" and not (self.withdrawn or self.uses_withdrawn_extract)
+
+    @property
+    def standing(self) -> list[str]:
+        """Its standing in the words that lists and tags show."""
+        words = {
+            "withdrawn": self.withdrawn,
+            "official": self.is_official,
+            "replaced": self.approved and not (self.is_official or self.withdrawn),
+            "restated": self.restated,
+            "uses a withdrawn extract": self.uses_withdrawn_extract,
+            "frozen": self.is_frozen,
+            "trial": self.is_trial,
+            "accepted": self.is_history,
+            "overridden": self.overridden,
+        }
+        return [word for word, holds in words.items() if holds]
 
 
 @dataclass(frozen=True)
-class Ledger:
+class RunLedger:
     #: As they were archived, oldest first, with no decision applied.
-    archived: Sequence[RunSummary]
-    #: The ids of the runs that were made with `extracts = "increments"`.
-    increments: Collection[str]
-    decisions: Sequence[Decision]
+    archived: Sequence[RunSummary] = ()
+    provenance: Mapping[str, Provenance] = field(default_factory=dict)
+    decisions: Sequence[Decision] = ()
+    #: The number and the sum of the postings, by run and month, for the months that have had an approval.
+    month_totals: Mapping[tuple[str, str], tuple[int, float]] = field(default_factory=dict)
 
     @cached_property
     def runs(self) -> list[RunSummary]:
-        """Newest first, with the decisions applied."""
-        signed = {(each.kind, each.run_id): each.signature for each in self.decisions}
-        months = {run.run_id: f"{run.as_of:%Y-%m}" for run in self.archived if run.as_of}
-        official = {
-            months[each.run_id]: each.run_id
-            for each in self.decisions
-            if each.kind == "approve" and each.run_id not in self.withdrawn
-        }
-        affected = {run_id for each in self.decisions for run_id in each.affected_runs}
+        """Every run with its standing, newest first."""
+        runs = self._decided
+        on_history = [run for run in runs if run.is_usable and not run.is_trial]
         return [
             replace(
                 run,
-                is_history=run.is_history and run.run_id not in self.withdrawn,
-                approved=signed.get(("approve", run.run_id)),
-                withdrawn=signed.get(("withdraw", run.run_id)),
-                overridden=signed.get(("override", run.run_id)),
-                is_official=run.run_id in official.values(),
-                uses_withdrawn_extract=run.run_id in affected,
+                restated=self._restatement(run, on_history) if run.is_official else None,
+                since_last_month=self._since_last_month(run),
             )
-            for run in reversed(self.archived)
+            for run in reversed(runs)
         ]
 
-    @cached_property
-    def withdrawn(self) -> dict[str, int]:
-        """The withdrawn runs, each with the number of runs that were archived at its withdrawal."""
-        return {each.run_id: each.runs_before for each in self.decisions if each.kind == "withdraw"}
-
-    def history(self, runs_before: int | None = None) -> list[str]:
-        """The accepted runs whose extracts make up the history, oldest first: a snapshot, then increments.
-
-        Args:
-            runs_before: Give the history as it stood after this many runs, and not as it is now.
-        """
-        count = len(self.archived) if runs_before is None else runs_before
-        history: list[str] = []
-        for run in self.archived[:count]:
-            if run.is_history and self.withdrawn.get(run.run_id, count + 1) > count:
-                history = [*history, run.run_id] if run.run_id in self.increments else [run.run_id]
-        return history
+    def run(self, run_id: str) -> RunSummary:
+        return self.runs[-1 - self.position(run_id)]
 
     def position(self, run_id: str) -> int:
         """How many runs were archived before this one."""
-        return [run.run_id for run in self.archived].index(run_id)
+        return self._positions[run_id]
+
+    def after(self, decision: Decision) -> "RunLedger":
+        """The ledger as it is once this decision is made."""
+        return replace(self, decisions=[*self.decisions, decision])
+
+    @cached_property
+    def withdrawn(self) -> list[str]:
+        """The withdrawn runs, and those that had accepted the same extract as one of them."""
+        withdrawals = (each for each in self.decisions if each.kind == "withdraw")
+        return [run_id for each in withdrawals for run_id in (each.run_id, *each.same_extract_runs)]
+
+    def history(self) -> list[str]:
+        """The accepted runs whose extracts make up the history, oldest first: a snapshot, then increments."""
+        history: list[str] = []
+        for run in self._decided:
+            if run.is_history:
+                if not self.provenance[run.run_id].built_on:
+                    history.clear()
+                history.append(run.run_id)
+        return history
 
     def extracts_of(self, run_id: str) -> list[str]:
-        """The accepted runs whose extracts this run read. A trial counts as having read none."""
-        run = self.archived[position := self.position(run_id)]
-        if run.is_history:
-            return [*(self.history(position) if run_id in self.increments else ()), run_id]
-        return self.history(position) if run.origin == "monthly" else []
+        """The runs that brought the extracts which this run read. It is the last if it brought one itself."""
+        provenance = self.provenance[run_id]
+        has_own = provenance.extracts or self.archived[self.position(run_id)].is_history
+        return [*provenance.built_on, *([run_id] if has_own else [])]
 
-    def baseline(self, *, is_demo: bool = False) -> RunSummary | None:
-        """The run that a new one is compared with: the history's last, and a trial only without a history."""
-        usable = self.usable(is_demo=is_demo)
-        if self.history() and not is_demo:
-            return next((run for run in usable if self.extracts_of(run.run_id)), None)
-        return usable[0] if usable else None
-
-    def usable(self, *, is_demo: bool = False) -> list[RunSummary]:
-        """The completed runs untouched by a withdrawal, newest first. Generated and real data never mix."""
+    def with_extracts(self, extracts: Sequence[ExtractContent]) -> list[RunSummary]:
+        """The runs that read all of these files themselves, oldest first."""
         return [
             run
-            for run in self.runs
-            if run.status == "completed"
-            and (run.origin == "demo") == is_demo
-            and not (run.withdrawn or run.uses_withdrawn_extract)
+            for run in self._decided
+            if extracts
+            and all(any(map(each.matches, self.provenance[run.run_id].extracts)) for each in extracts)
         ]
 
     def official(self) -> list[RunSummary]:
         """One run per as-of month, oldest first."""
-        return sorted((run for run in self.runs if run.is_official), key=lambda run: str(run.as_of))
+        return sorted((run for run in self.runs if run.is_official), key=lambda run: run.month)
+
+    @cached_property
+    def restatements(self) -> list[Restatement]:
+        return [run.restated for run in self.official() if run.restated]
+
+    def warnings(self) -> list[str]:
+        """What is amiss with the official figures and the frozen model."""
+        texts = [
+            f"The official figure for {run.month}, run {run.run_id}, used a withdrawn extract."
+            for run in self.official()
+            if run.uses_withdrawn_extract
+        ]
+        if (freeze := self.freeze()) and not self.run(freeze.run_id).is_usable:
+            texts.append(
+                f"The frozen model, that of run {freeze.run_id}, is withdrawn or used a withdrawn extract. "
+                "Runs that use it cannot be approved. Unfreeze it, or freeze another."
+            )
+        return texts + [str(each) for each in self.restatements]
+
+    def usable(self, *, is_demo: bool = False) -> list[RunSummary]:
+        """The completed runs untouched by a withdrawal, newest first. Generated and real data never mix."""
+        return [run for run in self.runs if run.is_usable and (run.origin == "demo") == is_demo]
+
+    def baseline(self, *, is_demo: bool = False) -> RunSummary | None:
+        """The last usable run on the history. It is a trial only if there is no history."""
+        counts_trials = is_demo or not self.history()
+        return next((run for run in self.usable(is_demo=is_demo) if counts_trials or not run.is_trial), None)
+
+    def months(self, series: Series, before: str = "9999") -> list[RunSummary]:
+        """For each month before this one, its official run, or else its last on the history. Oldest first."""
+        months = self._months.get(series, [])
+        return months[: bisect_left(months, before, key=lambda run: run.month)]
+
+    def compared_with(self, as_of: dt.date, series: Series) -> RunSummary | None:
+        """The run that a new one is compared with: the previous month's, and in a first month the last."""
+        earlier = self.months(series, f"{as_of:%Y-%m}")
+        return earlier[-1] if earlier else self.baseline(is_demo=series[0])
+
+    def freeze(self) -> Decision | None:
+        """The freeze that is in force."""
+        last = [each for each in self.decisions if each.kind in ("freeze", "unfreeze")][-1:]
+        return last[0] if last and last[0].kind == "freeze" else None
 
     def overrides_leading_to(self, run_id: str) -> list[Decision]:
         """The override that started this run, and those that started the stopped runs before it."""
-        for each in self.decisions:
-            if each.rerun_id == run_id:
-                return [*self.overrides_leading_to(each.run_id), each]
-        return []
+        override = self._overrides.get(run_id)
+        return [*self.overrides_leading_to(override.run_id), override] if override else []
 
     def overrides_on(self, extracts: Sequence[str], runs_before: int | None = None) -> list[Decision]:
         """Those that a run on these extracts keeps: their own, and those of monthly runs on just these."""
+        earlier = range(len(self.archived))[:runs_before]
         monthly = [
-            run.run_id
-            for run in self.archived[:runs_before]
-            if run.origin == "monthly" and run.run_id not in self.withdrawn
+            run_id
+            for run_id in self._overrides
+            if (position := self._positions.get(run_id, -1)) in earlier
+            and self.archived[position].origin == "monthly"
+            and run_id not in self.withdrawn
+            and extracts
+            and self.extracts_of(run_id) == list(extracts)
         ]
-        runs = [
-            *extracts,
-            *(each for each in monthly if extracts and self.extracts_of(each) == list(extracts)),
-        ]
-        return [each for run_id in runs for each in self.overrides_leading_to(run_id)]
+        return [each for run_id in (*extracts, *monthly) for each in self.overrides_leading_to(run_id)]
 
     def decisions_on(self, run_id: str) -> list[Decision]:
         """Every decision that bears on a run, oldest first."""
-        overrides = self.overrides_leading_to(run_id)
-        overrides += self.overrides_on(self.extracts_of(run_id), self.position(run_id))
+        extracts, frozen = self.extracts_of(run_id), self.provenance[run_id].frozen_run_id
+        overrides = self.overrides_leading_to(run_id) + self.overrides_on(extracts, self.position(run_id))
         return [
             each
             for each in self.decisions
-            if each.run_id == run_id or run_id in each.affected_runs or each in overrides
+            if each.run_id == run_id
+            or each in overrides
+            or (each.kind == "withdraw" and (run_id in each.affected_runs or each.run_id in extracts))
+            or (each.kind == "freeze" and each.run_id == frozen and each.runs_before <= self.position(run_id))
         ]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {run.run_id: position for position, run in enumerate(self.archived)}
+
+    @cached_property
+    def _overrides(self) -> dict[str, Decision]:
+        """By the id of the run that each started."""
+        return {each.rerun_id: each for each in self.decisions if each.rerun_id}
+
+    @cached_property
+    def _decided(self) -> list[RunSummary]:
+        """Oldest first, with the part of the standing that needs no comparison with another run."""
+        signed = {(each.kind, each.run_id): each.signature for each in self.decisions}
+        by_month = {
+            self.archived[self.position(each.run_id)].month: each.run_id
+            for each in self.decisions
+            if each.kind == "approve" and ("withdraw", each.run_id) not in signed
+        }
+        official, withdrawn, freeze = set(by_month.values()), set(self.withdrawn), self.freeze()
+        accepted = {run.run_id for run in self.archived if run.is_history}
+        affected = self._affected_by_withdrawals()
+        return [
+            replace(
+                run,
+                is_history=run.is_history and run.run_id not in withdrawn,
+                approved=signed.get(("approve", run.run_id)),
+                withdrawn=signed.get(("withdraw", run.run_id)),
+                overridden=signed.get(("override", run.run_id)),
+                is_official=run.run_id in official,
+                uses_withdrawn_extract=run.run_id in affected and ("withdraw", run.run_id) not in signed,
+                is_trial=run.origin in ("run", "demo")
+                or not accepted.issuperset(self.provenance[run.run_id].built_on[:1]),
+                started_by=self.provenance[run.run_id].started_by,
+                is_frozen=freeze is not None and freeze.run_id == run.run_id,
+            )
+            for run in self.archived
+        ]
+
+    def _affected_by_withdrawals(self) -> set[str]:
+        """The runs that a withdrawal took out, and those that rest on one of them.
+
+        A run rests on another if it took that run's extract or frozen model from the archive. A trial also
+        rests on an accepted run whose file it read, unless the file had been accepted by a run that stands.
+        """
+        withdrawn = set(self.withdrawn)
+        bad = _ContentSet(
+            extract
+            for run in self.archived
+            if run.is_history and run.run_id in withdrawn
+            for extract in self.provenance[run.run_id].extracts
+        )
+        good, bad_losses, affected = _ContentSet(), set(withdrawn), set(withdrawn)
+        for run in self.archived:
+            provenance = self.provenance[run.run_id]
+            if run.is_history and run.run_id not in withdrawn:
+                good.update(provenance.extracts)
+            elif any(each in bad and each not in good for each in provenance.extracts):
+                bad_losses.add(run.run_id)
+            if (
+                run.run_id in bad_losses
+                or not bad_losses.isdisjoint(provenance.built_on)
+                or provenance.frozen_run_id in affected
+            ):
+                affected.add(run.run_id)
+        return affected
+
+    @cached_property
+    def _months(self) -> dict[Series, list[RunSummary]]:
+        """Trials count only where there is no history, or once they are official."""
+        has_history = bool(self.history())
+        chosen: dict[Series, dict[str, RunSummary]] = defaultdict(dict)
+        for run in sorted(self._decided, key=lambda run: run.is_official):
+            counts = run.is_official or not run.is_trial or not has_history or run.origin == "demo"
+            if run.is_usable and counts:
+                chosen[run.series][run.month] = run
+        return {series: [runs[month] for month in sorted(runs)] for series, runs in chosen.items()}
+
+    def _since_last_month(self, run: RunSummary) -> LastMonth | None:
+        if run.capital_at_risk is None or not (earlier := self.months(run.series, run.month)):
+            return None
+        last = earlier[-1]
+        change = run.capital_at_risk / last.capital_at_risk - 1 if last.capital_at_risk else None
+        return LastMonth(last.as_of, last.run_id, last.capital_at_risk, change, last.is_official)
+
+    def _restatement(self, official: RunSummary, on_history: Sequence[RunSummary]) -> Restatement | None:
+        """`on_history` are the usable runs that are no trials, oldest first."""
+
+        def totals(run: RunSummary) -> tuple[int, float]:
+            return self.month_totals.get((run.run_id, official.month), (0, 0.0))
+
+        (postings, total), position, first = totals(official), self.position(official.run_id), None
+        for run in reversed(on_history):
+            # A run whose extracts all came before the official one brings no news.
+            is_news = any(self.position(each) > position for each in self.extracts_of(run.run_id)[-1:])
+            if not is_news or (totals(run)[0] == postings and math.isclose(totals(run)[1], total)):
+                break
+            first = run
+        if first is None or official.origin == "demo":
+            return None
+        return Restatement(official.month, official.run_id, first.run_id, postings, totals(on_history[-1])[0])
+
+
+class _ContentSet:
+    """A set of files of losses, in which a file is found by `ExtractContent.matches`."""
+
+    def __init__(self, extracts: Iterable[ExtractContent] = ()) -> None:
+        self._by_hash: dict[str, set[ExtractContent]] = defaultdict(set)
+        self.update(extracts)
+
+    def update(self, extracts: Iterable[ExtractContent]) -> None:
+        for each in extracts:
+            self._by_hash[each.sha256].add(each)
+
+    def __contains__(self, extract: ExtractContent) -> bool:
+        return any(map(extract.matches, self._by_hash.get(extract.sha256, ())))

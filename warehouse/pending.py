@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ from opcap.core.files import replacing, write_text
 from opcap.extracts.extract import Extract
 from opcap.home.folders import Home
 from warehouse.ledger import Decision
+
+if TYPE_CHECKING:
+    from opcap.assessment.run import Run
 
 FORMAT = 1
 _DECISION = TypeAdapter(Decision)
@@ -82,6 +85,24 @@ def stage_interrupted(home: Home) -> None:
         shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink()
     for marker in sorted(home.pending.glob("started-*.json")):
         stage(home, json.loads(marker.read_text(encoding="utf-8")))
+
+
+def stage_run(home: Home, run: "Run", document: Mapping[str, Any]) -> None:
+    """Keep a run that has ended. Only a completed one keeps its inputs."""
+    inputs = run.inputs if document["status"] == "completed" else None
+    is_merged = inputs and run.arrived and inputs.extract is not run.arrived
+    stage(home, document, inputs, rows_set_aside(run), run.arrived if is_merged else None)
+
+
+def rows_set_aside(run: "Run") -> pd.DataFrame | None:
+    """Every row set aside, with the stage that did it."""
+    if run.inputs is None:
+        return None
+    early = run.inputs.extract.set_aside
+    late = run.book.set_aside if run.book else early
+    key = ["file", "row"]
+    is_late = ~pd.MultiIndex.from_frame(late[key]).isin(pd.MultiIndex.from_frame(early[key]))
+    return pd.concat([early.assign(stage="ingest"), late[is_late].assign(stage="adjust")], ignore_index=True)
 
 
 def stage(

@@ -8,6 +8,7 @@ import duckdb
 from opcap.core.errors import InputError
 from opcap.core.files import replacing
 from warehouse.connection import Connection, connect, copy_file, sql
+from warehouse.provenance import store_standing
 
 MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("[0-9][0-9][0-9]_*.sql"))
 
@@ -51,6 +52,7 @@ def migrate(connection: Connection, path: Path) -> None:
         connection.execute(migration.read_text(encoding="utf-8"))
         now = dt.datetime.now(dt.UTC).replace(tzinfo=None)
         connection.table("migrations").insert([number, migration.stem, now])
+    store_standing(connection)
     connection.commit()
 
 

@@ -1,11 +1,11 @@
-"""The capital month by month up to one run, and what lies behind each large move."""
+"""The capital month by month, and what lies behind each large move."""
 
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from warehouse.archive import Archive
-from warehouse.ledger import Ledger, RunSummary
+from warehouse.ledger import RunLedger, RunSummary
 
 #: A move of this share from one month to the next has its causes named.
 LARGE_MOVE = 0.1
@@ -13,22 +13,30 @@ _MOST_MONTHS = 60
 _MOST_EVENTS = 3
 
 
+def months_up_to(ledger: RunLedger, run_id: str) -> list[RunSummary]:
+    """The runs that a report shows, oldest first: one for each earlier month, and then its own."""
+    run = ledger.run(run_id)
+    return [*ledger.months(run.series, run.month), run][-_MOST_MONTHS:] if run.status == "completed" else []
+
+
+def all_months(ledger: RunLedger) -> list[RunSummary]:
+    """The runs that the index shows. An official figure is among them even if it used a withdrawn extract."""
+    real = [run for run in ledger.official() if run.origin != "demo"]
+    last = real[-1] if real else ledger.baseline() or ledger.baseline(is_demo=True)
+    if last is None:
+        return []
+    official = [run for run in ledger.official() if run.series == last.series]
+    by_month = {run.month: run for run in (*ledger.months(last.series), *official)}
+    return [by_month[month] for month in sorted(by_month)]
+
+
 def timeline(archive: Archive, run_id: str) -> list[dict[str, Any]]:
     """Oldest first, ending with this run. Empty unless it completed and an earlier month has a run."""
-    ledger = archive.ledger()
-    run = next(each for each in ledger.runs if each.run_id == run_id)
-    if run.status != "completed":
-        return []
-    peers = [
-        each
-        for each in reversed(ledger.usable(is_demo=run.origin == "demo"))
-        if each.currency == run.currency and _month(each) < _month(run)
-    ]
-    by_month: dict[str, RunSummary] = {}
-    for each in _of_the_history(ledger, peers, run):
-        if not (_month(each) in by_month and by_month[_month(each)].is_official):
-            by_month[_month(each)] = each
-    shown = [*(by_month[month] for month in sorted(by_month)), run][-_MOST_MONTHS:]
+    return timeline_of(archive, months_up_to(archive.ledger(), run_id))
+
+
+def timeline_of(archive: Archive, shown: Sequence[RunSummary], *, has_causes: bool = True) -> list[dict[str, Any]]:
+    """One entry for each of these runs; none if there are fewer than two."""
     if len(shown) < 2:
         return []
     intervals, months = archive.intervals(), []
@@ -39,20 +47,9 @@ def timeline(archive: Archive, run_id: str) -> list[dict[str, Any]]:
         month = {"run_id": each.run_id, "as_of": str(each.as_of), "currency": each.currency, "change": change}
         month |= {"capital_at_risk": each.capital_at_risk, "lower": lower, "upper": upper}
         is_large = change is not None and abs(change) >= LARGE_MOVE
-        behind = _behind(archive, before, each) if before and is_large else {"cause": None, "events": []}
-        months.append(month | {"is_official": each.is_official, "is_large": is_large} | behind)
+        month |= {"is_official": each.is_official, "is_large": is_large, "cause": None, "events": []}
+        months.append(month | _behind(archive, before, each) if before and is_large and has_causes else month)
     return months
-
-
-def _month(run: RunSummary) -> str:
-    return str(run.as_of)[:7]
-
-
-def _of_the_history(ledger: Ledger, runs: Sequence[RunSummary], last: RunSummary) -> Sequence[RunSummary]:
-    """Trials count only where there is no history, or once they are official."""
-    if not ledger.history() or last.origin == "demo":
-        return runs
-    return [run for run in runs if run.is_official or ledger.extracts_of(run.run_id)]
 
 
 def _behind(archive: Archive, before: RunSummary, after: RunSummary) -> dict[str, Any]:
@@ -63,7 +60,7 @@ def _behind(archive: Archive, before: RunSummary, after: RunSummary) -> dict[str
         details: Any = archive.document(run_id)["details"]
         movement, run_id = details.get("movement"), details["previous_run_id"]
         if not movement or not run_id:
-            return {"cause": None, "events": []}
+            return {}
         causes.update({part["label"]: part["change"] for part in movement["parts"]})
         events += movement["events"]
     sign = 1 if (after.capital_at_risk or 0) > (before.capital_at_risk or 0) else -1

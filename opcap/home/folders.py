@@ -60,6 +60,11 @@ class Home:
         """A file for each part of the service that is stalled, with the reason."""
         return self.state / "troubles"
 
+    @property
+    def index(self) -> Path:
+        """The page that lists all runs."""
+        return self.reports / "index.html"
+
     def report(self, run_id: str) -> Path:
         return self.reports / f"{run_id}.html"
 

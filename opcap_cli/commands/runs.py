@@ -21,19 +21,12 @@ def main(context: Context) -> int:
         )
         for run in runs
     ]
-    header = ("Run", "Status", "As of", "Capital at risk", "Currency", "Origin", "Decision")
+    header = ("Run", "Status", "As of", "Capital at risk", "Currency", "Origin", "Standing")
     context.emit(runs, table(header, rows) if runs else [f"There are no runs in {context.home.root} yet."])
     return 0
 
 
 def _standing(run: RunSummary) -> str:
-    if run.withdrawn:
-        return f"withdrawn by {run.withdrawn.by}"
-    words = [
-        f"{'official' if run.is_official else 'replaced'}, approved by {run.approved.by}"
-        if run.approved
-        else None,
-        f"overridden by {run.overridden.by}" if run.overridden else None,
-        "used a withdrawn extract" if run.uses_withdrawn_extract else None,
-    ]
-    return "; ".join(filter(None, words))
+    signatures = {"withdrawn": run.withdrawn, "approved": run.approved, "overridden": run.overridden}
+    signed = [f"{done} by {each.by}" for done, each in signatures.items() if each]
+    return ", ".join([*(word for word in run.standing if word not in signatures), *signed])

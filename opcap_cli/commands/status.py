@@ -16,7 +16,7 @@ from opcap.tables.source import readable_name
 from opcap_cli.context import Context
 from opcap_cli.text import bullets, table
 from warehouse.archive import Archive
-from warehouse.ledger import Ledger, RunSummary
+from warehouse.ledger import RunLedger, RunSummary
 from warehouse.pending import is_anything_pending
 from warehouse.record import capital_of
 
@@ -48,6 +48,7 @@ def main(context: Context) -> int:
         },
         "official": official[-1] if official else None,
         "last_run": ledger.runs[0] if ledger.runs else None,
+        "index": home.index if home.index.exists() else None,
         "next_run": service and due_time(service, dt.datetime.now(dt.UTC)),
         "warnings": warnings,
         "notes": [],
@@ -66,14 +67,12 @@ def _inbox(home: Home) -> dict[str, Any]:
     }
 
 
-def _warnings(home: Home, ledger: Ledger) -> Iterator[str]:
+def _warnings(home: Home, ledger: RunLedger) -> Iterator[str]:
     for file in sorted(home.troubles.glob("[!.]*")):
         yield f"The {file.name} was stalled when the service last looked: {file.read_text(encoding='utf-8')}"
     if is_anything_pending(home):
         yield f"Runs or decisions are waiting in {home.pending} until the warehouse is free."
-    for run in ledger.official():
-        if run.uses_withdrawn_extract:
-            yield f"The official figure for {run.as_of:%Y-%m}, run {run.run_id}, used a withdrawn extract."
+    yield from ledger.warnings()
 
 
 def _rows(archive: Archive, status: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -100,8 +99,10 @@ def _rows(archive: Archive, status: dict[str, Any]) -> Iterator[tuple[str, str]]
     )
     yield (
         "Last run",
-        f"{_described(archive, last)}, {'withdrawn' if last.withdrawn else last.status}" if last else "none",
+        ", ".join([_described(archive, last), last.status, *last.standing]) if last else "none",
     )
+    if status["index"]:
+        yield "All reports", f"{service['ui']}/reports/index.html" if service["ui"] else str(status["index"])
     condition = "" if service["running"] else ", if the service or a worker is running"
     yield (
         "Next monthly run",

@@ -7,5 +7,6 @@ from collections.abc import Callable
 AddCommand = Callable[[str, str], ArgumentParser]
 
 RUN = "a run id, a unique start of one, or 'latest'"
+STARTER = "who starts the run, for the record; default: your login name"
 ENGINES = ("fft", "panjer", "monte-carlo", "single-loss")
 PERIODS = ("day", "week", "month", "quarter", "half-year", "year")

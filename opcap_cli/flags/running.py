@@ -1,6 +1,6 @@
 """The commands that make a run."""
 
-from opcap_cli.flags import AddCommand
+from opcap_cli.flags import STARTER, AddCommand
 from opcap_cli.flags.model import add_engine_flags, add_model_flags
 from opcap_cli.flags.reading import add_reading_flags
 
@@ -29,6 +29,7 @@ def add_commands(command: AddCommand) -> None:
 
     run = command("run", "the whole run, on exactly these files")
     run.add_argument("--accept", action="store_true", help="also make them the history, as the inbox would")
+    run.add_argument("--by", metavar="NAME", help=STARTER)
     add_reading_flags(run)
     add_model_flags(run)
     add_engine_flags(run)
