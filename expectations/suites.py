@@ -10,10 +10,10 @@ from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 from great_expectations.expectations.metadata_types import FailureSeverity
 
-from expectations.team import team_checks
+from expectations.team import HAS_ROWS, team_checks
 from opcap.assessment.gates.checks import Check, CheckResult, Gate, result_of
 from opcap.assessment.gates.rules import SAMPLE_ROWS, Rule, Verdict
-from opcap.config.team_suites import TeamSuites
+from opcap.config.team_suites import TEAM, TeamSuites
 
 #: Great Expectations keeps its current context in a global.
 _ONE_AT_A_TIME = threading.Lock()
@@ -33,11 +33,16 @@ def run_gate(gate: Gate, suites: TeamSuites | None = None) -> list[CheckResult]:
             batch = whole_table.get_batch({"dataframe": table.reset_index(drop=True)})
             verdicts |= _validate(batch, gate.name, [check for check in checks if check.table is table])
     unanswered = Verdict(False, error="it gave no result. Please report this.")
-    return [
+    results = [
         result_of(
             gate.name, check, [verdicts.get(_tag(check, at), unanswered) for at in range(len(check.rules))]
         )
         for check in checks
+    ]
+    return [
+        each
+        for each in results
+        if not (each.code.startswith(TEAM) and each.code.endswith(HAS_ROWS) and each.outcome == "passed")
     ]
 
 

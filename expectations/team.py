@@ -1,5 +1,6 @@
 """A team's own suites, in Great Expectations' JSON, as checks of a gate."""
 
+import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -14,6 +15,8 @@ from opcap.config.team_suites import TEAM, TeamSuites
 from opcap.core.errors import InputError
 from opcap.core.wording import listed
 
+#: The end of the code of the check that a row condition picks some rows. It is listed only if it fails.
+HAS_ROWS = "_has_rows"
 _LEVELS: dict[str, Level] = {"critical": "stop", "warning": "warning", "info": "info"}
 _COLUMN_ARGUMENTS = ("column", "column_A", "column_B")
 
@@ -41,8 +44,37 @@ def team_checks(gate: Gate, suites: TeamSuites) -> list[Check]:
             rule = _with_times(rule, table)
             problem = f'The team\'s check "{title}" ({place}) failed: {{finding}}.'
         level = _LEVELS[stated.severity.value]
-        checks.append(Check(f"{TEAM}{gate.name}_{number}", title, level, table, [rule], problem))
+        code = f"{TEAM}{gate.name}_{number}"
+        checks.append(Check(code, title, level, table, [rule], problem, _digest(gate.name, stated)))
+        if stated.kwargs.get("row_condition") and not absent:
+            checks.append(_has_rows(code, f'"{title}" ({place})', stated, table))
     return checks
+
+
+def _digest(gate: str, stated: ExpectationConfiguration) -> str:
+    rule = json.dumps([gate, stated.type, stated.to_json_dict()["kwargs"]], sort_keys=True)
+    return hashlib.sha256(rule.encode()).hexdigest()[:16]
+
+
+def _has_rows(code: str, name: str, stated: ExpectationConfiguration, table: pd.DataFrame) -> Check:
+    """An expectation passes on no rows, so one whose row condition picks none gets a warning."""
+    condition = {
+        key: stated.kwargs[key] for key in ("row_condition", "condition_parser") if key in stated.kwargs
+    }
+    labels = [
+        f" The {column} is one of: {listed(map(str, table[column].dropna().unique()), 12)}."
+        for column in table
+        if str(column) in str(condition) and table[column].dtype in ("category", "str")
+    ]
+    return Check(
+        f"{code}{HAS_ROWS}",
+        f"The row condition of {name} picks some rows",
+        "warning",
+        table,
+        [Rule("expect_table_row_count_to_be_between", {"min_value": 1, **condition})],
+        f"The team's check {name} tested nothing: no row meets its condition. A suite sees the labels in "
+        f"Basel's spelling, which may not be the file's.{''.join(labels)}",
+    )
 
 
 def _columns(stated: ExpectationConfiguration) -> list[str]:

@@ -38,7 +38,9 @@ _GENERATED = Note(
 def run_steps(archive: Archive, run: Run, runner: Runner, files: Sequence[Path]) -> Iterator[Run]:
     """A whole run in a home: on these files, or without any on the history."""
     intake = _Intake(archive, archive.ledger(), runner, run.origin == "demo")
-    settings, notes = (run.settings, [_GENERATED]) if intake.is_demo else with_kept_method(archive, run.settings)
+    settings, notes = (
+        (run.settings, [_GENERATED]) if intake.is_demo else with_kept_method(archive, run.settings)
+    )
     run = replace(run, settings=settings, notes=(*run.notes, *notes), find_previous=intake.previous)
     return intake.on_files(run, files) if files else intake.on_history(run)
 
@@ -89,7 +91,9 @@ class _Intake:
         else:
             raise InputError(f"No extract has been accepted yet. Drop one in {self.archive.home.inbox}.")
         if run.origin != "monthly":
-            notes.append(Note("trial_on_history", "This is a trial on the history, with other settings.", "info"))
+            notes.append(
+                Note("trial_on_history", "This is a trial on the history, with other settings.", "info")
+            )
         if end:
             asked = run.settings.as_of or end
             # The window never runs past what the extracts covered: silence is not an absence of losses.

@@ -48,7 +48,9 @@ def losses_of(archive: Archive, stopped: RunSummary) -> tuple[list[Path], Ticket
             f"The files of run {stopped.run_id} are not in {home.stopped}. Run them again, and override "
             "that run."
         )
-    if ledger.history() != [each for each in provenance.built_on if ledger.archived[ledger.position(each)].is_history]:
+    if ledger.history() != [
+        each for each in provenance.built_on if ledger.archived[ledger.position(each)].is_history
+    ]:
         raise InputError(
             f"The history has changed since run {stopped.run_id}. Start a new run with `opcap monthly`, "
             "and override that one if it stops."

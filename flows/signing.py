@@ -102,9 +102,10 @@ def record(home: Home, ledger: RunLedger, decision: Decision) -> tuple[RunLedger
         # An approval has the warehouse compare the postings of one more month.
         after = archive.ledger()
     except (OpcapError, OSError) as error:
+        cause = str(error).partition(". ")[0].rstrip(".")
         warnings.append(
-            f"{str(error).partition('. ')[0].rstrip('.')}. The decision counts and is kept in {home.pending}; "
-            "the next run or `opcap serve` will archive it."
+            f"{cause}. The decision counts and is kept in {home.pending}; the next run or `opcap serve` will "
+            "archive it."
         )
     return after, warnings + refresh_reports(archive, after)
 

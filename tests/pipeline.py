@@ -67,11 +67,13 @@ def home(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def _first_run(tmp_path_factory, run):
+def _first_run(tmp_path_factory):
+    from tests.direct import run_directly
+
     folder = tmp_path_factory.mktemp("first")
     home = make_home(folder, base=WHOLE)
-    state, _ = run(home, saved(losses(), folder / "losses.csv"), origin="accept")
-    assert state.is_completed(), state.message
+    document = run_directly(home, saved(losses(), folder / "losses.csv"), origin="accept")
+    assert document["status"] == "completed", document["message"]
     (folder / "losses.csv").unlink()
     home.config.write_text(QUICK)
     return home

@@ -97,7 +97,9 @@ def _can_be_overridden(check: Mapping[str, Any]) -> bool:
     return check.get("can_be_overridden", check["code"] not in _FATAL)
 
 
-def _decision(ledger: RunLedger, kind: DecisionKind, run: RunSummary, by: str, reason: str | None) -> Decision:
+def _decision(
+    ledger: RunLedger, kind: DecisionKind, run: RunSummary, by: str, reason: str | None
+) -> Decision:
     by, reason = typed_name(by), _text(reason or "").strip() or None
     if not by:
         raise InputError(f"Say who decides to {kind} run {run.run_id}, with --by NAME.")
@@ -137,7 +139,8 @@ def _require_second_person(ledger: RunLedger, run: RunSummary, by: str, action: 
         if _person(name) == _person(by):
             link = "" if run_id == run.run_id else f", and run {run.run_id} rests on that"
             raise InputError(
-                f"{name} {deed} run {run_id}{link}. With service.four_eyes set, someone else must {action} it."
+                f"{name} {deed} run {run_id}{link}. With service.four_eyes set, someone else must "
+                f"{action} it."
             )
 
 

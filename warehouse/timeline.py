@@ -35,7 +35,9 @@ def timeline(archive: Archive, run_id: str) -> list[dict[str, Any]]:
     return timeline_of(archive, months_up_to(archive.ledger(), run_id))
 
 
-def timeline_of(archive: Archive, shown: Sequence[RunSummary], *, has_causes: bool = True) -> list[dict[str, Any]]:
+def timeline_of(
+    archive: Archive, shown: Sequence[RunSummary], *, has_causes: bool = True
+) -> list[dict[str, Any]]:
     """One entry for each of these runs; none if there are fewer than two."""
     if len(shown) < 2:
         return []

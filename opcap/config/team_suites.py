@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from opcap.core.errors import InputError
+from opcap.home.inbox import is_unfinished
 from opcap.tables.limits import MEGABYTE
 from opcap.tables.record import Recorded
 from opcap.tables.source import SourceFile, identify
@@ -52,6 +53,10 @@ def read_suites(folder: Path) -> TeamSuites:
         raise InputError(f"The setting expectations names {folder}, which is not a folder. Correct it.")
     sources, texts = [], {}
     for path in sorted(folder.iterdir()):
+        if _looks_like_a_suite(path):
+            raise InputError(
+                f"{path} would never run: a suite must be in JSON, as GATE.json. Save it so, or move it."
+            )
         if path.suffix.lower() != ".json" or path.name.startswith("."):
             continue
         if path.name not in (names := [f"{gate}.json" for gate in GATES]):
@@ -65,3 +70,14 @@ def read_suites(folder: Path) -> TeamSuites:
             raise InputError(f"{path} cannot be read: {error}. Save it as JSON in UTF-8.") from error
         sources.append(identify(f"{folder.name}/{path.name}", data))
     return TeamSuites(tuple(sources), texts)
+
+
+def _looks_like_a_suite(path: Path) -> bool:
+    """Notes and editors' copies may lie beside the suites; a suite in another format may not."""
+    if not path.is_file() or is_unfinished(path.name) or path.suffix.lower() == ".json":
+        return False
+    is_beside_its_suite = path.with_name(f"{path.name.partition('.')[0]}.json").exists()
+    is_named_after_a_gate = path.name.lower().partition(".")[0] in GATES and path.suffix.lower() != ".md"
+    return path.suffix.lower() in (".yaml", ".yml", ".toml") or (
+        is_named_after_a_gate and not is_beside_its_suite
+    )

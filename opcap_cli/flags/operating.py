@@ -16,7 +16,9 @@ def add_commands(command: AddCommand) -> None:
     serve.add_argument("--port", dest="service.port", type=int, metavar="P", help="default: 4200")
 
     command("status", "the service, the inbox, the history, the official figure and the next monthly run")
-    monthly = command("monthly", "the monthly run, now: fetch from the source, then run on the accepted history")
+    monthly = command(
+        "monthly", "the monthly run, now: fetch from the source, then run on the accepted history"
+    )
     monthly.add_argument("--by", metavar="NAME", help=STARTER)
 
     for name, summary in _DECISIONS.items():

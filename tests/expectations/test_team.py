@@ -76,6 +76,7 @@ def test_dates_labels_conditions_and_whole_columns(home, check):
     [
         ("extract.json", '{"expectations": [', "not valid JSON"),
         ("extract.json", "[]", "not a suite"),
+        ("extract.yaml", "expectations: []", "must be in JSON"),
         ("extracts.json", "{}", "named after no gate"),
         ("extract.json", '{"expectations": [{"type": "expect_miracles", "kwargs": {}}]}', "expect_miracles"),
         ("capital.json", '{"expectations": [{"type": "expect_column_values_to_be_null"}]}', "column"),
@@ -92,6 +93,17 @@ def test_a_broken_suite_is_a_clear_error(home, check, name, text, said):
     (home.root / "expectations" / name).write_text(text)
     status, answer, _ = check()
     assert (status, name in answer["error"], said in answer["error"]) == (2, True, True)
+
+
+def test_a_row_condition_that_picks_no_rows_is_a_warning_that_gives_the_labels(home, check):
+    def none_large(label):
+        condition = Column("event_type") == label
+        return gxe.ExpectColumnValuesToBeBetween(column="amount", max_value=1e9, row_condition=condition)
+
+    write_suite(home, "extract", none_large("IF"), none_large("Internal fraud"))
+    status, answer, _ = check()
+    [warning] = [text for text in answer["warnings"] if "tested nothing" in text]
+    assert (status, "expectation 1" in warning, "Internal fraud" in warning) == (0, True, True)
 
 
 def test_an_expectation_that_cannot_be_decided_stops(home, check):

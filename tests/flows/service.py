@@ -18,8 +18,8 @@ HTTP = httpx.Client(limits=httpx.Limits(max_keepalive_connections=0))
 _ENDED = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 #: What every server must know of the deployments: each one's flow, and the fields of its Run form.
 FORMS = {
-    "monthly": ("flows.capital.capital_run", ["as_of", "changes", "files", "rating"]),
-    "new-extract": ("flows.capital.capital_run", ["as_of", "changes", "files", "rating"]),
+    "monthly": ("flows.capital.capital_run", ["as_of", "by", "changes", "files", "rating"]),
+    "new-extract": ("flows.capital.capital_run", ["as_of", "by", "changes", "files", "rating"]),
     "watcher": ("flows.watcher.watch_inbox", ["keep_watching"]),
     "approve": ("flows.decisions.approve_run", ["by", "reason", "run"]),
     "withdraw": ("flows.decisions.withdraw_run", ["by", "reason", "run"]),

@@ -196,13 +196,14 @@ def test_the_history_follows_a_database_back_but_not_to_what_was_withdrawn(postg
         postgres.load(frame)
         fetch_now(used_home, settings)
         for ticket in inbox.queue():
-            pending.stage(used_home, document | {"run_id": run_id})
+            details = document["details"] | {"provenance": {"built_on": []}}
+            pending.stage(used_home, document | {"run_id": run_id, "details": details})
             inbox.accept(ticket, run_id)
         return archive.ledger().history()
 
     assert accepted(losses(30), "A") == accepted(losses(30), "unchanged") == ["A"]
     assert accepted(losses(31), "B") == ["B"]
     assert accepted(losses(30), "back") == ["back"]
-    deciding.withdraw(archive, "back", "Ana", "It was right after all")
+    pending.stage_decision(used_home, deciding.withdraw(archive, "back", "Ana", "It was right after all"))
     with pytest.raises(InputError, match="withdrawn with run back"):
         fetch_now(used_home, settings)

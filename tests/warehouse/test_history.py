@@ -26,7 +26,11 @@ class Books:
 
     def add(self, run_id, origin, inputs=None, increment=None, *, mode="snapshots", **changes):
         document = copy.deepcopy(self._document) | {"run_id": run_id, "origin": origin, **changes}
+        # As an earlier release archived it, so that what it was built on has to be inferred.
+        del document["details"]["provenance"]
         document["details"]["settings"]["extracts"] = mode
+        sources = inputs.extract.to_record()["sources"] if inputs else []
+        document["data"]["files"] = sources or [{"name": run_id, "sha256": run_id, "sheet": None}]
         pending.stage(
             self.home, document, inputs, inputs and inputs.extract.set_aside.assign(stage="ingest"), increment
         )
@@ -56,10 +60,13 @@ class Books:
         ledger = self.archive.ledger()
         return ledger.overrides_on(ledger.history())
 
-    def withdraw(self, run_id):
-        decision = deciding.withdraw(self.archive, run_id, "Ana", "wrong")
+    def decide(self, rule, *arguments, **options):
+        pending.stage_decision(self.home, decision := rule(self.archive, *arguments, **options))
         self.archive.flush(0)
         return decision
+
+    def withdraw(self, run_id):
+        return self.decide(deciding.withdraw, run_id, "Ana", "wrong")
 
     def official(self):
         self.archive.flush(0)
@@ -137,7 +144,7 @@ def test_each_month_has_one_official_figure(books):
         ours.add(run_id, "inbox", as_of=as_of, mode="increments")
     assert ours.official() == []
     for run_id in ("feb", "jan", "mid-jan"):
-        deciding.approve(ours.archive, run_id, "Ana", None)
+        ours.decide(deciding.approve, run_id, "Ana", "It is the latest")
     assert ours.official() == [("mid-jan", False), ("feb", False)]
     ours.withdraw("mid-jan")
     assert ours.official() == [("jan", False), ("feb", True)]

@@ -30,6 +30,8 @@ class Check:
     #: What is wrong and what to do. `{count}` stands for the number of failing rows, and `{finding}`
     #: for that in words, or for the value that a rule on the whole table found.
     problem: str
+    #: For a team's check, a hash of its rule. An override goes by this, since the code is only its place.
+    rule_digest: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,7 @@ class CheckResult:
     can_be_overridden: bool = False
     #: A failure that is shown among the remarks, and not as a warning.
     is_remark: bool = False
+    rule_digest: str | None = None
 
 
 def figure_check(
@@ -104,7 +107,9 @@ def judge_with_pandas(gate: Gate) -> list[CheckResult]:
 def result_of(gate: str, check: Check, verdicts: Sequence[Verdict]) -> CheckResult:
     """A check's result, from the verdict on each of its rules."""
     kinds = tuple(dict.fromkeys(rule.kind for rule in check.rules))
-    passed = CheckResult(gate, check.code, check.title, "passed", None, False, kinds)
+    passed = CheckResult(
+        gate, check.code, check.title, "passed", None, False, kinds, rule_digest=check.rule_digest
+    )
     failed = [pair for pair in zip(check.rules, verdicts, strict=True) if not pair[1].passed]
     if not failed:
         return passed
@@ -131,9 +136,11 @@ def result_of(gate: str, check: Check, verdicts: Sequence[Verdict]) -> CheckResu
 
 
 def overriding(results: Iterable[CheckResult], codes: Container[str]) -> list[CheckResult]:
-    """The results, with the stops that have one of these codes let through."""
+    """The results, with the stops let through whose code, or whose rule's digest, is among these."""
     return [
-        replace(each, outcome="overridden") if each.can_be_overridden and each.code in codes else each
+        replace(each, outcome="overridden")
+        if each.can_be_overridden and (each.code in codes or (each.rule_digest or each.code) in codes)
+        else each
         for each in results
     ]
 
