@@ -1,5 +1,6 @@
 """The capital run's flow: it settles the settings and the losses that were asked for."""
 
+import contextlib
 import datetime as dt
 import logging
 from pathlib import Path
@@ -10,11 +11,11 @@ from prefect.states import Completed
 
 from flows.execution import execute, unused_run_id
 from flows.flow_runs import is_ticket_cancelled
-from flows.forms import Hidden, form_settings
+from flows.forms import Hidden, SettingChanges, form_settings, typed_changes
 from flows.locks import holding, run_lock, source_lock
 from flows.notifying import announce_failure, notify
 from flows.sources.fetching import fetch_now
-from flows.states import RunCancelled, failure, name_run, this_run
+from flows.states import RUN_ID_LABEL, RunCancelled, failure, name_run, this_run
 from flows.tickets import CANCELLED, put_away_cancelled
 from opcap.assessment.document_types import Origin
 from opcap.assessment.history import Provenance
@@ -22,7 +23,7 @@ from opcap.assessment.run import Run, new_run_id
 from opcap.capital.settings import Rating
 from opcap.config.loading import existing_home, load_settings, validated
 from opcap.config.settings import Settings
-from opcap.core.errors import InputError, OpcapError
+from opcap.core.errors import GateStopped, InputError, OpcapError
 from opcap.core.notes import Note
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox, Ticket
@@ -46,7 +47,7 @@ def capital_run(
     origin: Hidden[Origin | None] = None,
     as_of: dt.date | None = None,
     rating: Rating | None = None,
-    changes: dict[str, Any] | None = None,
+    changes: SettingChanges = None,
     by: str | None = None,
 ) -> State[Any]:
     """Compute, allocate and archive next year's operational-risk capital.
@@ -64,13 +65,13 @@ def capital_run(
         origin: What started the run; "accept" makes the files the history.
         as_of: The last day whose losses count. By default, where the losses end.
         rating: The target rating, which sets the level of the capital. By default, as in opcap.toml.
-        changes: Any other settings, merged over opcap.toml, as in {"years": 5, "gates.min_events": 10}.
+        changes: Any other settings, merged over opcap.toml, as in: years = 5, gates.min_events = 10
         by: Your name, for the record. It does not make the run a trial.
     """
     try:
         place = existing_home(home)
         wishes = {name: value for name, value in (("as_of", as_of), ("rating", rating)) if value}
-        wishes = {**(changes or {}), **wishes}
+        wishes = {**typed_changes(changes), **wishes}
         is_stated = settings is not None and (settings or run_id)
         with holding(run_lock(place), lambda: say(WAITING)):
             stated = _stated(place, settings or {}) if is_stated else load_settings(place)
@@ -99,8 +100,8 @@ def _origin(asked: Origin | None, ticket: str | None, has_files: bool, has_home_
 
 
 def _is_home_settings(home: Home, settings: Settings) -> bool:
-    """Where the work is done, and who is told of it, changes no figure."""
-    ignored = {"service", "workers", "dask"}
+    """Where the losses come from, where the work is done and who is told make no trial."""
+    ignored = {"service", "source", "workers", "dask"}
     try:
         return settings.model_dump(exclude=ignored) == load_settings(home).model_dump(exclude=ignored)
     except InputError:
@@ -117,7 +118,13 @@ def _starter(typed: str | None) -> str | None:
 def _stated(home: Home, settings: dict[str, Any]) -> Settings:
     """They replace opcap.toml, but the team's own checks still apply."""
     suites = {"expectations": home.root / "expectations"} if (home.root / "expectations").is_dir() else {}
-    return validated(suites | settings, "in the run's parameters")
+    stated = validated(suites | settings, "in the run's parameters")
+    # The command line passes no values of the source's options, since Prefect stores a run's parameters.
+    with contextlib.suppress(InputError):
+        source = load_settings(home).source
+        if source.model_dump_json() == stated.source.model_dump_json():
+            return stated.model_copy(update={"source": source})
+    return stated
 
 
 def _located(home: Home, file: str) -> Path:
@@ -153,14 +160,30 @@ def _fetch_from_source(home: Home, settings: Settings) -> list[Note]:
     return [Note("source_failed", text, "major")] if problems else []
 
 
+def _without_ticket(home: Home) -> State[Any]:
+    """The extract has left the queue. After a Retry in the UI, the flow run ends as it did before."""
+    tried = this_run().labels.get(RUN_ID_LABEL)
+    earlier = next((each for each in Archive(home).runs() if each.run_id == tried), None)
+    if earlier is None:
+        name_run("nothing to do")
+        return Completed(name="Skipped", message="This extract has been dealt with already.")
+    if earlier.is_history:
+        return Completed(message=f"Run {earlier.run_id} has accepted this extract. It was not run again.")
+    advice = "A retry does not run it again: drop the file in the inbox again"
+    if earlier.status == "stopped":
+        return failure(GateStopped(f"{earlier.message}\n{advice}, or override run {earlier.run_id}."))
+    if earlier.message == CANCELLED:
+        return failure(RunCancelled(f"{CANCELLED} {advice}."))
+    return failure(InputError(f"{earlier.message or 'This extract has been withdrawn.'}\n{advice}."))
+
+
 def _run_ticket(home: Home, run: Run, ticket: Ticket | None) -> State[Any]:
     """A ticket is announced again if its run dies, so this must be safe to repeat."""
     if ticket and is_ticket_cancelled(ticket):
         put_away_cancelled(home, ticket.name)
         ticket = None
     if ticket is None:
-        name_run("nothing to do")
-        return Completed(name="Skipped", message="This extract has been dealt with already.")
+        return _without_ticket(home)
     inbox = Inbox(home)
     for earlier in Archive(home).runs():
         if earlier.ticket == ticket.name and earlier.status == "completed":

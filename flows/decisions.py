@@ -8,10 +8,13 @@ from prefect import State, flow
 from prefect.states import Completed
 
 from flows import signing
+from flows.flow_runs import archived_id
 from flows.forms import Hidden
+from flows.links import index_link
 from flows.locks import holding, run_lock
 from flows.notifying import announce_failure, notify
 from flows.overriding import losses_of, settings_of
+from flows.showing import show_standing
 from flows.states import failure, name_run
 from opcap.assessment.document_types import Origin
 from opcap.assessment.history import Provenance
@@ -31,13 +34,15 @@ def approve_run(run: str, by: str, reason: str | None = None, home: Hidden[str |
     """Make a completed run the official figure of its as-of month.
 
     Args:
-        run: The run's id, from its log or its report; a unique start of one; or "latest".
+        run: The run's id, from its tags or its report; its id in Prefect; or "latest".
         by: Your name, for the record.
-        reason: Why, for the record.
+        reason: Why, for the record. It is needed for a trial, and to replace an official figure.
     """
 
     def approve(place: Home) -> signing.Outcome:
-        return signing.approve(place, run, by, reason, load_settings(place).service.four_eyes, _waiting)
+        return signing.approve(
+            place, archived_id(run), by, reason, load_settings(place).service.four_eyes, _waiting
+        )
 
     return _decided(home, approve)
 
@@ -47,11 +52,11 @@ def withdraw_run(run: str, by: str, reason: str, home: Hidden[str | None] = None
     """Take a run, and the extract that it accepted, out of the history. Nothing is deleted.
 
     Args:
-        run: The run's id, from its log or its report; a unique start of one; or "latest".
+        run: The run's id, from its tags or its report; its id in Prefect; or "latest".
         by: Your name, for the record.
         reason: Why, for the record.
     """
-    return _decided(home, lambda place: signing.withdraw(place, run, by, reason, _waiting))
+    return _decided(home, lambda place: signing.withdraw(place, archived_id(run), by, reason, _waiting))
 
 
 @flow(name="opcap-override", persist_result=False, **_HOOKS)
@@ -61,7 +66,7 @@ def override_run(
     """Run a stopped run's extract again, past the checks that stopped it. Any other check can still stop it.
 
     Args:
-        run: The stopped run's id, from its log or its report; a unique start of one; or "latest".
+        run: The stopped run's id, from its tags or its report; its id in Prefect; or "latest".
         by: Your name, for the record.
         reason: Why the extract is right although it failed those checks, for the record.
         run_id: The id to archive the new run under; by default a new one.
@@ -71,7 +76,7 @@ def override_run(
 
     try:
         archive = Archive(existing_home(home))
-        stopped = archive.find(run)
+        stopped = archive.find(archived_id(run))
         with holding(run_lock(archive.home), _waiting):
             pending.stage_interrupted(archive.home)
             run_id = unused_run_id(run_id or new_run_id(), archive)
@@ -89,12 +94,13 @@ def override_run(
 
 def _decided(home: str | None, decide: Callable[[Home], signing.Outcome]) -> State[Any]:
     try:
-        outcome = decide(existing_home(home))
+        outcome = decide(place := existing_home(home))
     except OpcapError as error:
         name_run(str(error))
         return failure(error)
     name_run(outcome.message)
-    for line in (outcome.message, *outcome.notes):
+    show_standing(place)
+    for line in (outcome.message, *outcome.notes, f"All runs: {index_link(place)}"):
         say(line)
     for warning in outcome.warnings:
         say(warning, logging.WARNING)

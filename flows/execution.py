@@ -15,9 +15,10 @@ from prefect.states import Completed
 from flows.admission import admission
 from flows.flow_runs import is_cancelled
 from flows.intake import run_steps
-from flows.links import report_link
+from flows.links import index_link, report_link
 from flows.notifying import notify_completed
 from flows.overriding import keep_files
+from flows.showing import show_standing
 from flows.states import RUN_ID_LABEL, RunCancelled, failure, label_run, name_run, this_run
 from flows.tickets import CANCELLED, put_away_cancelled
 from opcap.assessment.document import run_document
@@ -35,7 +36,7 @@ from tasks import archiving, artifacts
 from tasks.limits import stage_limits
 from tasks.runner import TaskRunner, task_runner
 from tasks.stage import say
-from warehouse import pending
+from warehouse import pending, reports
 from warehouse.archive import Archive
 
 _INTERRUPTED = "The run was interrupted before it finished: its process was stopped or killed."
@@ -49,7 +50,10 @@ def execute(home: Home, run: Run, files: Sequence[Path], ticket: Ticket | None =
     link = report_link(home, run.run_id, run.settings.service.reports_url)
     # The top of the log is the one place on a run's first screen where a link can stand.
     say(f"Run {run.run_id}. Its report, once it has ended: {link}")
+    say(f"All runs, and who approved them: {index_link(home)}")
     pending.mark_started(home, run_document(run, "failed", _INTERRUPTED))
+    with contextlib.suppress(OpcapError):
+        reports.write_placeholder(home, run.run_id)
     with stage_limits(run.settings.service.stage_limit_seconds) as limits, contextlib.ExitStack() as stack:
         try:
             run, document, error = _assess_and_archive(home, run, files, ticket, stack)
@@ -65,6 +69,7 @@ def execute(home: Home, run: Run, files: Sequence[Path], ticket: Ticket | None =
         error = RunCancelled(CANCELLED)
     if isinstance(error, RunCancelled):
         _after_cancel(home, run, files, ticket)
+    show_standing(home)
     if error:
         return failure(error)
     if run.origin not in ("run", "demo"):
@@ -127,7 +132,9 @@ def _assess_and_archive(
         archived.wait()
     if ticket and not isinstance(error, RunCancelled):
         _close_ticket(home, run, ticket, error)
-    if status != "failed":
+    if status == "failed":
+        _refresh_reports(home)
+    else:
         link = report_link(home, run.run_id, run.settings.service.reports_url)
         report = archiving.write_report.after(archived)(home, run, document)
         archiving.publish.after(archived)(document, plots).wait()
@@ -161,6 +168,13 @@ def _after_cancel(home: Home, run: Run, files: Sequence[Path], ticket: Ticket | 
     pending.stage(home, run_document(run, "failed", CANCELLED))
     put_away_cancelled(home, ticket.name if ticket else None, run.run_id)
     name_run(_name(run, files, "cancelled"))
+    _refresh_reports(home)
+
+
+def _refresh_reports(home: Home) -> None:
+    """A run that failed gets a page that says why, in place of the one that said it was at work."""
+    with contextlib.suppress(OpcapError):
+        reports.refresh_reports(Archive(home), Archive(home).ledger())
 
 
 def _close_ticket(home: Home, run: Run, ticket: Ticket, error: OpcapError | None) -> None:

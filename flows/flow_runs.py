@@ -1,11 +1,16 @@
 """Finding the flow runs of opcap's deployments, and settling those whose process is gone."""
 
+import contextlib
 import datetime as dt
+import re
+from collections.abc import Iterator
 from typing import Any
+from uuid import UUID
 
 from prefect import State, get_client
-from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
@@ -13,6 +18,7 @@ from prefect.states import Cancelled, Crashed
 
 from flows.deployments import NEW_EXTRACT
 from flows.locks import is_held, run_lock
+from flows.states import RUN_ID_LABEL
 from opcap.home.folders import Home
 from opcap.home.inbox import Ticket
 
@@ -33,6 +39,30 @@ def flow_runs(deployment: str, *states: str, since: dt.datetime | None = None) -
         wanted |= {"state": {"type": {"any_": states}}} if states else {}
         wanted |= {"expected_start_time": {"after_": since}} if since else {}
         return client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted))
+
+
+def capital_flow_runs(*states: str, since: dt.datetime | None = None) -> Iterator[FlowRun]:
+    """The flow runs that have started and may have archived a run, whoever started them."""
+    wanted: dict[str, Any] = {"start_time": {"after_": since} if since else {"is_null_": False}}
+    wanted |= {"state": {"type": {"any_": states}}} if states else {}
+    with get_client(sync_client=True) as client:
+        offset = 0
+        while page := client.read_flow_runs(
+            flow_filter=FlowFilter.model_validate({"name": {"any_": ["opcap-capital", "opcap-override"]}}),
+            flow_run_filter=FlowRunFilter.model_validate(wanted),
+            sort=FlowRunSort.START_TIME_ASC,
+            offset=offset,
+        ):
+            yield from page
+            offset += len(page)
+
+
+def archived_id(run: str) -> str:
+    """What was typed in a form as a run's id. Prefect's id of a flow run, or its address, will do too."""
+    if found := re.search(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", run):
+        with contextlib.suppress(ObjectNotFound), get_client(sync_client=True) as client:
+            return str(client.read_flow_run(UUID(found[0])).labels.get(RUN_ID_LABEL, run))
+    return run
 
 
 def is_due(run: FlowRun) -> bool:

@@ -1,5 +1,8 @@
 """The UI's Run form: what it leaves out, and how what is typed there changes the settings."""
 
+import contextlib
+import json
+import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -13,6 +16,25 @@ from opcap.home.folders import Home
 Value = TypeVar("Value")
 #: A flow parameter that programs may give, and that the form does not show.
 Hidden = Annotated[Value, SkipJsonSchema()]
+#: The form has no box for a free table, so it offers text first. Programs may give the table itself.
+SettingChanges = str | dict[str, Any] | None
+
+
+def typed_changes(changes: SettingChanges) -> dict[str, Any]:
+    """From a table, or from text: JSON, or TOML's `key = value` with commas or line breaks between."""
+    if not isinstance(changes, str):
+        return changes or {}
+    for parse in (json.loads, tomllib.loads, _inline_table):
+        with contextlib.suppress(ValueError):
+            if isinstance(table := parse(changes), dict):
+                return table
+    raise InputError(
+        f'The changes {changes[:200]!r} cannot be read. Write them as in: years = 5, severity.family = "burr"'
+    )
+
+
+def _inline_table(text: str) -> Any:
+    return tomllib.loads(f"changes = {{{text}}}")["changes"]
 
 
 def form_settings(home: Home, settings: Settings, changes: Mapping[str, Any]) -> Settings:

@@ -1,5 +1,6 @@
 """The addresses of a flow run's page and of a run's report."""
 
+import contextlib
 import os
 
 from prefect.client.schemas.objects import FlowRun
@@ -7,6 +8,8 @@ from prefect.settings import get_current_settings
 from prefect.utilities.urls import url_for
 
 from flows.server import TEMPORARY_API, served_api
+from opcap.config.loading import load_settings
+from opcap.core.errors import InputError
 from opcap.home.folders import Home
 
 
@@ -17,6 +20,14 @@ def report_link(home: Home, run_id: str, reports_url: str | None) -> str:
         reports_url = f"{prefect.ui_url.rstrip('/')}/reports"
     report = home.report(run_id)
     return f"{reports_url.rstrip('/')}/{report.name}" if reports_url else report.as_uri()
+
+
+def index_link(home: Home) -> str:
+    """The address of the page that lists all runs."""
+    reports_url = None
+    with contextlib.suppress(InputError):
+        reports_url = load_settings(home).service.reports_url
+    return report_link(home, home.index.stem, reports_url)
 
 
 def page_link(home: Home, flow_run: FlowRun) -> str | None:

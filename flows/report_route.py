@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from starlette.requests import Request
-from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
+from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
 from opcap.report.script import CONTENT_POLICY
@@ -21,7 +21,7 @@ _HEADERS = {
 }
 
 
-def report_route(folder: Path, auth_string: str | None) -> Route:
+def report_routes(folder: Path, auth_string: str | None) -> list[Route]:
     """`auth_string` is the `user:password` that the API asks for, if it asks."""
     expected = auth_string is not None and b"Basic " + base64.b64encode(auth_string.encode())
 
@@ -34,4 +34,7 @@ def report_route(folder: Path, auth_string: str | None) -> Route:
             return PlainTextResponse("There is no such report. `opcap report RUN` writes one again.", 404)
         return FileResponse(folder / name, headers=_HEADERS)
 
-    return Route("/reports/{name}", report)
+    def index(request: Request) -> Response:
+        return RedirectResponse("/reports/index.html")
+
+    return [Route("/reports/{name}", report), Route("/reports", index), Route("/reports/", index)]

@@ -1,23 +1,75 @@
 """The Prefect server, as a child process: `python -m flows.server_process HOST PORT KIND REPORTS`."""
 
+import asyncio
 import contextlib
 import gc
 import os
+import random
 import signal
 import socket
 import sys
-import tempfile
+from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
 
 import uvicorn
-from starlette.applications import Starlette
-from starlette.requests import ClientDisconnect, Request
-from starlette.responses import Response
-from starlette.routing import Mount
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from flows.children import end_with_parent
-from flows.report_route import report_route
+from flows.report_route import report_routes
+
+#: The pauses, in seconds, before each further try of a request that found the database busy.
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2, 2, 3, 3, 3)
+
+
+@dataclass(frozen=True)
+class RetryWhenBusy:
+    """ASGI middleware that repeats a request for as long as Prefect answers it with 503.
+
+    Prefect reads and then writes in one SQLite transaction. If another request wrote in between, SQLite
+    refuses at once, whatever its timeout. Prefect then rolls back and answers 503, for the client to try
+    again. Its Python client does so; its UI and other programs do not.
+    """
+
+    app: ASGIApp
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        request: list[Message] = []
+        while not request or request[-1].get("more_body"):
+            request.append(await receive())
+            if request[-1]["type"] == "http.disconnect":
+                # The client was stopped or killed halfway, and Prefect would log a traceback for it.
+                return None
+        for pause in _PAUSES:
+            if await self._answer(scope, request, receive, send, can_repeat=True):
+                return None
+            await asyncio.sleep(pause * random.uniform(0.5, 1.5))
+        await self._answer(scope, request, receive, send, can_repeat=False)
+        return None
+
+    async def _answer(
+        self, scope: Scope, request: list[Message], receive: Receive, send: Send, *, can_repeat: bool
+    ) -> bool:
+        """Whether an answer went to the client."""
+        unread, is_busy = list(request), False
+
+        async def replay() -> Message:
+            return unread.pop(0) if unread else await receive()
+
+        async def send_unless_busy(message: Message) -> None:
+            nonlocal is_busy
+            is_busy = is_busy or (can_repeat and message.get("status") == 503)
+            if not is_busy:
+                await send(message)
+
+        try:
+            await self.app(dict(scope), replay, send_unless_busy)
+        except Exception:
+            # Starlette raises the database's error again once it has answered.
+            if not is_busy:
+                raise
+        return not is_busy
 
 
 class _Server(uvicorn.Server):
@@ -34,46 +86,17 @@ def main(host: str, port: str, kind: str, reports: str) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     # Starting makes millions of lasting objects, and collecting among them only slows it down.
     gc.disable()
-    with tempfile.TemporaryDirectory(prefix="opcap-prefect-") as scratch:
-        if kind == "temporary" and not Path(os.environ["PREFECT_HOME"], "prefect.db").exists():
-            _use_scratch_database(Path(scratch, "prefect.db"))
-        from prefect.server.api.server import create_app
-        from prefect.settings import get_current_settings
+    from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
 
-        app = create_app(ephemeral=kind == "temporary", final=True)
-        # Prefect logs a traceback for a client that was stopped or killed in the middle of a request.
-        api = next(route.app for route in app.routes if isinstance(route, Mount) and route.name == "api")
-        cast(Starlette, api).add_exception_handler(ClientDisconnect, _nobody_to_answer)
-        if kind == "lasting":
-            secret = get_current_settings().server.api.auth_string
-            app.routes.insert(
-                0, report_route(Path(reports), None if secret is None else secret.get_secret_value())
-            )
-        _Server(uvicorn.Config(app, host, int(port), log_level="warning", timeout_graceful_shutdown=3)).run()
-
-
-def _nobody_to_answer(request: Request, error: Exception) -> Response:
-    return Response(status_code=400)
-
-
-def _use_scratch_database(path: Path) -> None:
-    """For a home that was never served. Prefect's migrations would double the time to start."""
-    os.environ["PREFECT_SERVER_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{path}"
-    os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
-    # Nobody will look at this database, so keeping the events and the task runs would be work for nothing.
-    for service in ("EVENT_PERSISTER", "TASK_RUN_RECORDER", "TRIGGERS"):
-        os.environ.setdefault(f"PREFECT_SERVER_SERVICES_{service}_ENABLED", "false")
-    import sqlalchemy
-    from prefect.server.database.orm_models import Base
-    from sqlalchemy.schema import CreateIndex, CreateTable
-
-    with sqlalchemy.create_engine(f"sqlite:///{path}", poolclass=sqlalchemy.NullPool).begin() as connection:
-        connection.exec_driver_sql("PRAGMA synchronous = OFF")
-        for table in Base.metadata.tables.values():
-            connection.execute(CreateTable(table))
-            # Some indexes are declared twice, which rules out `create_all`.
-            for index in table.indexes:
-                connection.execute(CreateIndex(index, if_not_exists=True))
+    app = create_app(ephemeral=kind == "temporary", final=True)
+    if kind == "lasting":
+        secret = get_current_settings().server.api.auth_string
+        app.routes[:0] = report_routes(Path(reports), None if secret is None else secret.get_secret_value())
+    config = uvicorn.Config(
+        RetryWhenBusy(app), host, int(port), log_level="warning", timeout_graceful_shutdown=3
+    )
+    _Server(config).run()
 
 
 if __name__ == "__main__":

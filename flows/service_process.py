@@ -26,7 +26,6 @@ from flows.flow_runs import declare_ended, delete, flow_runs
 from flows.notifying import notify
 from flows.recovery import catch_up, missed_time
 from flows.states import RUN_ID_LABEL
-from flows.warm_start import start_runs_warm
 from flows.watcher import LOOK_SECONDS, Watcher, announcement_file
 from opcap.config.service import ServiceSettings
 from opcap.home.folders import Home
@@ -36,7 +35,6 @@ _OUTCOME_SECONDS = 1
 
 def main(home: Home, service: ServiceSettings) -> None:
     end_with_parent()
-    start_runs_warm()
     deployments = [_deployment(each) for each in declarations(str(home.root), service, is_watched=True)]
     missed = missed_time(home, service)
     runner = Runner(pause_on_shutdown=False, query_seconds=1, prefetch_seconds=0)

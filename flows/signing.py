@@ -1,5 +1,6 @@
 """Approving and withdrawing, for the command line and the deployments alike. Nothing here imports Prefect."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from flows.locks import holding, run_lock
 from opcap.core.errors import OpcapError
 from opcap.core.wording import listed
 from opcap.home.folders import Home
+from opcap.home.inbox import Inbox
 from warehouse import deciding, pending
 from warehouse.archive import Archive
 from warehouse.ledger import Decision, RunLedger, RunSummary
@@ -67,11 +69,18 @@ def withdraw(
     """Withdraw a run, and take the extract that it accepted out of the history."""
     found = Archive(home).find(run)
     with holding(run_lock(home), waiting):
+        if found.withdrawn:
+            # This is refused below, but the first try may have been killed before it wrote the reports.
+            refresh_reports(Archive(home), Archive(home).ledger())
         with Archive(home).visit() as archive:
             decision = deciding.withdraw(archive, found.run_id, by, reason, is_content_bad=is_content_bad)
             before = archive.ledger()
         found = before.run(found.run_id)
         after, warnings = record(home, before, decision)
+        for run_id in (found.run_id, *decision.same_extract_runs):
+            if before.run(run_id).is_history and (ticket := after.run(run_id).ticket):
+                with contextlib.suppress(OpcapError, OSError):
+                    Inbox(home).withdraw(ticket, f"Withdrawn by {decision.decided_by}: {decision.reason}")
     warnings += [
         f"The official figure for {each.month}, run {each.run_id}, used this extract. Approve a new run "
         "for that month, or withdraw that one too."

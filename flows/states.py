@@ -49,9 +49,13 @@ def name_run(name: str) -> None:
         if not is_generated(run.name):
             return
         label_run(_NAMED_LABEL, "by opcap")
-    run.name = textwrap.shorten(name, 200, placeholder=" …")
+    run.name = run_name(name)
     with get_client(sync_client=True) as client:
         client.set_flow_run_name(run.id, run.name)
+
+
+def run_name(text: str) -> str:
+    return textwrap.shorten(text, 200, placeholder=" …")
 
 
 def label_run(label: str, value: str) -> None:

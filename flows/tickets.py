@@ -15,7 +15,8 @@ def put_away_cancelled(home: Home, ticket_name: str | None, run_id: str | None =
         if run.run_id == run_id or (ticket_name and run.ticket == ticket_name):
             reason = "It was cancelled just after it had been archived."
             signing.withdraw(home, run.run_id, "Prefect", reason, is_content_bad=False)
-    if ticket_name and (ticket := inbox.ticket(ticket_name) or inbox.closed(ticket_name, "accepted")):
+    name = ticket_name or ""
+    if ticket := inbox.ticket(name) or inbox.closed(name, "accepted") or inbox.closed(name, "withdrawn"):
         news.append(
             f"{(ticket.original() or ticket.file).name} was not accepted, because its run was cancelled."
         )

@@ -3,6 +3,7 @@
 It also polls the source folder, starts a monthly run that was cut off again, and archives what is pending.
 """
 
+import contextlib
 import contextvars
 import math
 import threading
@@ -14,6 +15,7 @@ from pathlib import Path
 from prefect import flow
 from prefect.events import emit_event
 from prefect.settings import get_current_settings
+from prefect.states import Completed, Failed
 
 from flows.admission import admission
 from flows.deployments import EXTRACT_ARRIVED, INBOX_RESOURCE, NEW_EXTRACT, WATCH_MINUTES, WATCHER
@@ -22,6 +24,7 @@ from flows.forms import Hidden
 from flows.locks import holding, inbox_lock, is_held, run_lock, source_lock
 from flows.notifying import block_slug, notify, send
 from flows.recovery import repeat_cut_off_runs
+from flows.showing import leave_trace, settle_late_cancels, tag_runs
 from flows.sources.fetching import poll_folder
 from flows.sources.folder import RemoteFile
 from flows.tickets import put_away_cancelled
@@ -29,11 +32,12 @@ from opcap.config.loading import existing_home, load_settings
 from opcap.core.errors import OpcapError, ServiceError
 from opcap.core.files import write_text
 from opcap.home.folders import Home
-from opcap.home.inbox import Inbox, Stamp, Ticket
+from opcap.home.inbox import QUEUED, Inbox, Stamp, Ticket
 from tasks.stage import say
 from warehouse.archive import Archive
 from warehouse.connection import Busy
 from warehouse.pending import is_anything_pending
+from warehouse.reports import refresh_reports
 
 #: An announcement that has led to no living run by then is made again.
 ANNOUNCE_AGAIN_SECONDS = 60
@@ -71,6 +75,9 @@ class Watcher:
         self._looks: deque[tuple[float, dict[Path, Stamp]]] = deque()
         self._unsettled: list[RemoteFile] = []
         self._troubles: dict[str, str] = {}
+        self._settled_cancels: set[str] = set()
+        #: When the warehouse and `pending/` had last changed, as of the last tagging.
+        self._tagged_at: list[int] | None = None
 
     def watch(self, seconds: float = math.inf) -> None:
         deadline, ended = time.monotonic() + seconds, threading.Event()
@@ -84,6 +91,7 @@ class Watcher:
                 if looks % _SLOW_LOOKS == 0:
                     self._attempt("monthly run", lambda: repeat_cut_off_runs(self._home))
                     self._attempt("archive", self._archive_pending)
+                    self._attempt("list of runs", self._follow_archive)
                 looks += 1
                 time.sleep(LOOK_SECONDS)
         finally:
@@ -132,6 +140,7 @@ class Watcher:
 
     def _fetch(self) -> list[str]:
         news, self._unsettled = poll_folder(self._home, load_settings(self._home), self._unsettled)
+        trace_files_without_a_run(news)
         return news
 
     def _archive_pending(self) -> Iterator[str]:
@@ -142,6 +151,18 @@ class Watcher:
                 except Busy:
                     return
             yield "What was waiting is now in the warehouse."
+
+    def _follow_archive(self) -> Iterator[str]:
+        """Catch the tags and the reports up with what the command line, or a killed process, has archived."""
+        home = self._home
+        yield from settle_late_cancels(home, self._settled_cancels)
+        changed_at = [each.stat().st_mtime_ns for each in (home.warehouse, home.pending) if each.exists()]
+        if changed_at != self._tagged_at and not is_held(run_lock(home)):
+            with holding(run_lock(home)):
+                ledger = Archive(home).ledger()
+                yield from refresh_reports(Archive(home), ledger)
+            tag_runs(ledger)
+            self._tagged_at = changed_at
 
     def _attempt(self, part: str, work: Callable[[], Iterable[str]]) -> None:
         """Trouble is told once, and notified when it has come twice running, unlike a half-saved file."""
@@ -166,6 +187,8 @@ class Watcher:
         try:
             if not memory.exists() or (part == "inbox" and memory.read_text(encoding="utf-8") != trouble):
                 write_text(memory, trouble)
+                with contextlib.suppress(Exception):
+                    leave_trace(watch_inbox, Failed(message=f"The {part} is stalled. {trouble}"))
                 body = f"{trouble}\n\nHome: {self._home.root}\nIn Prefect: {get_current_settings().ui_url}"
                 send(self._home, f"the {part} is stalled", body)
         except ServiceError as error:
@@ -181,6 +204,7 @@ def tend(home: Home, earlier: Mapping[Path, Stamp]) -> list[str]:
     with holding(inbox_lock(home)):
         is_settled = bool(earlier.items() & inbox.look().items())
         news = inbox.admit(earlier, *admission(home, load_settings(home))) if is_settled else []
+    trace_files_without_a_run(news)
     # A monthly run that is fetching from the source runs the queue itself.
     if not (queue := inbox.queue()) or is_held(source_lock(home)):
         return news
@@ -193,6 +217,14 @@ def tend(home: Home, earlier: Mapping[Path, Stamp]) -> list[str]:
         resource = {"prefect.resource.id": INBOX_RESOURCE, "prefect.resource.name": "inbox"}
         emit_event(EXTRACT_ARRIVED, resource, payload={"ticket": queue[0].name})
     return news
+
+
+def trace_files_without_a_run(news: Iterable[str]) -> None:
+    """A duplicate, or a file that cannot be read, shows in the UI as a skipped run of the inbox."""
+    for text in news:
+        if not text.endswith(QUEUED):
+            with contextlib.suppress(Exception):
+                leave_trace(watch_inbox, Completed(name="Skipped", message=text))
 
 
 def announcement_file(home: Home) -> Path:

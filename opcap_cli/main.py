@@ -5,11 +5,16 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from opcap.core.errors import FitError, GateStopped, InputError, OpcapError
 from opcap.core.importing import without_collecting
 from opcap_cli.parser import parse
 from opcap_cli.text import printable
+
+if TYPE_CHECKING:
+    from opcap_cli.context import Context
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with without_collecting():
             command = importlib.import_module(f"opcap_cli.commands.{args.command.replace('-', '_')}")
-        return command.main(Context(args))
+        context = Context(args)
+        _protect_home(context)
+        return command.main(context)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
@@ -36,3 +43,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("opcap: interrupted", file=sys.stderr)
         return 130
+
+
+def _protect_home(context: "Context") -> None:
+    """Before any command: finish an interrupted restore, and refuse an output that would do harm."""
+    if context.home.restore_journal.exists():
+        from opcap_cli.commands.restore import finish_interrupted
+
+        finish_interrupted(context)
+    arguments = dict(vars(context.args))
+    if output := arguments.pop("output", None) or arguments.pop("out", None):
+        from opcap_cli.home_files import check_output
+
+        values = (
+            each for value in arguments.values() for each in (value if isinstance(value, list) else [value])
+        )
+        check_output(context.home, output, [each for each in values if isinstance(each, Path)])

@@ -4,8 +4,6 @@ import contextlib
 import functools
 import logging
 import multiprocessing
-import sys
-import types
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -67,25 +65,14 @@ def _pool(count: int) -> Iterator[Workers]:
     workers = Workers(lambda work, parts: pool.map(work, parts, chunksize=1 + len(parts) // (_TRIPS * count)))
     try:
         # Processes start on demand; this has them do their imports while the extract is being read.
-        with _without_main_module():
-            for _ in range(count):
-                pool.submit(versions)
+        for _ in range(count):
+            pool.submit(versions)
         yield workers
     finally:
         # After a cancel or a stage over its time limit, some may still be at work that nobody waits for.
         for process in set(multiprocessing.active_children()) - others if workers.in_progress else ():
             process.kill()
         pool.shutdown(cancel_futures=True)
-
-
-@contextlib.contextmanager
-def _without_main_module() -> Iterator[None]:
-    """A spawned process imports its parent's main module, which for a deployment is all of Prefect."""
-    main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
 
 
 @contextlib.contextmanager

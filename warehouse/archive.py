@@ -19,7 +19,13 @@ from opcap.home.folders import Home
 from warehouse import schema
 from warehouse.connection import Busy, Connection, connect, copy_file, sql
 from warehouse.ledger import RunLedger, RunSummary
-from warehouse.pending import is_anything_pending, pending_decisions, pending_runs, read_decision
+from warehouse.pending import (
+    is_anything_pending,
+    keep_decision_copy,
+    pending_decisions,
+    pending_runs,
+    read_decision,
+)
 from warehouse.provenance import read_ledger
 from warehouse.writing import insert
 
@@ -51,7 +57,7 @@ class Archive:
             for run in waiting:
                 run.discard()
             for file in decisions:
-                file.unlink()
+                keep_decision_copy(self.home, file)
 
     def is_pending(self, run_id: str) -> bool:
         return any(run.folder.name.endswith(f"-run-{run_id}") for run in pending_runs(self.home))

@@ -1,4 +1,4 @@
-"""A whole home in one zip file, with a list of its files and their hashes, and the way back."""
+"""A whole home in one zip file, with a list of its files and their hashes."""
 
 import contextlib
 import datetime as dt
@@ -18,7 +18,8 @@ from pydantic import TypeAdapter
 
 from opcap import __version__
 from opcap.core.errors import InputError, StorageError
-from opcap.core.files import replacing, storage_error
+from opcap.core.files import replacing
+from opcap.core.wording import counted
 from opcap.home.folders import Home
 from opcap.tables.source import readable_path
 from warehouse.archive import Archive
@@ -68,6 +69,11 @@ def write_backup(home: Home, target: Path) -> Manifest:
             if not (path.suffix == ".zip" and _is_backup(path)) and path.resolve() != target.resolve()
         }
         runs, files = len(Archive(home).runs()), {}
+        if target.exists() and (held := _runs_in(target)) > runs:
+            raise InputError(
+                f"{target} holds {counted(held, 'run')} and {home.root} only {runs}, so that backup was not "
+                "replaced. Check --home, or name another file."
+            )
         with replacing(target) as partial:
             partial.touch(mode=0o600)
             with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
@@ -78,40 +84,6 @@ def write_backup(home: Home, target: Path) -> Manifest:
                 manifest = Manifest(FORMAT, __version__, now, str(home.root), runs, files)
                 packed.writestr(MANIFEST, _MANIFEST.dump_json(manifest))
     return manifest
-
-
-def contents(home: Home) -> list[Path]:
-    """What a restore would replace: everything but the locks, the earlier copies and empty folders."""
-    entries = [*home.root.glob("*"), *home.state.glob("*")]
-    return [
-        path
-        for path in entries
-        if path not in (home.state, home.backups)
-        and not (path.parent == home.state and path.suffix == ".lock")
-        and not (path.is_dir() and not any(path.iterdir()))
-    ]
-
-
-def restore_backup(source: Path, home: Home) -> tuple[Manifest, Path | None]:
-    """Unpack and verify first, and only then change the home. It needs all the home's locks.
-
-    Returns:
-        The backup's manifest, and the folder to which the home's earlier contents were moved, if any.
-    """
-    replaced = [path for path in contents(home) if path.resolve() != source.resolve()]
-    aside = home.backups / f"before-restore-{dt.datetime.now(dt.UTC):%Y%m%d-%H%M%S-%f}"
-    try:
-        with tempfile.TemporaryDirectory(prefix=".restoring-", suffix=".partial", dir=home.root) as folder:
-            unpacked = Home(Path(folder))
-            manifest = _unpack(source, unpacked)
-            for path in replaced:
-                _move(path, aside / path.relative_to(home.root))
-            for path in contents(unpacked):
-                _move(path, home.root / path.relative_to(unpacked.root))
-        home.inbox.mkdir(exist_ok=True)
-    except OSError as error:
-        raise storage_error(home.root, error) from error
-    return manifest, aside if replaced else None
 
 
 def _files(home: Home, folder: Path) -> Iterator[Path]:
@@ -165,13 +137,20 @@ def _pack(packed: zipfile.ZipFile, name: str, path: Path) -> PackedFile | None:
         return PackedFile(size, digest.hexdigest(), os.fstat(file.fileno()).st_mtime)
 
 
+def _runs_in(backup: Path) -> int:
+    with contextlib.suppress(*_UNREADABLE), zipfile.ZipFile(backup) as packed:
+        return _manifest(backup, packed).runs
+    return 0
+
+
 def _is_backup(path: Path) -> bool:
     with contextlib.suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as packed:
         return MANIFEST in packed.namelist()
     return False
 
 
-def _unpack(source: Path, into: Home) -> Manifest:
+def unpack(source: Path, into: Home) -> Manifest:
+    """Unpack a backup into an empty folder, and verify every file and the whole warehouse."""
     try:
         with zipfile.ZipFile(source) as packed:
             manifest = _manifest(source, packed)
@@ -222,8 +201,3 @@ def _unpack_file(packed: zipfile.ZipFile, name: str, expected: PackedFile, folde
         raise ValueError(f"{name} is not as it was written")
     # The inbox takes waiting files in the order of their times.
     os.utime(path, (expected.modified, expected.modified))
-
-
-def _move(path: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    path.replace(target)

@@ -8,7 +8,7 @@ import datetime as dt
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -142,18 +142,20 @@ class RunSummary:
     @property
     def standing(self) -> list[str]:
         """Its standing in the words that lists and tags show."""
-        words = {
-            "withdrawn": self.withdrawn,
-            "official": self.is_official,
-            "replaced": self.approved and not (self.is_official or self.withdrawn),
-            "restated": self.restated,
-            "uses a withdrawn extract": self.uses_withdrawn_extract,
-            "frozen": self.is_frozen,
-            "trial": self.is_trial,
-            "accepted": self.is_history,
-            "overridden": self.overridden,
-        }
-        return [word for word, holds in words.items() if holds]
+        return [word for word, holds in STANDING_WORDS.items() if holds(self)]
+
+
+STANDING_WORDS: dict[str, Callable[[RunSummary], object]] = {
+    "withdrawn": lambda run: run.withdrawn,
+    "official": lambda run: run.is_official,
+    "replaced": lambda run: run.approved and not (run.is_official or run.withdrawn),
+    "restated": lambda run: run.restated,
+    "uses a withdrawn extract": lambda run: run.uses_withdrawn_extract,
+    "frozen": lambda run: run.is_frozen,
+    "trial": lambda run: run.is_trial,
+    "accepted": lambda run: run.is_history,
+    "overridden": lambda run: run.overridden,
+}
 
 
 @dataclass(frozen=True)

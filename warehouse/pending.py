@@ -70,6 +70,18 @@ def stage_decision(home: Home, decision: Decision) -> None:
     write_text(home.pending / f"decision-{decision.decision_id}.json", _DECISION.dump_json(decision).decode())
 
 
+def keep_decision_copy(home: Home, pending_file: Path) -> None:
+    """With this copy, a restore over a damaged warehouse can still say which decisions it gives up."""
+    (folder := home.state / "decisions").mkdir(parents=True, exist_ok=True)
+    shutil.move(pending_file, folder / pending_file.name)
+
+
+def decision_copies(home: Home) -> list[Decision]:
+    """Oldest first."""
+    files = [*sorted(home.state.glob("decisions/*.json")), *pending_decisions(home)]
+    return [read_decision(file) for file in files]
+
+
 def read_decision(path: Path) -> Decision:
     return _DECISION.validate_json(path.read_bytes())
 

@@ -15,7 +15,13 @@ _STANDING = (
 
 
 def with_record(archive: Archive, document: Mapping[str, Any]) -> Any:
-    return {**document, **record_of(archive.ledger(), document["run_id"])}
+    ledger, previous = archive.ledger(), document["details"]["previous_run_id"]
+    is_previous_withdrawn = previous in ledger.provenance and not ledger.run(previous).is_usable
+    return {
+        **document,
+        **record_of(ledger, document["run_id"]),
+        "is_previous_withdrawn": is_previous_withdrawn,
+    }
 
 
 def record_of(ledger: RunLedger, run_id: str) -> dict[str, Any]:

@@ -49,22 +49,33 @@ def timeline_of(
         month = {"run_id": each.run_id, "as_of": str(each.as_of), "currency": each.currency, "change": change}
         month |= {"capital_at_risk": each.capital_at_risk, "lower": lower, "upper": upper}
         is_large = change is not None and abs(change) >= LARGE_MOVE
-        month |= {"is_official": each.is_official, "is_large": is_large, "cause": None, "events": []}
-        months.append(month | _behind(archive, before, each) if before and is_large and has_causes else month)
+        month |= {"is_official": each.is_official, "is_large": is_large}
+        month |= {"has_report": archive.home.report(each.run_id).is_file()}
+        month |= {"cause": None, "events": [], "parts": [], "changed_settings": []}
+        is_explained = has_causes and (is_large or each is shown[-1])
+        months.append(month | _behind(archive, before, each) if before and is_explained else month)
     return months
 
 
 def _behind(archive: Archive, before: RunSummary, after: RunSummary) -> dict[str, Any]:
     """From the movements of the runs that lead from one to the other. Nothing, if no chain of runs does."""
-    causes: Counter[str] = Counter()
-    events, run_id = [], after.run_id
+    causes: Counter[tuple[str, str]] = Counter()
+    events, settings, run_id = [], [], after.run_id
     while run_id != before.run_id:
         details: Any = archive.document(run_id)["details"]
         movement, run_id = details.get("movement"), details["previous_run_id"]
         if not movement or not run_id:
             return {}
-        causes.update({part["label"]: part["change"] for part in movement["parts"]})
+        causes.update({(part["cause"], part["label"]): part["change"] for part in movement["parts"]})
         events += movement["events"]
+        settings[:0] = movement["changed_settings"]
     sign = 1 if (after.capital_at_risk or 0) > (before.capital_at_risk or 0) else -1
     events.sort(key=lambda event: -abs(event["amount_after"] - event["amount_before"]))
-    return {"cause": max(causes, key=lambda label: sign * causes[label]), "events": events[:_MOST_EVENTS]}
+    return {
+        "cause": max(causes, key=lambda cause: sign * causes[cause])[1],
+        "events": events[:_MOST_EVENTS],
+        "parts": [
+            {"cause": cause, "label": label, "change": change} for (cause, label), change in causes.items()
+        ],
+        "changed_settings": settings,
+    }

@@ -69,7 +69,8 @@ def _fetch_query(home: Home, settings: Settings) -> list[str]:
             write_text(memory, digest)
             if not any(digest.startswith(ticket.digest) for ticket in inbox.queue()):
                 raise InputError(f"{news} Correct the rows at the source.")
-    return [news]
+    zone = settings.source.timezone or "the database's own time zone; source.timezone sets another"
+    return [news, f"Timestamps with a time zone are dated in {zone}."]
 
 
 def _queued(home: Home, settings: Settings, file: Path) -> str:

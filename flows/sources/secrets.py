@@ -1,6 +1,7 @@
 """Filling in a source's secrets, and keeping them out of every message."""
 
 import contextlib
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,7 @@ from opcap.core.errors import InputError, OpcapError, ServiceError
 
 #: Drivers read these by themselves.
 _AMBIENT = ("PGPASSWORD", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_ACCESS_KEY_ID")
+_MAY_BE_SECRET = re.compile("auth|header|credential|private|cookie", re.IGNORECASE)
 _PASSWORD = re.compile(r"://[^/:]*:(.+)@|(?:password|pwd)=([^&;]+)", re.IGNORECASE)
 
 
@@ -27,10 +29,17 @@ class Secrets:
             return self._value(whole)
         return PLACEHOLDER.sub(lambda found: quote(self._value(found), safe=""), stated)
 
-    def options(self, stated: Any) -> Any:
+    def options(self, stated: Any, name: str = "") -> Any:
+        """With the placeholders filled in. `name` is the dotted name of the option that `stated` is."""
         if isinstance(stated, Mapping):
-            return {name: self.options(value) for name, value in stated.items()}
-        return PLACEHOLDER.sub(self._value, stated) if isinstance(stated, str) else stated
+            return {key: self.options(value, f"{name}.{key}") for key, value in stated.items()}
+        if isinstance(stated, list):
+            return [self.options(value, name) for value in stated]
+        if not isinstance(stated, str):
+            return stated
+        if _MAY_BE_SECRET.search(name):
+            self._known.add(stated)
+        return PLACEHOLDER.sub(self._value, stated)
 
     @contextlib.contextmanager
     def hidden(self, what: str) -> Iterator[None]:
@@ -84,4 +93,10 @@ def _block(name: str) -> str:
         raise InputError(
             f"[source] needs the Prefect block secret/{name}. Create it in the UI, under Blocks."
         ) from None
-    return str(block.get())
+    # `Secret.get` would read the text as JSON, and make 1234e5 a number.
+    value = block.value.get_secret_value()
+    if isinstance(value, float):
+        raise InputError(
+            f"The Prefect block secret/{name} holds a number, not the text that was typed. Save it as text."
+        )
+    return value if isinstance(value, str) else json.dumps(value)

@@ -64,6 +64,8 @@ def existing_home(stated: str | None) -> Home:
             f"The home folder {home.root} does not exist. Run `opcap init`, and set OPCAP_HOME to the "
             "folder's absolute path for the worker and for `prefect deploy`."
         )
+    if home.restore_journal.exists():
+        raise InputError(f"A restore of {home.root} has not finished. `opcap status` finishes it.")
     return home
 
 

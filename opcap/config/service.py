@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from opcap.core.section import Section
 
@@ -12,6 +13,8 @@ from opcap.core.section import Section
 PLACEHOLDER = re.compile(r"\{\{\s*(?:\$(?P<variable>\w+)|prefect\.blocks\.secret\.(?P<block>[\w-]+))\s*\}\}")
 _SECRET_NAME = r"\w*(?:password|passwd|pwd|secret|token|passphrase|account_key|api_?key|connection_string)\w*"
 _WRITTEN_SECRET = re.compile(rf"://[^/:]*:[^@]+@|\b(?:{_SECRET_NAME}|sig)(?:=|%3D)[^&;]", re.IGNORECASE)
+#: Stands in the archive for the value of a source's option.
+_HIDDEN = "***"
 
 
 class ServiceSettings(Section):
@@ -36,7 +39,7 @@ class ServiceSettings(Section):
     reports_url: str | None = Field(None, pattern=r"^https?://\S+$")
     """Where a web server of yours shows the home's reports folder. `opcap serve` needs none."""
     four_eyes: bool = False
-    """Refuse an approval by someone who overrode a check for that run or for an extract behind it."""
+    """Refuse an approval or a freeze by whoever started the run or overrode a check behind it."""
     stage_limit_seconds: float = Field(3600, gt=0)
     """A run fails when one of its stages takes longer than this."""
     worker_wait_seconds: float = Field(60, gt=0)
@@ -50,6 +53,8 @@ class SourceSettings(Section):
     """A database's SQLAlchemy URL, as in "postgresql://risk:{{ $DB_PASSWORD }}@host/losses"."""
     query: str | None = None
     """The SELECT that gives the extract. It runs before each monthly run."""
+    timezone: str | None = None
+    """The zone, as in "Europe/Madrid", that dates a timestamp with a time zone; by default the database's."""
     folder: str | None = None
     """A folder's fsspec URL, as in "s3://bucket/losses" or "sftp://risk@host/losses"."""
     pattern: str = "*"
@@ -59,6 +64,19 @@ class SourceSettings(Section):
     options: dict[str, Any] = Field(default_factory=dict)
     """Options for the database driver or the file system, as in {endpoint_url = "https://s3.example"}."""
 
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (LookupError, ValueError, OSError):
+            raise ValueError('it is no time zone; give one such as "UTC" or "Europe/Madrid"') from None
+
+    @field_serializer("options", when_used="json")
+    def _names_and_placeholders(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Any option may hold a secret, so none of their values leaves the process."""
+        return _without_values(options)
+
     @model_validator(mode="after")
     def _names_one_source_and_no_secret(self) -> Self:
         """Checked on the whole group, because the error of a single field would print its value."""
@@ -67,7 +85,7 @@ class SourceSettings(Section):
         if bool(self.url) != bool(self.query):
             raise ValueError("a database needs both url and query; for a bucket or SFTP, give folder")
         for name, text in _texts({"url": self.url, "folder": self.folder, **self.options}):
-            written = PLACEHOLDER.sub("", text)
+            written = PLACEHOLDER.sub("", text).replace(_HIDDEN, "")
             if _WRITTEN_SECRET.search(written) or (written and re.fullmatch(_SECRET_NAME, name.lower())):
                 raise ValueError(
                     f"{name} holds a secret, and settings are archived with every run. Write "
@@ -75,6 +93,16 @@ class SourceSettings(Section):
                     "{{ prefect.blocks.secret.name }} to take it from a Prefect block"
                 )
         return self
+
+
+def _without_values(option: Any) -> Any:
+    if isinstance(option, Mapping):
+        return {name: _without_values(value) for name, value in option.items()}
+    if isinstance(option, list | tuple):
+        return [_without_values(value) for value in option]
+    if option is None or isinstance(option, bool):
+        return option
+    return "".join(found[0] for found in PLACEHOLDER.finditer(str(option))) or _HIDDEN
 
 
 def _texts(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

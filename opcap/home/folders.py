@@ -61,6 +61,11 @@ class Home:
         return self.state / "troubles"
 
     @property
+    def restore_journal(self) -> Path:
+        """It exists while a restore is moving files."""
+        return self.root / "restore-in-progress.json"
+
+    @property
     def index(self) -> Path:
         """The page that lists all runs."""
         return self.reports / "index.html"

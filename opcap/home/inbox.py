@@ -25,6 +25,8 @@ _UNFINISHED = re.compile(
 )
 _TICKET = re.compile(r"\d{8}T\d{12}-[0-9a-f]{16}")
 _ACCEPTED = "was accepted by run "
+#: How the news of a file ends if the file gets a run.
+QUEUED = "is queued for a run."
 #: A file's size and the time of its last change.
 Stamp = tuple[int, int]
 
@@ -124,9 +126,19 @@ class Inbox:
         self._close(ticket, "rejected", reason)
 
     def closed(self, name: str, outcome: str) -> Ticket | None:
-        """The ticket among the "accepted" or "rejected" ones, if the file that arrived is still in it."""
+        """The "accepted", "rejected" or "withdrawn" ticket, if the file that arrived is still in it."""
         ticket = Ticket(self.home.inbox / outcome / name)
         return ticket if _TICKET.fullmatch(name) and ticket.original() else None
+
+    def all_closed(self, outcome: str) -> list[Ticket]:
+        """Oldest first."""
+        folders = sorted((self.home.inbox / outcome).glob("*"))
+        return [ticket for folder in folders if (ticket := self.closed(folder.name, outcome))]
+
+    def withdraw(self, name: str, reason: str) -> None:
+        """Move an accepted ticket on, so that `accepted/` holds only extracts that may be used again."""
+        if ticket := self.closed(name, "accepted"):
+            self._close(ticket, "withdrawn", reason)
 
     def accepted_by(self, digest: str) -> str | None:
         """The run that last accepted the content with this SHA-256."""
@@ -154,8 +166,8 @@ class Inbox:
         path = path.rename(folder / readable_name(path))
         if reason := problem or (duplicate and f"No run was started: the same content {duplicate}."):
             write_text(_reason_file(path), f"{reason}\n")
-            return f"{path.name} was moved to {folder}. {reason}"
-        return f"{path.name} is queued for a run."
+            return f"{path.name}: {reason} It was moved to {folder}."
+        return f"{path.name} {QUEUED}"
 
     def _seen(self, digest: str, circumstances: str, standing: Container[str] | None) -> str | None:
         if any(ticket.digest == digest for ticket in self.queue()):

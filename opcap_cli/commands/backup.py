@@ -7,13 +7,15 @@ from opcap.config.loading import existing_home
 from opcap.core.errors import InputError
 from opcap.core.wording import counted
 from opcap_cli.context import Context
-from opcap_cli.outside import files_outside
+from opcap_cli.home_files import check_output, files_outside
 from opcap_cli.text import bullets
 from warehouse.backup import write_backup
 
 
 def main(context: Context) -> int:
     home, target = existing_home(str(context.home.root)), context.args.file.absolute()
+    if not target.exists():
+        check_output(home, target)
     with (
         holding(run_lock(home), lambda: context.progress("Waiting for the run in progress to finish")),
         holding(inbox_lock(home)),

@@ -8,6 +8,7 @@ from opcap.core.files import replacing
 from opcap.report.sheet_rows import CELL_LENGTH
 from opcap.report.spreadsheets import write_csv, write_workbook
 from opcap_cli.context import Context
+from opcap_cli.home_files import check_output
 from warehouse.archive import Archive
 
 TABLES = {
@@ -42,6 +43,8 @@ def main(context: Context) -> int:
         write_workbook({name: _for_cells(table) for name, table in tables.items()}, files[0])
     else:
         files = [target / f"{name}.{kind}" for name in tables]
+        for path in files:
+            check_output(context.home, path)
         for table, path in zip(tables.values(), files, strict=True):
             if kind == "csv":
                 write_csv(_for_cells(table), path)

@@ -10,7 +10,7 @@ def main(context: Context) -> int:
     try:
         workers = context.settings.workers
     except InputError:  # A replay needs no other setting of today's, so a mistake in them must not stop it.
-        workers = None
+        workers = _stated_workers(context)
     with prefect_session(context) as server:
         from flows.replay import replay_run
 
@@ -35,3 +35,13 @@ def main(context: Context) -> int:
     )
     context.emit(replay, lines)
     return 0 if replay.identical else 1
+
+
+def _stated_workers(context: Context) -> int:
+    """The number from --set, or else one: the settings that cannot be read may have set a limit."""
+    stated = [
+        value
+        for key, _, value in (each.partition("=") for each in context.args.set)
+        if key.strip() == "workers"
+    ]
+    return max(int(stated[-1]), 1) if stated and stated[-1].strip().isdecimal() else 1

@@ -16,6 +16,7 @@ from opcap.core.errors import InputError, ServiceError
 from opcap.core.files import write_text
 from opcap_cli.context import Context
 from warehouse.archive import Archive
+from warehouse.reports import write_index
 
 _READ_AT_THE_START = ("host", "port", "schedule", "timezone", "settle_seconds")
 
@@ -23,7 +24,7 @@ _READ_AT_THE_START = ("host", "port", "schedule", "timezone", "settle_seconds")
 def main(context: Context) -> int:
     home, service = context.home, context.settings.service
     _check(context)
-    Archive(home).runs()
+    write_index(Archive(home))
     home.inbox.mkdir(parents=True, exist_ok=True)
     use_home(home)
 
@@ -97,7 +98,7 @@ def _relay(context: Context, server: Server, runner: "subprocess.Popen[bytes]", 
                 if line.startswith(NEWS):
                     if not is_up:
                         answer = {"ui": address, "api": server.api_url, "inbox": context.home.inbox}
-                        context.emit(answer, [f"Prefect UI: {address}"])
+                        context.emit(answer, [f"Prefect UI: {address}", f"All reports: {address}/reports/"])
                         is_up = True
                     context.progress(line.removeprefix(NEWS).rstrip())
             time.sleep(0.3)

@@ -63,7 +63,10 @@ def _inbox(home: Home) -> dict[str, Any]:
         "folder": home.inbox,
         "waiting": [readable_name(path) for path in inbox.look()],
         "queued": inbox.queued_names(),
-        **{name: len(list((home.inbox / name).glob("*"))) for name in ("accepted", "rejected", "duplicates")},
+        **{
+            name: len(list((home.inbox / name).glob("*")))
+            for name in ("accepted", "rejected", "duplicates", "withdrawn")
+        },
     }
 
 
@@ -85,7 +88,7 @@ def _rows(archive: Archive, status: dict[str, Any]) -> Iterator[tuple[str, str]]
     yield (
         "Inbox",
         f"{counted(len(waiting), 'file')} waiting{f' ({listed(waiting)})' if waiting else ''}; so far "
-        f"{inbox['accepted']} accepted, {inbox['rejected']} rejected, "
+        f"{inbox['accepted']} accepted, {inbox['withdrawn']} withdrawn, {inbox['rejected']} rejected, "
         f"{counted(inbox['duplicates'], 'duplicate')}",
     )
     extracts = f"{counted(len(history['runs']), 'extract')}, to {history['as_of']}"
