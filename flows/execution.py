@@ -141,7 +141,8 @@ def _assess_and_archive(
         if isinstance(cause := report.result(raise_on_failure=False), Exception):
             cause = cause if isinstance(cause, OpcapError) else _unexpected(home, run, cause)
             raise OpcapError(f"Run {run.run_id} {status} and is archived, but has no report. {cause}")
-        artifacts.publish_link(link, f"The report of run {run.run_id}")
+        paper = report_link(home, run.run_id, run.settings.service.reports_url, is_short=True)
+        artifacts.publish_links(run.run_id, link, paper)
     return run, document, error
 
 

@@ -13,12 +13,12 @@ from opcap.core.errors import InputError
 from opcap.home.folders import Home
 
 
-def report_link(home: Home, run_id: str, reports_url: str | None) -> str:
-    """A web address where the report is served, and otherwise that of its file."""
+def report_link(home: Home, run_id: str, reports_url: str | None, *, is_short: bool = False) -> str:
+    """A web address where the report, or the committee's paper, is served, or else that of its file."""
     prefect = get_current_settings()
     if not reports_url and served_api(home) == prefect.api.url and prefect.ui_url:
         reports_url = f"{prefect.ui_url.rstrip('/')}/reports"
-    report = home.report(run_id)
+    report = home.paper(run_id) if is_short else home.report(run_id)
     return f"{reports_url.rstrip('/')}/{report.name}" if reports_url else report.as_uri()
 
 

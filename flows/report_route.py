@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Route
 
-from opcap.report.script import CONTENT_POLICY
+from opcap.report.rendering import CONTENT_POLICY
 
 _NAME = re.compile(r"\w[\w-]*\.(html|csv)", re.ASCII)
 _SIGN_IN = Path(__file__).with_name("report_sign_in.html")

@@ -4,9 +4,13 @@ import re
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from opcap.report.tables import Table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_NUMERIC = re.compile(r"[<>+−±-]?\s?[\d.,]+(e[+-]?\d+)?%?|[-–]|infinite|")
+_NUMERIC = re.compile(r"[<>+−±-]?\s?[\d.,]+(e[+-]?\d+)?(%|k|m|bn|tn)?|[-–]|infinite|")
 
 
 def printable(text: str) -> str:
@@ -28,6 +32,16 @@ def table(header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> lis
         ).rstrip()
         for line in lines
     ]
+
+
+def described(tables: Iterable["Table"]) -> list[str]:
+    """Tables of the report, each under a blank line and its title. Intervals are left to `--json`."""
+    lines = []
+    for each in (each for each in tables if each.rows):
+        header = [*(column.heading for column in each.columns), ""]
+        rows = ([*(column.text_in(row) for column in each.columns), each.remark_on(row)] for row in each.rows)
+        lines += ["", each.title, *table(header, rows)]
+    return lines
 
 
 def bullets(title: str, items: Iterable[str]) -> list[str]:

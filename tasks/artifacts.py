@@ -30,9 +30,14 @@ def publish_gate(name: str, results: Sequence[CheckResult]) -> None:
         )
 
 
-def publish_link(link: str, text: str) -> None:
+def publish_links(run_id: str, report: str, paper: str) -> None:
     with _tolerated():
-        create_link_artifact(link, text, key="report", description="The whole report")
+        create_link_artifact(
+            report, f"The report of run {run_id}", key="report", description="The whole report"
+        )
+        create_link_artifact(
+            paper, f"The committee's paper on run {run_id}", key="paper", description="Two pages"
+        )
 
 
 def start_drawing(document: Mapping[str, Any]) -> Future[list[tuple[str, bytes]]]:

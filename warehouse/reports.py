@@ -11,13 +11,14 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from opcap.core.errors import OpcapError
 from opcap.core.files import write_text
 from opcap.core.jsonable import to_jsonable
 from opcap.home.folders import Home
 from opcap.report.index import render_index, render_unfinished
-from opcap.report.rendering import render_run
+from opcap.report.rendering import render_paper, render_run
 from warehouse.archive import Archive
 from warehouse.ledger import RunLedger
 from warehouse.record import record_of, with_record
@@ -33,12 +34,22 @@ def report_document(archive: Archive, document: Mapping[str, Any]) -> dict[str, 
         return with_record(visit, document) | {"timeline": timeline(visit, document["run_id"])}
 
 
-def write_report(archive: Archive, document: Mapping[str, Any], path: Path | None = None) -> Path:
-    """Without `path` it goes among the home's reports, and their index is written again."""
-    written = _write(archive, document, path)
+def write_report(
+    archive: Archive, document: Mapping[str, Any], path: Path | None = None, *, is_short: bool = False
+) -> Path:
+    """Write the full report, or with `is_short` the committee's paper, and return where it is.
+
+    Without `path`, both go among the home's reports, and their index is written again.
+    """
+    home, run_id = archive.home, document["run_id"]
     if path is None:
+        _write_both(archive, document)
         write_index(archive)
-    return written
+        return home.paper(run_id) if is_short else home.report(run_id)
+    shown = report_document(archive, document)
+    # A paper that is written elsewhere is sent on by itself, so it has no links.
+    write_text(path, render_paper(shown) if is_short else render_run(_with_links(shown, home, path.parent)))
+    return path
 
 
 def write_placeholder(home: Home, run_id: str) -> None:
@@ -59,8 +70,10 @@ def refresh_reports(archive: Archive, ledger: RunLedger) -> list[str]:
         if found is None or found == _stamp(ledger, run.run_id) or not (found or ledger.decisions):
             continue
         try:
-            _write(archive, archive.document(run.run_id))
+            _write_both(archive, archive.document(run.run_id))
         except Exception as error:
+            with contextlib.suppress(OSError):
+                archive.home.paper(run.run_id).unlink()
             warnings.append(_discarded(path, f"`opcap report {run.run_id}`", error))
     try:
         write_index(archive)
@@ -73,18 +86,39 @@ def write_index(archive: Archive) -> None:
     ledger = archive.ledger()
     months = timeline_of(archive, all_months(ledger), has_causes=False)
     runs = [
-        to_jsonable(run) | {"standing": run.standing, "has_report": archive.home.report(run.run_id).is_file()}
+        to_jsonable(run)
+        | {
+            "standing": run.standing,
+            "has_report": archive.home.report(run.run_id).is_file(),
+            "has_paper": archive.home.paper(run.run_id).is_file(),
+        }
         for run in ledger.runs
     ]
     write_text(archive.home.index, render_index(runs, months, ledger.warnings()))
 
 
-def _write(archive: Archive, document: Mapping[str, Any], path: Path | None = None) -> Path:
+def _write_both(archive: Archive, document: Mapping[str, Any]) -> None:
+    """The report comes last, since its stamp vouches for the paper too."""
+    home, run_id = archive.home, document["run_id"]
     with archive.visit() as visit:
-        shown, stamp = report_document(visit, document), _stamp(visit.ledger(), document["run_id"])
-    target = path or archive.home.report(document["run_id"])
-    write_text(target, render_run(shown | {"has_index": path is None}) + stamp)
-    return target
+        shown, stamp = report_document(visit, document), _stamp(visit.ledger(), run_id)
+    shown = _with_links(shown, home, home.reports)
+    write_text(home.paper(run_id), render_paper(shown))
+    write_text(home.report(run_id), render_run(shown) + stamp)
+
+
+def _with_links(shown: dict[str, Any], home: Home, folder: Path) -> dict[str, Any]:
+    """With the address, from `folder`, of each related file that exists or is being written."""
+    run_id, earlier = shown["run_id"], shown["details"]["previous_run_id"]
+    own = {"index": home.index, "paper": home.paper(run_id), "report": home.report(run_id)}
+    others = filter(None, (earlier, *(month["run_id"] for month in shown["timeline"][:-1])))
+    files = own | {"set_aside": home.set_aside(run_id)} | {other: home.report(other) for other in others}
+    links = {
+        name: quote(os.fsencode(os.path.relpath(file.resolve(), folder.resolve())))
+        for name, file in files.items()
+        if file.is_file() or (name in own and folder == home.reports)
+    }
+    return shown | {"links": links}
 
 
 def _stamp(ledger: RunLedger, run_id: str) -> str:

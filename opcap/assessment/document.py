@@ -12,6 +12,8 @@ from opcap.assessment.run import Run
 from opcap.assessment.studies import STUDIES
 from opcap.capital.record import measure_of_record
 from opcap.core.jsonable import to_jsonable
+from opcap.core.notes import Note
+from opcap.report.findings import ranked_findings
 from opcap.report.sections import result_keys
 
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "duckdb", "prefect", "great_expectations")
@@ -64,7 +66,14 @@ def run_document(run: Run, status: Status, message: str | None = None) -> Docume
             "versions": _versions(),
         },
     }
-    return to_jsonable(document)
+    return _with_notes_ranked(to_jsonable(document))
+
+
+def _with_notes_ranked(document: Document) -> Document:
+    """By their effect on the capital, which only the whole document tells."""
+    notes = [Note(each.code, each.text, each.level) for each in ranked_findings(document)]
+    document["details"]["notes"], document["warnings"] = to_jsonable(notes), warnings_of(notes)
+    return document
 
 
 def published(document: Document) -> dict[str, Any]:

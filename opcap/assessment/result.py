@@ -24,7 +24,7 @@ from opcap.core.formatting import level
 from opcap.core.notes import Note
 from opcap.forward.what_if import Change, WhatIf
 from opcap.losses.book import Book
-from opcap.report.rendering import render_run, render_summary
+from opcap.report.rendering import render_paper, render_run, render_summary
 from opcap.report.sections import named_charts
 from opcap.report.summary import Headline, summary_rows
 
@@ -145,11 +145,12 @@ class Assessment:
             raise InputError(f"There is no chart {name!r}. Choose from {', '.join(self.plots)}.")
         return draw_figure(found[0])
 
-    def report(self, path: Path | str) -> Path:
+    def report(self, path: Path | str, *, short: bool = False) -> Path:
         """Write the HTML report, as one file that needs no network.
 
         Args:
             path: Where to write it. A file that is there is replaced.
+            short: Write only the committee's paper, of two pages.
 
         Returns:
             The report's absolute path.
@@ -158,7 +159,9 @@ class Assessment:
             OpcapError: The file cannot be written.
         """
         target = Path(path).expanduser().absolute()
-        write_text(target, render_run(self._document, is_archived=False))
+        write_text(
+            target, render_paper(self._document) if short else render_run(self._document, is_archived=False)
+        )
         return target
 
     def what_if(

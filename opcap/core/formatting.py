@@ -1,7 +1,12 @@
-"""Figures as a reader should see them: with their currency, and no more digits than their error supports."""
+"""Figures as a reader should see them: with their currency, and no more digits than their error supports.
+
+A `Decimal` is a figure that is rounded already, and it is written with just the digits that it has. That is
+how figures add up as shown: round them together, with `rounded` and `apportioned`, and then write them.
+"""
 
 import datetime as dt
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Self
@@ -11,11 +16,26 @@ ABSENT = "–"
 _SCALES = ((12, "trillion"), (9, "billion"), (6, "million"))
 _SUFFIXES = ((12, "tn"), (9, "bn"), (6, "m"), (3, "k"))
 _MOST_DIGITS = 7
-_MONTHS = "January February March April May June July August September October November December"
+MONTHS = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+)
 
 
-def _rounded(value: float, digits: int | None, error: float | None) -> Decimal:
+def rounded(value: float | Decimal, digits: int | None = 3, error: float | None = None) -> Decimal:
     """To `digits` significant ones; with an error, to the place of a third of it, but two digits at least."""
+    if isinstance(value, Decimal):
+        return value
     exact = Decimal(repr(float(value)))
     if error and math.isfinite(error):
         supported = exact.adjusted() - math.floor(math.log10(abs(error) / 3)) + 1
@@ -23,22 +43,50 @@ def _rounded(value: float, digits: int | None, error: float | None) -> Decimal:
     return Decimal(f"{exact:.{(digits or 3) - 1}e}")
 
 
-def _written(rounded: Decimal) -> str:
-    text = f"{rounded:,f}" if -7 < rounded.adjusted() < 15 else f"{rounded:e}"
+def last_place(figure: Decimal) -> Decimal:
+    """What the last digit of a rounded figure counts: 0.1 for 49.6."""
+    return Decimal(1).scaleb(int(figure.as_tuple().exponent))
+
+
+def rounded_like(value: float, other: Decimal) -> Decimal:
+    """To the same place as another figure."""
+    step = last_place(other)
+    return round(value / float(step)) * step
+
+
+def apportioned(parts: Sequence[float], total: Decimal) -> list[Decimal]:
+    """The parts, rounded to the last place of their rounded total so that they add up to it.
+
+    Each is rounded to the nearest. Then those that were nearest to going the other way do so, until the sum
+    is right: the method of largest remainders. A part of zero stays zero, and none changes its sign.
+    """
+    step = last_place(total)
+    exact = [part / float(step) for part in parts]
+    steps = [round(each) for each in exact]
+    while parts and (gap := int(total / step) - sum(steps)):
+        sign = 1 if gap > 0 else -1
+        movable = [at for at, each in enumerate(exact) if each and (steps[at] + sign) * each >= 0]
+        chosen = max(movable or range(len(parts)), key=lambda at: sign * (exact[at] - steps[at]))
+        steps[chosen] += gap if abs(gap) > len(parts) else sign
+    return [each * step for each in steps]
+
+
+def _written(figure: Decimal) -> str:
+    text = f"{figure:,f}" if -7 < figure.adjusted() < 15 else f"{figure:e}"
     return text.replace("-", "−")
 
 
 def number(
-    value: float | None, digits: int | None = None, error: float | None = None, absent: str = ABSENT
+    value: float | Decimal | None, digits: int | None = None, error: float | None = None, absent: str = ABSENT
 ) -> str:
     """Written out in full, as in a table column: 993,000,000. Three digits unless more are asked for."""
     if value is None or not math.isfinite(value):
         return absent
-    return _written(_rounded(value, digits, error)) if value else "0"
+    return _written(rounded(value, digits, error)) if value else "0"
 
 
 def money(
-    value: float | None,
+    value: float | Decimal | None,
     currency: str | None = None,
     error: float | None = None,
     digits: int = 3,
@@ -47,17 +95,17 @@ def money(
     """As in a sentence: EUR 993 million."""
     if value is None or not math.isfinite(value):
         return absent
-    rounded = _rounded(value, digits, error)
-    text = _written(rounded) if value else "0"
+    figure = rounded(value, digits, error)
+    text = _written(figure) if value else "0"
     for power, word in _SCALES:
-        if power <= rounded.adjusted() < power + 3:
-            text = f"{_written(rounded.scaleb(-power))}\u00a0{word}"
+        if value and power <= figure.adjusted() < power + 3:
+            text = f"{_written(figure.scaleb(-power))}\u00a0{word}"
     return f"{currency}\u00a0{text}" if currency else text
 
 
 def stated(value: float) -> str:
     """A threshold or another amount that a user may have typed: 12,500, 1.5 or 2.25 million."""
-    return money(value) if value >= 1e6 else _written(_rounded(value, 4, None).normalize())
+    return money(value) if value >= 1e6 else _written(rounded(value, 4, None).normalize())
 
 
 @dataclass(frozen=True)
@@ -72,15 +120,22 @@ class Unit:
         return cls(currency, next((power for power, _ in _SCALES if (largest or 0) >= 10 ** (power + 1)), 0))
 
     @property
+    def title(self) -> str:
+        """As in "EUR million", for the heading of a column."""
+        return f"{self.currency or ''} {dict(_SCALES).get(self.power, '')}".strip()
+
+    @property
     def caption(self) -> str:
         word = dict(_SCALES).get(self.power, "")
         if self.currency:
-            return f"Amounts in {self.currency} {word}".strip() + "."
+            return f"Amounts in {self.title}."
         return f"Amounts in {word and f'{word}s of '}the extract’s own unit."
 
     def __call__(
-        self, value: float | None, digits: int = 3, error: float | None = None, absent: str = ABSENT
+        self, value: float | Decimal | None, digits: int = 3, error: float | None = None, absent: str = ABSENT
     ) -> str:
+        if isinstance(value, Decimal):
+            return _written(value.scaleb(-self.power))
         size = 10**self.power
         if value is not None and self.power and 0 < value < size / 1000:
             return "<0.001"
@@ -91,11 +146,11 @@ def short(value: float | None, digits: int = 3, error: float | None = None) -> s
     """Where room is scarce, as on an axis: 993m."""
     if value is None or not math.isfinite(value):
         return ABSENT
-    rounded = _rounded(value, digits, error).normalize()
+    figure = rounded(value, digits, error).normalize()
     for power, suffix in _SUFFIXES:
-        if power <= rounded.adjusted() < power + 3:
-            return _written(rounded.scaleb(-power)) + suffix
-    return _written(rounded)
+        if power <= figure.adjusted() < power + 3:
+            return _written(figure.scaleb(-power)) + suffix
+    return _written(figure)
 
 
 def exact(value: float | None) -> str:
@@ -125,6 +180,14 @@ def percent(share: float | None, decimals: int = 1, *, signed: bool = False) -> 
     return f"{share:{'+' if signed and share else ''}z,.{decimals}%}".replace("-", "−")
 
 
+def percents(shares: Sequence[float], decimals: int = 1) -> list[str]:
+    """Shares of one whole, which add up to 100% as written."""
+    if not any(shares):
+        return [percent(share, decimals) for share in shares]
+    whole = Decimal(100).quantize(Decimal(1).scaleb(-decimals))
+    return [f"{_written(each)}%" for each in apportioned([100 * share for share in shares], whole)]
+
+
 def level(probability: float) -> str:
     """A confidence level with just the digits it has: 99.9%."""
     return f"{100 * probability:.10g}%"
@@ -145,7 +208,7 @@ def day(iso: str | None) -> str:
     if not iso:
         return ABSENT
     date = dt.date.fromisoformat(iso[:10])
-    return f"{date.day}\u00a0{_MONTHS.split()[date.month - 1]}\u00a0{date.year}"
+    return f"{date.day}\u00a0{MONTHS[date.month - 1]}\u00a0{date.year}"
 
 
 def half_width(value: float | None, lower: float | None, upper: float | None) -> float | None:

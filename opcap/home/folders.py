@@ -73,5 +73,9 @@ class Home:
     def report(self, run_id: str) -> Path:
         return self.reports / f"{run_id}.html"
 
+    def paper(self, run_id: str) -> Path:
+        """The committee's paper on a run."""
+        return self.reports / f"paper-{run_id}.html"
+
     def set_aside(self, run_id: str) -> Path:
         return self.reports / f"{run_id}-set-aside.csv"

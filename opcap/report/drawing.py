@@ -107,7 +107,7 @@ def _figure(chart: Chart | Ranking, kind: type[Figure] = Figure, headroom: float
     ):
         ticks = ticks_of(axis, *limits, most)
         drawn.set_ticks(placed(ticks, axis), [tick_text(tick, axis) for tick in ticks])
-        drawn.set_label_text(axis.label)
+        drawn.set_label_text(axis.title)
     axes.xaxis.set_label_coords(0.5, -0.27 / (height - bottom - top))
     axes.yaxis.set_label_coords(-0.53 / (width - left - right), 0.5)
     axes.set_title("", y=1)

@@ -1,6 +1,10 @@
 """HTML pages and pictures from archived documents. Nothing here needs more than the JSON."""
 
+import base64
+import hashlib
+import operator
 from functools import cache
+from importlib import resources
 from typing import Any
 
 import jinja2
@@ -15,21 +19,32 @@ from opcap.report.charts.capital import yearly_loss_chart
 from opcap.report.charts.models import tail_fit_chart
 from opcap.report.charts.rankings import cell_ranking
 from opcap.report.charts.tail import charts as tail_charts
+from opcap.report.charts.timeline import month_ends_chart
 from opcap.report.figures import named_figures
+from opcap.report.findings import ranked_findings
 from opcap.report.heat import heat_map
-from opcap.report.script import CONTENT_POLICY, SCRIPT
-from opcap.report.sections import charts_of, result_keys, sections_of
-from opcap.report.summary import Headline, summary_rows
+from opcap.report.paper import clipped, is_trial, paper_of
+from opcap.report.parts import parts_of
+from opcap.report.sections import OPTIONAL_RESULTS, charts_of, outline_of, result_keys
+from opcap.report.summary import Headline, split_capital, summary_rows
 from opcap.report.svg import chart_svg
+from opcap.report.tables import losses, models, tail
 
+#: The pages' one script, which sorts, filters and folds, and the policy that lets nothing else run.
+_SCRIPT = resources.files("opcap.report").joinpath("templates", "page.js").read_text(encoding="utf-8")
+CONTENT_POLICY = (
+    "default-src 'none'; img-src data:; font-src data:; style-src 'unsafe-inline'; "
+    f"script-src 'sha256-{base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()}'"
+)
 _FILTERS = {
-    formatting: "number money exact short count fixed percent level one_in p_value day",
-    wording: "name sentence candidate_name model_parts flattened",
+    formatting: "number money exact short count fixed percent percents level one_in p_value day "
+    "rounded rounded_like apportioned",
+    wording: "name sentence prose candidate_name model_parts flattened",
 }
 
 
 def render_run(document: Json, mapper: Mapper = in_sequence, *, is_archived: bool = True) -> str:
-    """Write the report of a run, completed or stopped.
+    """Write the report of a run, completed or stopped. It opens with the committee's paper.
 
     Args:
         document: The run's archived document, with its `details`.
@@ -39,19 +54,50 @@ def render_run(document: Json, mapper: Mapper = in_sequence, *, is_archived: boo
     Returns:
         One self-contained HTML page.
     """
-    details = dict.fromkeys(result_keys(document)) | dict(document["details"])
-    content = {
+    parts = parts_of(document)
+    questions, appendix = outline_of(document)
+    content = _run_content(document) | {
+        "questions": questions,
+        "appendix": appendix,
+        "findings": ranked_findings(document),
+        "parts": parts,
+        "anchors": {part.anchor for kind in parts.values() for part in kind},
+        "is_archived": is_archived,
+    }
+    return render_page("run.html", document["currency"], charts_of(document), mapper, **content)
+
+
+def render_paper(document: Json) -> str:
+    """Write the committee's paper on a run, which prints on two pages.
+
+    Args:
+        document: The run's archived document, with its `details`.
+
+    Returns:
+        One self-contained HTML page.
+    """
+    return render_page("paper_page.html", document["currency"], {}, in_sequence, **_run_content(document))
+
+
+def _run_content(document: Json) -> dict[str, Any]:
+    """What every template of a run may use: each result under its key, and the following."""
+    is_of_record = document.get("is_official") or not is_trial(document)
+    return (dict.fromkeys((*OPTIONAL_RESULTS, *result_keys(document))) | dict(document["details"])) | {
         "run": document,
         "data": document["data"],
-        "sections": sections_of(document),
         "headline": document["entity"] and Headline.of(document),
-        "is_archived": is_archived,
-        "cell_places": {
-            (cell["business_line"], cell["event_type"]): place
-            for place, cell in enumerate((details.get("each_cell") or {}).get("cells", ()))
-        },
+        "paper": document["entity"] and paper_of(document),
+        "the_figure": "figure of record" if is_of_record else "figure of this trial",
+        # The addresses of the "index", the "paper", the "report", the rows "set_aside", and of runs by id.
+        "links": document.get("links", {}),
     }
-    return render_page("run.html", document["currency"], charts_of(document), mapper, **(details | content))
+
+
+def render_month_ends(history: Json, subject: str) -> str:
+    """The page of `opcap history`, from its JSON."""
+    currency = history["currency"]
+    charts = {"month_ends": [month_ends_chart(history["months"], currency)]}
+    return render_page("month_ends.html", currency, charts, in_sequence, history=history, subject=subject)
 
 
 def render_tail(study: Json, subject: str, currency: str | None = None, mapper: Mapper = in_sequence) -> str:
@@ -124,12 +170,16 @@ def _templates() -> jinja2.Environment:
     )
     for module, names in _FILTERS.items():
         templates.filters |= {name: getattr(module, name) for name in names.split()}
-    templates.filters |= {"counted": counted, "named_figures": named_figures}
-    templates.filters["format_into"] = lambda value, form: form.format(value)
+    templates.filters |= {"counted": counted, "named_figures": named_figures, "clipped": clipped}
+    templates.filters["in_unit"] = lambda value, unit: unit(value)
+    templates.filters["times"] = operator.mul
     templates.globals |= {
         "content_policy": CONTENT_POLICY,
-        "script": Markup(SCRIPT),
-        "half_width": formatting.half_width,
+        "script": Markup(_SCRIPT),
+        "adding_up": wording.adding_up,
+        "anchor": wording.anchor,
+        "split_capital": split_capital,
+        "tables": {"losses": losses, "models": models, "tail": tail},
         "heat_map": heat_map,
         "unit_for": formatting.Unit.suited_to,
     }

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from opcap.core.formatting import short
+from opcap.core.formatting import MONTHS, short
 from opcap.report.chart import Axis, Chart, Layer, Mark
+
+_MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120)
 
 
 def shown_marks(chart: Chart) -> list[Mark]:
@@ -49,6 +51,10 @@ def ticks_of(axis: Axis, low: float, high: float, most: int) -> list[float]:
             if len(ticks) <= most:
                 break
         return ticks[:: math.ceil(len(ticks) / most)]
+    if axis.ticks == "months":
+        step = next((step for step in _MONTH_STEPS if high - low < step * most), _MONTH_STEPS[-1])
+        # December is always among them.
+        return [month for month in range(math.ceil(low), math.floor(high) + 1) if (month + 1) % step == 0]
     if axis.ticks == "years" and high - low < 3:
         step = 3 if high - low < 1.4 else 6
         return [month / 12 for month in range(math.ceil(12 * low), math.ceil(12 * high)) if month % step == 0]
@@ -63,6 +69,8 @@ def ticks_of(axis: Axis, low: float, high: float, most: int) -> list[float]:
 def tick_text(tick: float, axis: Axis) -> str:
     if axis.ticks == "percent":
         text = f"{100 * tick:z.6f}".rstrip("0").rstrip(".") + "%"
+    elif axis.ticks == "months":
+        text = f"{MONTHS[round(tick) % 12][:3]} {round(tick) // 12}"
     elif axis.ticks == "years":
         text = f"{tick:.0f}" if tick == round(tick) else ("Apr", "Jul", "Oct")[round(tick % 1 * 4) - 1]
     elif axis.ticks == "amount" and abs(tick) >= 1e3:

@@ -1,7 +1,8 @@
-"""The sections of a run's report, and the charts of each.
+"""The sections of a run's report, in the order of its readers' questions, and the charts of each.
 
 A document lists its own studies. A study's section is `templates/KEY.html`, and its charts come from the
-function `charts` in `charts/KEY.py`. Without a template it gets a table of its figures.
+function `charts` in `charts/KEY.py`. Without a template it gets a table of its figures. Unless `_QUESTIONS`
+gives it a place, it is folded into the appendix.
 """
 
 import importlib
@@ -19,15 +20,46 @@ from opcap.tables.words import fold
 
 #: A document of format 1 does not list its studies. It had these.
 _FIRST_STUDIES = (
-    {"key": "movement", "title": "Change since the last run", "is_leading": True},
-    {"key": "tail", "title": "Tail study", "is_leading": False},
-    {"key": "uncertainty", "title": "How sure it is", "is_leading": False},
-    {"key": "regulatory", "title": "Regulatory figures", "is_leading": False},
+    {"key": "movement", "title": "Change since the last run"},
+    {"key": "tail", "title": "Tail study"},
+    {"key": "uncertainty", "title": "How sure it is"},
+    {"key": "regulatory", "title": "Regulatory figures"},
 )
+#: Each question, and the keys of the sections that answer it.
+_QUESTIONS = {
+    "What should I know first?": ("findings",),
+    "Why did it move?": ("movement", "timeline"),
+    "Where does it sit?": ("cells", "each_cell", "each_group", "legal_entities"),
+    "What lies ahead?": ("forward", "judgements", "recent_rate", "limits", "projections"),
+    "How sure is it?": ("uncertainty", "monitoring"),
+    "What do the regulatory formulas give?": ("regulatory", "ledger"),
+    "What does it rest on?": ("data", "severity", "frequency", "yearly_loss"),
+    "Who decided what, and can it be checked?": ("audit",),
+}
+#: Results that a template may ask for, though the document of an earlier release has no such key.
+OPTIONAL_RESULTS = ("challenger", *(key for keys in _QUESTIONS.values() for key in keys))
+#: Of the sections that are no study, or that a document of an earlier release names otherwise.
+_TITLES = {
+    "findings": "Findings",
+    "movement": "The change, cause by cause",
+    "uncertainty": "Doubt, sensitivity and backtest",
+    "timeline": "The capital over the months",
+    "cells": "The capital by line, type and cell",
+    "each_cell": "Each cell",
+    "each_group": "Each business line and event type",
+    "legal_entities": "Each legal entity",
+    "forward": "Beyond the bank’s own losses",
+    "data": "Data",
+    "severity": "Size of a loss",
+    "frequency": "Number of losses",
+    "yearly_loss": "Yearly loss",
+    "audit": "Audit trail",
+    "descriptive": "Descriptive statistics",
+}
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     key: str
     title: str
 
@@ -46,27 +78,28 @@ def result_keys(document: Json) -> list[str]:
     return ["capital", "allocation", *(study["key"] for study in studies_in(document))]
 
 
-def sections_of(document: Json) -> list[Section]:
-    """Those that the run has something for, in order."""
-    details = document["details"]
-
-    def studies(is_leading: bool) -> list[tuple[str, str, object]]:
-        chosen = [each for each in studies_in(document) if each["is_leading"] == is_leading]
-        return [(each["key"], each["title"], details.get(each["key"])) for each in chosen]
-
-    possible = [
-        ("findings", "Findings", details.get("notes")),
-        *studies(is_leading=True),
-        ("timeline", "The capital over the months", document.get("timeline")),
-        ("data", "Data", document["data"]),
-        ("severity", "Size of a loss", details.get("fit")),
-        ("frequency", "Number of losses", details.get("fit")),
-        ("yearly_loss", "Yearly loss", details.get("capital")),
-        ("cells", "Where the capital sits", details.get("allocation")),
-        *studies(is_leading=False),
-        ("audit", "Audit trail", True),
-    ]
-    return [Section(key, title) for key, title, content in possible if content]
+def outline_of(document: Json) -> tuple[dict[str, list[ReportSection]], list[ReportSection]]:
+    """The sections that the run has something for: those under each question, and those of the appendix."""
+    details, studies = document["details"], {each["key"]: each["title"] for each in studies_in(document)}
+    has_cells = len(document["cells"]) > 1
+    contents = {key: details.get(key) for key in studies} | {
+        "findings": details.get("notes"),
+        "timeline": document.get("timeline"),
+        "cells": details.get("allocation"),
+        "each_cell": has_cells,
+        "each_group": has_cells,
+        "data": document["data"],
+        "severity": details.get("fit"),
+        "frequency": details.get("fit"),
+        "yearly_loss": details.get("capital"),
+        "audit": True,
+        "descriptive": (details.get("statistics") or {}).get("overall"),
+    }
+    left = {key: ReportSection(key, (studies | _TITLES)[key]) for key, content in contents.items() if content}
+    answers = {
+        question: [left.pop(key) for key in keys if key in left] for question, keys in _QUESTIONS.items()
+    }
+    return {question: sections for question, sections in answers.items() if sections}, list(left.values())
 
 
 def charts_of(document: Json) -> dict[str, list[Chart]]:

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any, Self
 
-from opcap.core.formatting import half_width, level, money, percent
+from opcap.core.formatting import last_place, level, money, percent, rounded, rounded_like
 from opcap.core.wording import counted
 
 
 @dataclass(frozen=True)
 class Headline:
-    """A completed run's main amounts in words, to no more digits than their errors support.
+    """A completed run's main amounts in words. The capital less the expected loss is the unexpected loss.
 
     The report, the terminal, the UI and a notebook all take them from here, so that they agree to the digit.
     """
@@ -29,37 +30,55 @@ class Headline:
     unexpected_loss: str | None
     expected_shortfall: str | None
     risk_appetite: str
+    #: The capital at risk as it is written. Its parts are rounded so as to add up to this.
+    total: Decimal
 
     @classmethod
     def of(cls, document: Mapping[str, Any]) -> Self:
         entity, currency = document["entity"], document["currency"]
-        capital, uncertainty = entity["capital_at_risk"], document["details"].get("uncertainty") or {}
-        centre, span, error = uncertainty.get("capital", capital), None, entity["capital_error"] or 0
+        uncertainty, forward = (document["details"].get(key) or {} for key in ("uncertainty", "forward"))
+        measure = entity.get("measure_of_record", "capital_at_risk")
+        figures = split_capital(entity, measure)
+        total = rounded(figures["capital_at_risk"] or 0.0)
+        centre, span = uncertainty.get("capital", entity["capital_at_risk"]), None
         if interval := uncertainty.get("interval"):
             low, high = interval["lower"], interval["upper"]
             span = f"{money(low, currency, centre - low)} to {money(high, None, high - centre)}"
-            error = max(error, half_width(centre, low, high) or 0)
 
-        forward = document["details"].get("forward")
+        def written(value: float | Decimal | None) -> str:
+            return money(value, currency, absent="")
 
-        def written(key: str, is_as_unsure: bool) -> str:
-            """The body of the distribution is known better than its tail."""
-            own = error if is_as_unsure else error * (entity[key] or 0) / (capital or 1) / 3
-            return money(entity[key], currency, own, absent="")
-
-        measure = entity.get("measure_of_record", "capital_at_risk")
         return cls(
-            capital=written(measure, True),
+            capital=written(figures[measure]),
             title=measure.replace("_", " ").capitalize(),
-            capital_at_risk=written("capital_at_risk", True),
-            centre=money(centre, currency, error),
+            capital_at_risk=written(total),
+            centre=written(centre),
             interval=span,
-            internal=forward and money(forward["internal"]["capital_at_risk"], currency, error),
-            expected_loss=written("expected_loss", False) or None,
-            unexpected_loss=written("unexpected_loss", True) or None,
-            expected_shortfall=written("expected_shortfall", True) or None,
-            risk_appetite=written("risk_appetite", False),
+            internal=written(forward["internal"]["capital_at_risk"]) if forward else None,
+            expected_loss=written(figures["expected_loss"]) or None,
+            unexpected_loss=written(figures["unexpected_loss"]) or None,
+            expected_shortfall=written(entity["expected_shortfall"]) or None,
+            risk_appetite=written(entity["risk_appetite"]),
+            total=total,
         )
+
+
+def split_capital(
+    measures: Mapping[str, Any], lead: str = "capital_at_risk", digits: int = 3
+) -> dict[str, Decimal | None]:
+    """The capital, the expected loss and the unexpected loss, rounded to one place so that they add up.
+
+    The place is that of the last of `digits` in the measure `lead`, or the next if the expected loss would
+    all but vanish there.
+    """
+    first, mean = rounded(measures[lead], digits), measures["expected_loss"]
+    if mean is None:
+        return {"capital_at_risk": first, "expected_loss": None, "unexpected_loss": None}
+    if 0 < mean < 3 * last_place(first):
+        first = rounded(measures[lead], digits + 1)
+    expected = rounded_like(mean, first)
+    capital = first if lead == "capital_at_risk" else first + expected
+    return {"capital_at_risk": capital, "expected_loss": expected, "unexpected_loss": capital - expected}
 
 
 def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -7,6 +7,7 @@ import pandas as pd
 from opcap.core.files import replacing
 from opcap.report.sheet_rows import CELL_LENGTH
 from opcap.report.spreadsheets import write_csv, write_workbook
+from opcap.report.tables.sheets import study_sheets
 from opcap_cli.context import Context
 from opcap_cli.home_files import check_output
 from warehouse.archive import Archive
@@ -40,6 +41,7 @@ def main(context: Context) -> int:
         files = [target / f"{run_id}.xlsx" if is_folder else target]
         if (rows := sum(map(len, tables.values()))) > _MANY_ROWS:
             context.progress(f"Writing {rows:,} rows to a workbook")
+        tables |= study_sheets(document)
         write_workbook({name: _for_cells(table) for name, table in tables.items()}, files[0])
     else:
         files = [target / f"{name}.{kind}" for name in tables]

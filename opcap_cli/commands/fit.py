@@ -1,29 +1,29 @@
 """`opcap fit`: every severity and frequency candidate, why it lost, and the capital it implies."""
 
 from dataclasses import replace
-from functools import partial
 
 from opcap.assessment.models import Challenger, fit_with_challenger
-from opcap.core.formatting import ABSENT, fixed, number, p_value, percent
+from opcap.core.formatting import number, p_value
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
 from opcap.fitting.model_fit import unmatched_pins
-from opcap.fitting.results import Candidate, CountComparison, ModelFit, SeveritySelection
+from opcap.fitting.results import CountComparison, ModelFit
 from opcap.fitting.settings import FitSettings, Pins
 from opcap.frequency.selection import FrequencySelection
 from opcap.losses.book import Book
-from opcap.severity.base import Severity
+from opcap.report.tables import models
+from opcap.report.wording import model_parts
 from opcap_cli import undated
 from opcap_cli.context import Context
 from opcap_cli.gated import gated_book
 from opcap_cli.selection import Selection, select_losses
-from opcap_cli.text import bullets, table
+from opcap_cli.text import bullets, described, table
 from warehouse.archive import Archive
 from warehouse.method import with_kept_method
 
 _NOT_BORROWED = Note(
     "cell_fitted_alone",
-    "This is the blend of the cell's losses alone. In a run it also borrows from the entity.",
+    "This is the blend of the cell's losses alone. In a run it also borrows from the bank.",
 )
 
 
@@ -74,7 +74,7 @@ def _lines(fit: ModelFit, other: Challenger | None, losses: Selection, book: Boo
         f"Collection threshold: {number(fit.collection_threshold, 4)} ({threshold})",
         "",
         f"Severity: {chosen.name}",
-        *_parameter_lines(chosen.model),
+        *table(None, model_parts(to_jsonable(chosen.model))),
         f"Frequency: {fit.model.frequency.family}, {number(fit.model.frequency.yearly_mean)} losses a year",
         f"Capital at {100 * fit.level:.10g}%: {number(chosen.capital, absent='too extreme to compute')}",
         *([f"Challenger: {number(other.capital_at_risk)} by the {other.fit.method}"] if other else []),
@@ -90,82 +90,9 @@ def _lines(fit: ModelFit, other: Challenger | None, losses: Selection, book: Boo
     ]
 
 
-def _parameter_lines(severity: Severity) -> list[str]:
-    stated = severity.to_dict()
-    parts = [
-        stated,
-        *stated.get("components", []),
-        *(stated[key] for key in ("body", "tail") if key in stated),
-    ]
-    return [
-        f"  {part['family']}: {_parameters(part)}"
-        for part in parts
-        if part["family"] not in ("empirical", "blend")
-    ]
-
-
-def _parameters(stated: dict) -> str:
-    shown = {key: value for key, value in stated.items() if key != "periods_per_year"}
-    if stated["family"] == "mixture":
-        shown["weights"] = " and ".join(f"{weight:.5g}" for weight in stated["weights"])
-    return ", ".join(
-        f"{key} {value if isinstance(value, str) else f'{value:,.6g}'}"
-        for key, value in shown.items()
-        if key != "family" and isinstance(value, str | int | float)
-    )
-
-
-def _name(candidate: Candidate) -> str:
-    return candidate.name + (f" above {number(candidate.threshold)}" if candidate.threshold else "")
-
-
 def _method_lines(fit: ModelFit, role: str) -> list[str]:
-    if fit.method == "blend":
-        return _blend_lines(fit.severity, role)
-    return [*_severity_lines(fit, role), *_threshold_lines(fit)]
-
-
-def _blend_lines(severity: SeveritySelection, role: str) -> list[str]:
-    members = [
-        (
-            _name(each),
-            percent(1.0 if each.is_chosen else each.weight),
-            number(each.capital),
-            fixed(each.tail_shape),
-            *map(p_value, (each.ks_p, each.ad_p, each.upper_ad_p)),
-        )
-        for each in severity.candidates
-    ]
-    priors = [
-        (each.name, number(each.capital), percent(each.change, signed=True)) for each in severity.priors
-    ]
-    return [
-        "",
-        f"The blend and its members{role}",
-        *table(("Model", "Weight", "Capital", "Tail shape", "KS p", "AD p", "Upper AD p"), members),
-        "",
-        "What the priors contribute to the capital",
-        *table(None, priors),
-    ]
-
-
-def _severity_lines(fit: ModelFit, role: str) -> list[str]:
-    rows = [
-        (
-            _name(each),
-            *map(partial(fixed, decimals=1), (each.log_likelihood, each.bic)),
-            *map(p_value, (each.ks_p, each.ad_p)),
-            number(each.capital),
-            each.reason,
-        )
-        for each in fit.severity.candidates
-    ]
-    rows += [(each.name, *ABSENT * 5, f"Not fitted. {each.reason}") for each in fit.severity.unfitted]
-    return [
-        "",
-        f"Severity candidates{role}",
-        *table(("Model", "Log-lik.", "BIC", "KS p", "AD p", "Capital", "Verdict"), rows),
-    ]
+    first, *others = models.severities(to_jsonable(fit.severity))
+    return [*described([replace(first, title=first.title + role), *others]), *_threshold_lines(fit)]
 
 
 def _threshold_lines(fit: ModelFit) -> list[str]:
@@ -176,12 +103,7 @@ def _threshold_lines(fit: ModelFit) -> list[str]:
         (
             number(threshold),
             f"{count:,}",
-            *(
-                number(
-                    capitals.get((threshold, tail)),
-                )
-                for tail in tails
-            ),
+            *(number(capitals.get((threshold, tail))) for tail in tails),
         )
         for threshold, count in dict.fromkeys((trial.threshold, trial.exceedances) for trial in trials)
         if any((threshold, tail) in capitals for tail in tails)
@@ -191,24 +113,11 @@ def _threshold_lines(fit: ModelFit) -> list[str]:
 
 
 def _frequency_lines(frequency: FrequencySelection, highest: float | None) -> list[str]:
-    rows = [
-        (
-            each.family,
-            _parameters(each.model.to_dict()) if each.model else ABSENT,
-            *map(partial(fixed, decimals=1), (each.log_likelihood, each.bic)),
-            *map(p_value, (each.ad_p, each.chi_square_p)),
-            each.reason,
-        )
-        for each in sorted(
-            frequency.candidates, key=lambda each: (each.family != frequency.chosen.family, each.bic)
-        )
-    ]
-    header = ("Family", "Parameters", "Log-lik.", "BIC", "AD p", "Chi-sq. p", "Verdict")
+    stated = to_jsonable(frequency)
+    laws = models.frequencies(stated)
+    title = laws.title + (f", for losses of {number(highest)} or more" if highest else "")
     return [
-        "",
-        f"Frequency candidates, per {frequency.period}"
-        + (f", for losses of {number(highest)} or more" if highest else ""),
-        *table(header, rows),
+        *described([replace(laws, title=title), models.count_moments(stated)]),
         *_finding_lines(frequency),
     ]
 

@@ -14,7 +14,7 @@ from opcap.core.formatting import count, level, number, percent
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.report.month_ends import render_month_ends
+from opcap.report.rendering import render_month_ends
 from opcap_cli.context import Context
 from opcap_cli.data_lines import column_lines
 from opcap_cli.gated import check_files

@@ -40,6 +40,7 @@ def add_commands(command: AddCommand) -> None:
 
     report = command("report", "write an archived run's HTML report")
     report.add_argument("run", metavar="RUN", help=RUN)
+    report.add_argument("--short", action="store_true", help="the committee's paper, on two pages")
     report.add_argument(
         "--output", "-o", type=Path, metavar="FILE", help="default: the home's reports folder"
     )

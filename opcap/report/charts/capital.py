@@ -9,28 +9,17 @@ from opcap.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Json, Layer, M
 
 #: A range wider than this factor is drawn on a log scale.
 _WIDEST_PLAIN_RANGE = 12
-_BINS = 120
 
 
 def yearly_loss_chart(capital: Json, currency: str | None) -> Chart:
-    curve, measures = capital["distribution"], capital["measures"]
-    levels, amounts = np.array(curve["levels"]), np.array(curve["amounts"])
-    no_loss = levels[amounts <= 0].max(initial=0)
-    is_shown = (amounts > 0) & (levels <= 1 - (1 - capital["level"]) / 4)
-    levels, amounts = levels[is_shown], amounts[is_shown]
-    is_log = len(amounts) > 0 and bool(amounts[-1] > _WIDEST_PLAIN_RANGE * amounts[len(amounts) // 3])
-    middles, heights = _histogram(levels, np.log(amounts) if is_log else amounts)
-    middles = np.exp(middles) if is_log else middles
-    caption = "How likely each total for next year is, by the model of all losses"
-    caption += ", on a log scale." if is_log else "."
-    if no_loss >= 0.01:
-        caption += f" About {percent(no_loss, 0)} of years have next to no loss."
+    measures = capital["measures"]
+    layers, is_log, remark = yearly_density(capital["distribution"], 1 - (1 - capital["level"]) / 4, bins=120)
     return Chart(
         "The yearly loss",
-        caption,
+        f"How likely each total for next year is, by the model of all losses.{remark}",
         money_axis("Total loss in a year", currency, is_log=is_log),
         Axis("Relative likelihood", ticks="plain", limits=(0, 1.35)),
-        [Layer(kind, middles.tolist(), heights.tolist()) for kind in ("area", "line")],
+        layers,
         [
             Mark(measures["expected_loss"], "Expected loss"),
             Mark(measures["risk_appetite"], f"Risk appetite, {level(capital['appetite_level'])}"),
@@ -40,11 +29,24 @@ def yearly_loss_chart(capital: Json, currency: str | None) -> Chart:
     )
 
 
-def _histogram(levels: Floats, places: Floats) -> tuple[Floats, Floats]:
+def yearly_density(curve: Json, highest_level: float, bins: int) -> tuple[list[Layer], bool, str]:
+    """The density of a yearly loss, whether it needs a log scale, and a sentence on years without a loss."""
+    levels, amounts = np.array(curve["levels"]), np.array(curve["amounts"])
+    no_loss = levels[amounts <= 0].max(initial=0)
+    is_shown = (amounts > 0) & (levels <= highest_level)
+    levels, amounts = levels[is_shown], amounts[is_shown]
+    is_log = len(amounts) > 0 and bool(amounts[-1] > _WIDEST_PLAIN_RANGE * amounts[len(amounts) // 3])
+    middles, heights = _histogram(levels, np.log(amounts) if is_log else amounts, bins)
+    middles = np.exp(middles) if is_log else middles
+    remark = f" About {percent(no_loss, 0)} of years have next to no loss." if no_loss >= 0.01 else ""
+    return [Layer(kind, middles.tolist(), heights.tolist()) for kind in ("area", "line")], is_log, remark
+
+
+def _histogram(levels: Floats, places: Floats, bins: int) -> tuple[Floats, Floats]:
     """The middles of even bins, and the chance of each as a share of the largest."""
     if len(np.unique(places)) < 2:
         return places[:1], np.ones(len(places[:1]))
-    edges = np.linspace(places[0], places[-1], _BINS + 1)
+    edges = np.linspace(places[0], places[-1], bins + 1)
     chances = np.diff(special.ndtr(np.interp(edges, places, special.ndtri(levels))))
     return (edges[1:] + edges[:-1]) / 2, chances / chances.max()
 

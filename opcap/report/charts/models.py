@@ -3,8 +3,13 @@
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
+import numpy as np
+
+from opcap.aggregate.model import Model
+from opcap.core.formatting import one_in, percent
 from opcap.report.chart import BLUE, GREY, INK, RED, SERIES, Axis, Chart, Json, Layer, Mark, money_axis
-from opcap.report.wording import candidate_name, name, sentence
+from opcap.report.wording import member_names, name, sentence
+from opcap.severity import severity_from_dict
 
 _ZOOMED_LOSSES = 30
 _MOST_LINES = 4
@@ -14,19 +19,6 @@ def severity_charts(fit: Json, currency: str | None) -> list[Chart]:
     plots = fit["plots"]
     if not plots:
         return []
-    whole = tail_fit_chart(fit, currency)
-    first = max(len(plots["observed"]) - _ZOOMED_LOSSES, 0)
-    zoomed = replace(
-        whole,
-        title="Zoom on the tail",
-        caption="The same models, at the largest losses and beyond. This range sets the capital.",
-        x=replace(whole.x, limits=(plots["observed"][first], plots["amounts"][-1])),
-        y=replace(
-            whole.y, limits=(plots["observed_survival"][-1] / 300, 1.5 * plots["observed_survival"][first])
-        ),
-        layers=[replace(layer, label="") for layer in whole.layers],
-        is_wide=False,
-    )
     quantiles = Chart(
         "Q–Q plot of the severity",
         "On the line, a loss is as large as the chosen model expects for its rank.",
@@ -38,8 +30,8 @@ def severity_charts(fit: Json, currency: str | None) -> list[Chart]:
         ],
     )
     return [
-        whole,
-        zoomed,
+        tail_fit_chart(fit, currency),
+        _zoomed_chart(fit, currency),
         quantiles,
         *_threshold_chart(fit["severity"], currency),
         *_member_chart(fit["severity"], currency),
@@ -48,20 +40,53 @@ def severity_charts(fit: Json, currency: str | None) -> list[Chart]:
 
 def tail_fit_chart(fit: Json, currency: str | None) -> Chart:
     plots = fit["plots"]
-    # The curves follow the order of the candidates, but may skip some.
-    candidates, lines = iter(fit["severity"]["candidates"]), []
-    for place, curve in enumerate(plots["curves"][:_MOST_LINES]):
-        own = next(each for each in candidates if each["name"] == curve["name"])
-        label = candidate_name(own) + " (rejected)" * (not own["passed"])
-        if own["is_chosen"] and own["stage"] != "blend":
-            label = "Chosen model"
-        lines.append(Layer("line", plots["amounts"], curve["survival"], label, SERIES[place], dashes=place))
+    lines = [
+        Layer("line", plots["amounts"], curve["survival"], label, SERIES[place], dashes=place)
+        for place, ((_, label), curve) in enumerate(zip(_plotted(fit), plots["curves"], strict=False))
+    ]
     return Chart(
         "Tail fit",
-        "The chance that a loss is larger than an amount, on log scales.",
+        "The chance that a loss is larger than an amount.",
         money_axis("Loss", currency, is_log=True),
         Axis("Chance of a larger loss", True, "plain", (plots["observed_survival"][-1] / 30, 1.6)),
         [Layer("points", plots["observed"], plots["observed_survival"], "Observed", GREY), *lines],
+        is_wide=True,
+        legend="lower left",
+    )
+
+
+def _plotted(fit: Json) -> list[tuple[Json, str]]:
+    """The candidates that have a curve, each with a label that no other has."""
+    chosen, *others = fit["severity"]["candidates"]
+    names = dict(zip(map(id, others), member_names(others), strict=True))
+    labelled = [(chosen, "Blend" if chosen["stage"] == "blend" else "Chosen model")]
+    for each in ([each for each in others if each["passed"]] or others[:2])[: _MOST_LINES - 1]:
+        weight = f", weight {percent(each['weight'])}" if each.get("weight") else ""
+        labelled.append((each, names[id(each)] + weight + " (rejected)" * (not each["passed"])))
+    return labelled
+
+
+def _zoomed_chart(fit: Json, currency: str | None) -> Chart:
+    """From the largest losses to past the single loss that comes as rarely as a year at the capital."""
+    plots, model = fit["plots"], Model.from_dict(fit["model"])
+    first = max(len(plots["observed"]) - _ZOOMED_LOSSES, 0)
+    observed, survival = plots["observed"][first:], plots["observed_survival"][first:]
+    rare = float(model.severity.isf(min((1 - fit["level"]) / model.frequency.yearly_mean, 1.0)))
+    amounts = np.geomspace(observed[0], 3 * max(rare, observed[-1]), 60)
+    laws = [(severity_from_dict(each["model"]), label) for each, label in _plotted(fit)]
+    lines = [
+        Layer("line", amounts.tolist(), law.sf(amounts).tolist(), label, SERIES[place], dashes=place)
+        for place, (law, label) in enumerate(laws)
+    ]
+    lowest = min(float(laws[0][0].sf(rare)) or 1.0, survival[-1]) / 20
+    return Chart(
+        "Zoom on the tail",
+        f"The same models, out to the single loss of one year in {one_in(fit['level'])}. In a heavy tail, "
+        "that loss sets the capital.",
+        replace(money_axis("Loss", currency, is_log=True), limits=(amounts[0], amounts[-1])),
+        Axis("Chance of a larger loss", True, "plain", (lowest, 1.5 * survival[0])),
+        [Layer("points", observed, survival, "Observed", GREY), *lines],
+        [Mark(rare, f"Once in {one_in(fit['level'])} years")],
         is_wide=True,
         legend="lower left",
     )

@@ -3,17 +3,14 @@
 import math
 from itertools import pairwise
 
-from opcap.report.chart import GREY, SERIES, Axis, Chart, Json, Layer, money_axis
+from opcap.report.chart import SERIES, Axis, Chart, Json, Layer, histogram, money_axis
 from opcap.report.wording import sentence
 
 _MOST_LINES = 4
 
 
 def charts(study: Json, currency: str | None) -> dict[str, list[Chart]]:
-    classes = list(pairwise(study["edges"]))
-    middles = [math.sqrt(low * high) for low, high in classes]
-    steps = [share for share in study["sample"]["shares"] for _ in range(2)]
-    histogram = Layer("area", [edge for ends in classes for edge in ends], steps, "Observed", GREY)
+    middles = [math.sqrt(low * high) for low, high in pairwise(study["edges"])]
     lines = [
         Layer("line", middles, law["shares"], sentence(law["name"]), SERIES[place], dashes=place)
         for place, law in enumerate(study["laws"][:_MOST_LINES])
@@ -23,7 +20,7 @@ def charts(study: Json, currency: str | None) -> dict[str, list[Chart]]:
         "The classes are of equal width on the log scale. The solid line is the model in use.",
         money_axis("Loss", currency, is_log=True),
         Axis("Share of the losses", ticks="percent"),
-        [histogram, *lines],
+        [histogram(study["edges"], study["sample"]["shares"]), *lines],
         is_wide=True,
         legend="upper right",
     )

@@ -1,15 +1,103 @@
 """The charts of the extreme-value study."""
 
-from opcap.report.chart import BLUE, GREY, INK, RED, SERIES, Axis, Chart, Json, Layer, Mark, band, money_axis
+import numpy as np
+
+from opcap.report.chart import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    SERIES,
+    Axis,
+    Chart,
+    Json,
+    Layer,
+    Mark,
+    band,
+    histogram,
+    money_axis,
+)
+from opcap.severity.pareto_excess import excess_at
 
 
 def charts(study: Json, currency: str | None) -> dict[str, list[Chart]]:
     plots, diagnostics, maxima = study["threshold_plots"], study["diagnostics"], study["block_maxima"]
+    observed, g_and_h = study.get("observed_maxima"), study.get("g_and_h")
     return {
         "threshold": _threshold_charts(plots, study["threshold"], currency) if plots else [],
+        "estimators": [_estimators_chart(study, currency)] if diagnostics else [],
         "diagnostics": _diagnostic_charts(diagnostics, currency) if diagnostics else [],
-        "maxima": [_maxima_chart(maxima, currency)] if maxima else [],
+        "letter_values": _letter_value_charts(g_and_h) if g_and_h else [],
+        "maxima": [
+            *([_maxima_histogram(observed, currency)] if observed else ()),
+            *([_maxima_chart(maxima, currency)] if maxima else ()),
+        ],
     }
+
+
+def _estimators_chart(study: Json, currency: str | None) -> Chart:
+    plots = study["diagnostics"]
+    chances = np.geomspace(1, 0.03 / study["exceedances"], 40)
+    fits = [fit for fit in study["fits"] if fit["shape"] is not None and fit["scale"]]
+    lines = [
+        Layer(
+            "line",
+            (study["threshold"] + excess_at(-np.log(chances), fit["shape"], fit["scale"])).tolist(),
+            chances.tolist(),
+            fit["title"],
+            SERIES[place],
+            dashes=place,
+        )
+        for place, fit in enumerate(fits)
+    ]
+    observed = [1 - share for share in plots["probability"]["x"]]
+    return Chart(
+        "The estimators side by side",
+        "The chance that an exceedance is larger than an amount, by each estimator’s fit.",
+        money_axis("Loss", currency, is_log=True),
+        Axis("Chance of a larger loss", is_log=True, ticks="plain"),
+        [Layer("points", plots["quantile"]["y"], observed, "Observed", GREY), *lines],
+        is_wide=True,
+        legend="lower left",
+    )
+
+
+def _letter_value_charts(fit: Json) -> list[Chart]:
+    law, letters = fit["law"], fit["letters"]
+    squares = [each["z"] ** 2 for each in letters]
+    halves = [square / 2 for square in squares]
+    return [
+        Chart(
+            "Regression for g",
+            "Points that keep level call for a constant g, and a slope for a polynomial.",
+            Axis("z²", ticks="plain"),
+            Axis("g of each letter value", ticks="plain"),
+            [
+                Layer("line", squares, [law["g"] + law.get("g2", 0) * square for square in squares]),
+                Layer("points", squares, [each["g"] for each in letters], colour=INK),
+            ],
+        ),
+        Chart(
+            "Regression for h",
+            "The line starts at ln b, and its slope is h. A falling line is made level.",
+            Axis("z²/2", ticks="plain"),
+            Axis("ln corrected spread", ticks="plain"),
+            [
+                Layer("line", halves, [np.log(law["b"]) + law["h"] * half for half in halves]),
+                Layer("points", halves, [each["log_spread"] for each in letters], colour=INK),
+            ],
+        ),
+    ]
+
+
+def _maxima_histogram(observed: Json, currency: str | None) -> Chart:
+    return Chart(
+        "Histogram of the maxima",
+        f"The largest loss of each {observed['block']}.",
+        money_axis("Loss", currency, is_log=True),
+        Axis(f"{observed['block'].capitalize()}s", ticks="plain"),
+        [histogram(observed["edges"], observed["counts"])],
+    )
 
 
 def _threshold_charts(plots: Json, threshold: float, currency: str | None) -> list[Chart]:
@@ -150,5 +238,4 @@ def _maxima_chart(maxima: Json, currency: str | None) -> Chart:
             *lines,
             Layer("points", observed["x"], observed["y"], "Observed", INK),
         ],
-        is_wide=True,
     )

@@ -2,35 +2,53 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
 
 from opcap.report.chart import BLUE, GREY, INK, Axis, Chart, Json, Layer, money_axis
 
-
-def year_of(day: str) -> float:
-    """Where a month end lies on an axis of years."""
-    date = dt.date.fromisoformat(day)
-    return date.year + date.month / 12
+#: A range wider than this factor is drawn on a log scale.
+_WIDEST_PLAIN_RANGE = 10
 
 
 def timeline_chart(months: Sequence[Json], currency: str | None) -> Chart:
-    def drawn(chosen: Sequence[Json], key: str = "capital_at_risk") -> tuple[list[float], list[float]]:
-        return [year_of(month["as_of"]) for month in chosen], [month[key] for month in chosen]
-
-    years, capitals = drawn(months)
     bounded = [month for month in months if None not in (month["lower"], month["upper"])]
-    layers = [Layer("line", years, capitals)]
+    layers = [Layer("line", *_drawn(months))]
     if bounded:
+        floor = _drawn(bounded, "lower")[1]
         layers.insert(
-            0, Layer("band", *drawn(bounded, "upper"), "Interval", BLUE, drawn(bounded, "lower")[1])
+            0, Layer("band", *_drawn(bounded, "upper"), "Interval, from the bank’s own losses", BLUE, floor)
         )
     for label, colour, is_official in (("Official", INK, True), ("Not approved", GREY, False)):
         if marked := [month for month in months if month["is_official"] == is_official]:
-            layers.append(Layer("points", *drawn(marked), label, colour))
+            layers.append(Layer("points", *_drawn(marked), label, colour))
+    caption = "One run for each month: the official one, or else the last."
+    return _over_months("Capital over the months", caption, months, layers, currency)
+
+
+def month_ends_chart(months: Sequence[Json], currency: str | None) -> Chart:
+    known = [month for month in months if month["capital_at_risk"] is not None]
+    layers = [Layer("line", *_drawn(known)), Layer("points", *_drawn(known), colour=INK)]
+    caption = "A step should go with a large loss that came into the window, or left it."
+    return _over_months("Capital at each month end", caption, known, layers, currency)
+
+
+def _drawn(months: Sequence[Json], key: str = "capital_at_risk") -> tuple[list[int], list[float]]:
+    dates = (dt.date.fromisoformat(month["as_of"]) for month in months)
+    return [12 * date.year + date.month - 1 for date in dates], [month[key] for month in months]
+
+
+def _over_months(
+    title: str, caption: str, months: Sequence[Json], layers: list[Layer], currency: str | None
+) -> Chart:
+    numbers = _drawn(months)[0]
+    amounts = [amount or 0.0 for layer in layers for amount in (*layer.y, *layer.floor)]
+    is_log = max(amounts) > _WIDEST_PLAIN_RANGE * min(amounts) > 0
+    axis, margin = money_axis("Capital", currency, is_log=is_log), 0.3 + 0.06 * (numbers[-1] - numbers[0])
     return Chart(
-        "Capital over the months",
-        "One run for each month: the official one, or else the last.",
-        Axis("", ticks="years", limits=(years[0] - 2 / 12, years[-1] + 2 / 12)),
-        money_axis("Capital at risk", currency, is_log=min(capitals) > 0),
+        title,
+        caption + " The scale is logarithmic: equal steps are equal ratios." * is_log,
+        Axis("Month end", ticks="months", limits=(numbers[0] - margin, numbers[-1] + margin)),
+        axis if is_log else replace(axis, limits=(0, 1.15 * max(amounts) or 1)),
         layers,
         is_wide=True,
         legend="best",
