@@ -35,7 +35,7 @@ def test_the_tables_name_every_method_and_what_the_window_left_out(command, home
         str(page),
     ):
         assert words in out
-    assert page.read_text(encoding="utf-8").count('<svg class="chart"') == 12
+    assert page.read_text(encoding="utf-8").count('<svg class="chart"') == 16
 
 
 def test_one_cell_by_its_basel_code_and_any_case(command, home, book):

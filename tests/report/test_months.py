@@ -32,5 +32,5 @@ def test_the_months_mark_official_runs_leave_out_trials_and_name_the_event_behin
     page.goto((used_home.reports / "index.html").as_uri())
     assert page.locator("tbody tr").count() == 3 and first in page.inner_text("tr.chosen")
     page.get_by_role("link", name=document["run_id"]).click()
-    assert "<b>Huge" in page.inner_text("#timeline") and "Official" in page.text_content("#timeline svg")
+    assert "<b>Huge" in page.inner_text("#timeline") and "Official" in page.text_content("#timeline .legend")
     page.close()

@@ -54,15 +54,16 @@ def test_the_first_screen_has_what_a_chief_risk_officer_needs(show, report, full
     currency, figure, word = summary.locator(".capital").inner_text().split("\u00a0")
     assert (currency, word) == ("EUR", "million")
     assert float(figure) * 1e6 == pytest.approx(entity["capital_at_risk"], rel=0.02)
-    for words in ("90% interval", "Risk appetite", "Expected loss", "Unexpected loss", "Mainly: new events"):
+    for words in ("Trial.", "90% interval", "Risk appetite", "Expected loss", "Unexpected loss", "new losses"):
         box = summary.get_by_text(words).first.bounding_box()
         assert box["y"] + box["height"] < 800, words
-    assert summary.locator(".callout").bounding_box()["y"] < 500
 
 
 def test_every_section_and_every_warning_is_there(show, report, full_document):
     page = show(report(full_document))
-    assert page.locator("h2").count() == page.locator("nav a").count() == 18
+    assert page.locator("main > section, main > details").count() == page.locator("nav a").count() == 20
+    dead = "[...document.links].filter(link => !document.getElementById(link.hash.slice(1))).length"
+    assert page.evaluate(dead) == 0
     text = " ".join(page.inner_text("body").split())
     expected = [
         *full_document["warnings"],
@@ -95,7 +96,7 @@ def test_tables_sort_by_value_and_filter_on_screen_but_print_whole(show, report,
         == sorted(unsorted, key=lambda text: float(text.replace(",", "")))
         != unsorted
     )
-    assert table.locator("tbody tr").last.inner_text().startswith("All")
+    assert table.locator("tbody tr").last.inner_text().startswith("The bank")
     heading.click(click_count=2)
     assert column.all_inner_texts() == unsorted
     page.locator("#cells input").first.fill(" NUMBER 12")
@@ -107,14 +108,14 @@ def test_tables_sort_by_value_and_filter_on_screen_but_print_whole(show, report,
 def test_every_cell_has_a_section_with_its_plots(show, report, full_document, markup):
     page = show(report(full_document))
     assert page.locator("#each_cell details").count() == 130
-    assert page.locator("#each_cell details svg.chart").count() == 3 * 130
+    assert page.locator("#each_cell details svg.chart").count() == 6 * 130
     assert markup in page.inner_text("#each_cell")
 
 
 def test_the_heat_map_shows_130_cells_that_add_up(show, report, full_document):
     shares = show(report(full_document)).locator("table.heat td small").all_inner_texts()
     assert len(shares) == 130
-    assert sum(float(share.strip("<%")) for share in shares) == pytest.approx(100, abs=1)
+    assert sum(float(share.strip("<%")) for share in shares) == pytest.approx(100)
 
 
 @every_run
@@ -135,7 +136,7 @@ def test_nothing_is_cut_off_or_unworded_on_screen_or_paper(show, report, request
 
 def test_no_text_of_a_plot_leaves_its_frame(show, report, heavy_document):
     outside = """[...document.querySelectorAll('svg text')].filter(text => {
-        const own = text.getBoundingClientRect(), frame = text.ownerSVGElement.getBoundingClientRect();
+        const own = text.getBoundingClientRect(), frame = text.closest('.chart').getBoundingClientRect();
         return own.left < frame.left - 1 || own.right > frame.right + 1 || own.bottom > frame.bottom + 1;
     }).map(text => text.textContent)"""
     page = show(report(heavy_document))
@@ -146,7 +147,7 @@ def test_no_text_of_a_plot_leaves_its_frame(show, report, heavy_document):
 def test_an_infinite_mean_and_a_single_cell_are_said_in_words(show, report, heavy_document):
     page = show(report(heavy_document))
     assert page.inner_text(".tiles").count("Not defined") == 2
-    assert "Before you rely on this figure" in page.inner_text("#summary")
+    assert "Decide on the most that one loss can be" in page.inner_text("#summary")
     assert "one cell" in page.inner_text("#cells")
 
 
@@ -160,7 +161,7 @@ def test_a_stopped_run_gives_its_reason_and_no_capital(show, report, stopped_doc
 def test_the_tail_page_keeps_its_subject_as_text(show, full_document, markup):
     page = show(render_tail(full_document["details"]["tail"], markup, "EUR"))
     assert markup in page.inner_text("header")
-    assert page.locator("svg.chart").count() == 12
+    assert page.locator("svg.chart").count() == 16
 
 
 def test_a_run_without_its_studies_is_still_reported(full_document):
@@ -169,7 +170,7 @@ def test_a_run_without_its_studies_is_still_reported(full_document):
     )
     html = render_run(full_document | {"details": details})
     assert "Not compared" in html
-    assert "interval:" not in html
+    assert "did not measure how sure" in html
 
 
 def test_one_document_gives_one_page(report, heavy_document):
