@@ -5,9 +5,9 @@ from typing import Any
 
 from opcap.assessment.document import published
 from opcap.assessment.document_types import Document
-from opcap.core.formatting import number, percent
+from opcap.core.formatting import apportioned, number, percent
 from opcap.core.wording import counted
-from opcap.report.summary import measure_rows, model_rows
+from opcap.report.summary import Headline, measure_rows, model_rows
 from opcap_cli.context import Context
 from opcap_cli.data_lines import data_lines
 from opcap_cli.text import bullets, table
@@ -71,11 +71,14 @@ def _decision_line(decision: Mapping[str, Any]) -> str:
 
 def _cell_lines(document: Mapping[str, Any]) -> list[str]:
     cells = sorted(document["cells"], key=lambda cell: -cell["capital_at_risk"])
-    rows = [
-        (cell["business_line"], cell["event_type"], f"{cell['events']:,}", number(cell["capital_at_risk"], 3))
-        for cell in cells[:LARGEST_CELLS]
-    ]
+    rows = [(cell["business_line"], cell["event_type"], [cell]) for cell in cells[:LARGEST_CELLS]]
     if rest := cells[LARGEST_CELLS:]:
-        events, capital = (sum(cell[key] for cell in rest) for key in ("events", "capital_at_risk"))
-        rows.append((counted(len(rest), "other cell"), "", f"{events:,}", number(capital, 3)))
-    return table(("Business line", "Event type", "Events", "Capital at risk"), rows)
+        rows.append((counted(len(rest), "other cell"), "", rest))
+    capitals = [sum(cell["capital_at_risk"] for cell in own) for _, _, own in rows]
+    shown = (
+        (line, kind, f"{sum(cell['events'] for cell in own):,}", number(capital))
+        for (line, kind, own), capital in zip(
+            rows, apportioned(capitals, Headline.of(document).total), strict=True
+        )
+    )
+    return table(("Business line", "Event type", "Events", "Capital at risk"), shown)

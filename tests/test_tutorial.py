@@ -63,6 +63,6 @@ def test_the_tutorial_gives_what_it_quotes(flow_command, tmp_path, monkeypatch):
             assert not quoted or shows(quoted, output), f"{line} printed:\n{output}"
 
     november = Path("november.html").read_text(encoding="utf-8")
-    assert "Before you rely on this figure" in november
+    assert "Without the largest loss it would be" in november
     assert "Without the largest loss, the capital moves by -50%" in november
     assert "Risk committee" in max(Path("opcap-home/reports").glob("2*.html")).read_text(encoding="utf-8")

@@ -207,7 +207,9 @@ class Assessment:
             The document of `opcap run --json`. Nothing was archived, so it names no files and no decisions.
         """
         absent = dict.fromkeys(("report", "set_aside_file", "approved", "withdrawn", "overridden"))
-        standing = {"is_official": False, "uses_withdrawn_extract": False, "decisions": []}
+        absent |= dict.fromkeys(("started_by", "restated", "since_last_month"))
+        standing = dict.fromkeys(("is_official", "is_history", "is_frozen", "uses_withdrawn_extract"), False)
+        absent |= {"is_trial": True, "standing": ["trial"], "decisions": [], "restatements": []}
         return deepcopy(published(self._document)) | absent | standing
 
     def __repr__(self) -> str:

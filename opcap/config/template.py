@@ -14,7 +14,10 @@ def config_template() -> str:
         "# Flags override this file. A relative path starts at this file's folder.",
     ]
     table = ""
-    for key, default, meaning in sorted(described_settings(), key=lambda setting: "." in setting[0]):
+    # TOML allows each table once, so a table's settings go together even if a group stands among them.
+    settings = list(described_settings())
+    tables = ["", *(key.rpartition(".")[0] for key, _, _ in settings)]
+    for key, default, meaning in sorted(settings, key=lambda each: tables.index(each[0].rpartition(".")[0])):
         section, _, name = key.rpartition(".")
         if section != table:
             lines += ["", f"[{section}]"]

@@ -7,6 +7,7 @@ import numpy as np
 from opcap.aggregate import yearly_loss
 from opcap.aggregate.model import Model
 from opcap.core.errors import OpcapError
+from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
 from opcap.fitting.pareto_estimators import ExcessFit
 from opcap.frequency.base import Frequency
@@ -33,6 +34,8 @@ class ExceedanceLoss:
     unexpected_loss: float | None = None
     #: At the levels at which the methods are compared.
     quantiles: tuple[Quantile, ...] = ()
+
+    __repr__ = short_repr
 
 
 def exceedance_losses(

@@ -32,6 +32,7 @@ def without(value, *keys):
 def test_a_dataframe_gives_the_document_that_a_run_on_its_file_gives(result, used_home, command):
     ran = command("show", "latest", "--home", used_home.root, "--json")[1]
     of_the_occasion = ("run_id", "origin", "started_at", "report", "seconds", "files", "sources")
+    of_the_occasion += ("file", "is_trial", "is_history", "standing", "started_by")
     assert without(result.to_dict(), *of_the_occasion) == without(ran, *of_the_occasion)
     assert result.to_dict().keys() == ran.keys()
     assert list(result.warnings) == ran["warnings"]
