@@ -4,8 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from opcap.core.formatting import exact
 from opcap.core.wording import counted, listed
+from opcap.extracts.record import Reading
 from opcap_cli.text import table
 
 
@@ -35,14 +38,24 @@ def every_column_lines(data: Mapping[str, Any]) -> list[str]:
                 for one in file["all_columns"]
             ),
         )
-    readings = {tuple(file["column_settings"].items()): file["name"] for file in reversed(data["files"])}
+    readings = {"\n".join(_reading_lines(file)): file["name"] for file in reversed(data["files"])}
     for reading, name in reversed(readings.items()):
         lines += ["", f"To keep this reading{f' of {name}' if len(readings) > 1 else ''}, put in opcap.toml:"]
-        lines += [
-            "[columns]",
-            *(f"{field} = {json.dumps(header, ensure_ascii=False)}" for field, header in reading),
-        ]
+        lines += reading.splitlines()
     return lines
+
+
+def _reading_lines(file: Mapping[str, Any]) -> list[str]:
+    reading = TypeAdapter(Reading).validate_python(file["reading"])
+    settings = reading.as_settings()
+    columns = settings.pop("columns")
+    found = [f"the header is row {reading.header_row}" if reading.header_row else "no row is a header"]
+    found += [f"the separator is {json.dumps(reading.separator)}"] if reading.separator else []
+
+    def stated(values: Mapping[str, Any]) -> list[str]:
+        return [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in values.items()]
+
+    return [f"# Found in each file: {' and '.join(found)}.", *stated(settings), "[columns]", *stated(columns)]
 
 
 def data_lines(data: Mapping[str, Any], *, every_column: bool = False) -> list[str]:

@@ -7,7 +7,9 @@ import pandas as pd
 
 from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.extracts.classifying import ClassifiedRows
+from opcap.extracts.applying.money import MONEY_FIELDS
+from opcap.extracts.applying.repeats import booked_losses
+from opcap.extracts.applying.rows import ClassifiedRows
 from opcap.extracts.extract import (
     POSTING_TYPES,
     SET_ASIDE_TYPES,
@@ -20,9 +22,8 @@ from opcap.extracts.extract import (
     with_types,
 )
 from opcap.extracts.reasons import UNREADABLE, Reason
-from opcap.extracts.row_money import MONEY_FIELDS
+from opcap.extracts.record import Reading
 from opcap.extracts.settings import ExtractSettings
-from opcap.extracts.signs import loss_sign
 from opcap.extracts.taxonomy import (
     Kind,
     basel_names,
@@ -50,27 +51,22 @@ class FileRows:
 def combine(files: list[FileRows], settings: ExtractSettings) -> Extract:
     notes = [note for file in files for note in file.notes]
     frames = [with_types(_named(file.rows.postings, file.source.name), POSTING_TYPES) for file in files]
-    signs = [
-        loss_sign(file.source.name, frame, [other for other in frames if other is not frame], settings, notes)
-        for file, frame in zip(files, frames, strict=True)
-    ]
-    for frame, sign in zip(frames, signs, strict=True):
-        if sign * settings.amount_unit != 1:
-            frame[list(MONEY_FIELDS)] *= sign * settings.amount_unit
-            frame["threshold"] *= settings.amount_unit
+    readings = [file.source.reading or Reading() for file in files]
+    for frame, reading in zip(frames, readings, strict=True):
+        if reading.sign * reading.amount_unit != 1:
+            frame[list(MONEY_FIELDS)] *= reading.sign * reading.amount_unit
+            frame["threshold"] *= reading.amount_unit
     postings = harmonised(stacked(frames), settings)
     postings["currency"] = _resolve_signs(postings["currency"], settings.currency, notes)
 
     aside = [with_types(_named(file.rows.set_aside, file.source.name), _ASIDE_TYPES) for file in files]
-    money = [
-        rows.assign(gross=rows["gross"] * sign * settings.amount_unit)
-        for rows, sign in zip(aside, signs, strict=True)
-    ]
+    for rows, reading in zip(aside, readings, strict=True):
+        rows["gross"] *= reading.sign * reading.amount_unit
+        rows["money"] *= reading.amount_unit
+    money = list(aside)
     if len(files) > 1:
         is_repeat = _in_earlier_file(postings, [file.source for file in files])
-        row = np.cumsum(~continues_row(postings))
-        is_whole_row = ~np.isin(row, row[~is_repeat])
-        aside.append(rows_set_aside(postings[is_whole_row], Reason.DUPLICATE))
+        aside.append(rows_set_aside(postings[are_whole_rows(postings, is_repeat)], Reason.DUPLICATE))
         gross = postings["amount"] + postings["recovery"].fillna(0)
         money.append(postings.assign(reason=str(Reason.DUPLICATE), gross=gross)[is_repeat])
         postings = postings[~is_repeat]
@@ -81,10 +77,11 @@ def combine(files: list[FileRows], settings: ExtractSettings) -> Extract:
         as_postings(postings),
         with_types(set_aside, SET_ASIDE_TYPES),
         tuple(file.source for file in files),
-        _quality(files, postings, set_aside, settings.amount_unit),
+        _quality(files, postings, set_aside),
         tuple(notes),
         tuple(cleared[~is_among(cleared, postings["event_id"])]) if len(cleared) else (),
         _by_reason(money, settings.currency),
+        settings.increment_rows == "new_postings",
     )
 
 
@@ -144,6 +141,12 @@ def rows_set_aside(postings: pd.DataFrame, reason: Reason) -> pd.DataFrame:
     return with_types(postings[["file", "row"]].assign(reason=str(reason), detail=detail), SET_ASIDE_TYPES)
 
 
+def are_whole_rows(postings: pd.DataFrame, is_chosen: np.ndarray) -> np.ndarray:
+    """The chosen postings whose row of the file gives no others."""
+    row = np.cumsum(~continues_row(postings))
+    return ~np.isin(row, row[~is_chosen])
+
+
 def in_file_order(set_aside: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     order = np.lexsort((set_aside["row"], pd.Index(names).get_indexer(set_aside["file"])))
     return set_aside.iloc[order].reset_index(drop=True)
@@ -182,13 +185,23 @@ def _in_earlier_file(postings: pd.DataFrame, sources: list[ExtractSource]) -> np
     """Rows with an id that an earlier file has too, alike in every field; and all of a file given twice."""
     contents = [(source.sha256, source.sheet) for source in sources]
     copies = [source.name for at, source in enumerate(sources) if contents[at] in contents[:at]]
-    is_repeat = postings["file"].isin(copies).to_numpy(copy=True)
+    is_repeat = postings["file"].isin(copies).to_numpy()
+    return is_repeat | sent_again(postings)
+
+
+def sent_again(postings: pd.DataFrame) -> np.ndarray:
+    """The postings that an earlier file has too, with the same id, date, amount, cell and currency."""
+    is_repeat = np.zeros(len(postings), bool)
     rows = np.flatnonzero(postings["event_id"].notna() & postings["event_id"].duplicated(keep=False))
     fields = ["event_id", "date", "amount", "business_line", "event_type", "currency"]
     fields += ["insurance_recovery"] * bool((postings["amount"] == 0).any())
     shared = postings.iloc[rows]
     turn = shared.groupby(["file", *fields], dropna=False).cumcount()
-    is_repeat[rows] |= shared[fields].assign(turn=turn).duplicated().to_numpy()
+    is_copy = shared[fields].assign(turn=turn).duplicated().to_numpy()
+    # A loss that follows its own new reversal is booked again, not sent again.
+    new = pd.Series(np.where(is_copy, np.nan, booked_losses(shared)), shared.index)
+    before = new.groupby([shared["file"], shared["event_id"]]).shift().to_numpy()
+    is_repeat[rows] = is_copy & ~((before < 0) & np.isclose(before, -booked_losses(shared)))
     return is_repeat
 
 
@@ -205,16 +218,14 @@ def _note_shared_ids(postings: pd.DataFrame, notes: list[Note]) -> None:
         )
 
 
-def _quality(
-    files: list[FileRows], postings: pd.DataFrame, set_aside: pd.DataFrame, unit: float
-) -> ExtractQuality:
+def _quality(files: list[FileRows], postings: pd.DataFrame, set_aside: pd.DataFrame) -> ExtractQuality:
     rows = sum(file.source.rows for file in files)
     unreadable = set_aside[set_aside["reason"].isin([str(reason) for reason in UNREADABLE])]
     return ExtractQuality(
         rows=rows,
         unreadable_rows=len(unreadable),
         unreadable_row_share=len(unreadable) / rows if rows else 0.0,
-        unreadable_money_share=_money_share(unreadable, postings, unit) if len(unreadable) else 0.0,
+        unreadable_money_share=_money_share(unreadable, postings) if len(unreadable) else 0.0,
         unreadable_examples=_examples(unreadable) if len(unreadable) else (),
         missing_fields=tuple(dict.fromkeys(field for file in files for field in file.missing_fields)),
         missing_fields_remedy=" ".join(file.remedy for file in files if file.remedy),
@@ -224,10 +235,10 @@ def _quality(
     )
 
 
-def _money_share(unreadable: pd.DataFrame, postings: pd.DataFrame, unit: float) -> float:
+def _money_share(unreadable: pd.DataFrame, postings: pd.DataFrame) -> float:
     """By currency. Unreadable money in a currency that no posting has is weighed against all the money."""
     read = postings["amount"].abs().groupby(postings["currency"], dropna=False).sum()
-    lost = unreadable.groupby("currency", dropna=False)["money"].sum() * unit
+    lost = unreadable.groupby("currency", dropna=False)["money"].sum()
     shares = (money / (money + read.get(currency, read.sum())) for currency, money in lost.items() if money)
     return float(max(shares, default=0.0))
 

@@ -14,6 +14,7 @@ from opcap.core.errors import InputError
 from opcap.core.jsonable import NOT_IN_JSON, to_jsonable
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
+from opcap.extracts.record import Reading
 from opcap.extracts.taxonomy import label_counts, relabelled
 from opcap.tables.grid import Column, Mask
 from opcap.tables.numbers import number_column
@@ -79,6 +80,10 @@ class ExtractSource:
     column_settings: dict[str, str] = field(default_factory=dict)
     #: The headers of the cells in each posting's `other_cells`.
     other_headers: tuple[str, ...] = ()
+    #: None in an extract that an earlier release archived.
+    reading: Reading | None = None
+    #: How the file differs from the history's reading, in ways that could change its figures.
+    differences: tuple[str, ...] = ()
 
     __repr__ = short_repr
 
@@ -131,6 +136,8 @@ class Extract:
     #: Ids whose every row was set aside as no loss. In an increment, they withdraw the earlier event.
     cleared_ids: tuple[str, ...] = ()
     set_aside_money: tuple[SetAsideMoney, ...] = ()
+    #: As an increment, its rows are added to their events and do not replace them.
+    adds_postings: bool = False
 
     __repr__ = short_repr
 
@@ -197,6 +204,7 @@ class Extract:
             TypeAdapter(tuple[Note, ...]).validate_python(record["notes"]),
             tuple(record["cleared_ids"]),
             tuple(SetAsideMoney(**one) for one in record.get("set_aside_money", ())),
+            record.get("adds_postings", False),
         )
 
 

@@ -2,16 +2,28 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.extracts.combining import harmonised, in_file_order, is_among, non_basel, rows_set_aside, stacked
+from opcap.extracts.applying.repeats import booked_losses
+from opcap.extracts.combining import (
+    are_whole_rows,
+    harmonised,
+    in_file_order,
+    is_among,
+    non_basel,
+    rows_set_aside,
+    sent_again,
+    stacked,
+)
 from opcap.extracts.extract import SET_ASIDE_TYPES, Extract, as_postings, unused_name, with_types
 from opcap.extracts.reasons import Reason
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.taxonomy import relabelled
+from opcap.tables.grid import Mask
 
 _SHAPING = ("signs_reversed", "insurance_assumed", "provisions_added", "provisions_included")
 
@@ -19,8 +31,11 @@ _SHAPING = ("signs_reversed", "insurance_assumed", "provisions_added", "provisio
 def merge_increments(earlier: Extract, later: Extract) -> Extract:
     """Add new and revised events to an extract.
 
-    Each id in `later` replaces all earlier postings of that id. An id whose rows hold no loss withdraws the
-    event. The gate has already judged `earlier`, so the shares of unreadable rows are those of `later`.
+    Each id in `later` replaces all earlier postings of that id, and an id whose rows hold no amount withdraws
+    the event. Rows that only reduce an event, such as a recovery, are added to it instead. So are all rows,
+    if `later` was read with `increment_rows = "new_postings"`.
+
+    The gate has already judged `earlier`, so the shares of unreadable rows are those of `later`.
 
     Args:
         earlier: The extract so far.
@@ -45,16 +60,27 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
             "unclear whether they are losses or reversals. Give --loss-sign positive or --loss-sign negative."
         )
     later = _renamed(later, {source.name for source in earlier.sources})
-    ids = pd.concat([later.postings["event_id"], pd.Series(later.cleared_ids, dtype="str")])
+    withdrawn = () if later.adds_postings else later.cleared_ids
+    is_added = added_postings(later)
+    ids = pd.concat([later.postings["event_id"][~is_added], pd.Series(withdrawn, dtype="str")])
     is_replaced = is_among(earlier.postings["event_id"], ids)
     replaced = earlier.postings[is_replaced]
     postings = harmonised(stacked([earlier.postings[~is_replaced], later.postings]), ExtractSettings())
     sources = earlier.sources + later.sources
-    set_aside = pd.concat([earlier.set_aside, rows_set_aside(replaced, Reason.REPLACED), later.set_aside])
+    aside = [earlier.set_aside, rows_set_aside(replaced, Reason.REPLACED), later.set_aside]
+    if is_added.any():
+        is_copy = sent_again(postings) & postings["file"].isin([one.name for one in later.sources]).to_numpy()
+        aside.append(rows_set_aside(postings[are_whole_rows(postings, is_copy)], Reason.DUPLICATE))
+        postings = postings[~is_copy]
+    set_aside = pd.concat(aside)
     text = (
         f"{', '.join(source.name for source in later.sources)} revised or withdrew "
         f"{counted(replaced['event_id'].nunique(), 'earlier event')}."
     )
+    if extended := later.postings["event_id"][
+        is_added & is_among(later.postings["event_id"], earlier.postings["event_id"])
+    ].nunique():
+        text += f" It added postings to {counted(extended, 'earlier event')}."
     quality = replace(
         later.quality,
         rows=earlier.quality.rows + later.quality.rows,
@@ -65,7 +91,7 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
     )
     # Warnings about earlier files were given when they arrived; only those that shape the result stand.
     standing = [note for note in earlier.notes if note.level == "major" or note.code in _SHAPING]
-    cleared = pd.Series([*earlier.cleared_ids, *later.cleared_ids], dtype="str").drop_duplicates()
+    cleared = pd.Series([*earlier.cleared_ids, *withdrawn], dtype="str").drop_duplicates()
     return Extract(
         as_postings(postings),
         with_types(in_file_order(set_aside, [source.name for source in sources]), SET_ASIDE_TYPES),
@@ -75,6 +101,15 @@ def merge_increments(earlier: Extract, later: Extract) -> Extract:
         tuple(cleared[~is_among(cleared, later.postings["event_id"])]),
         earlier.set_aside_money + later.set_aside_money,
     )
+
+
+def added_postings(increment: Extract) -> Mask:
+    """The postings that add to their event. An event's rows cannot replace it if they hold no loss."""
+    postings = increment.postings
+    if increment.adds_postings:
+        return np.ones(len(postings), bool)
+    gross, event = booked_losses(postings), pd.factorize(postings["event_id"], use_na_sentinel=False)[0]
+    return ((np.bincount(event, gross > 0) == 0) | (np.bincount(event, gross) < -0.005))[event]
 
 
 def _is_ledger(extract: Extract) -> bool:

@@ -44,7 +44,7 @@ FieldName = Literal[
 ]
 FIELDS: tuple[str, ...] = get_args(FieldName)
 #: Fields that a row may have several of: recovery, recovery_2, recovery_3 and so on.
-NUMBERED_FIELDS = ("recovery", "insurance_recovery", "recovery_date", "insurance_date")
+NUMBERED_FIELDS = ("amount", "recovery", "insurance_recovery", "recovery_date", "insurance_date")
 
 
 class ExtractSettings(TableSettings):
@@ -52,12 +52,14 @@ class ExtractSettings(TableSettings):
 
     extracts: Literal["snapshots", "increments"] = "snapshots"
     """Whether each inbox extract is the whole history, or is merged into it by event id."""
+    increment_rows: Literal["whole_events", "new_postings"] = "whole_events"
+    """Whether an increment replaces all postings of each event that it names, or adds postings to them."""
     columns: dict[str, str] = Field(default_factory=dict)
     """The header that holds each field, where it is not recognised; an empty header leaves a field unread."""
     loss_sign: Literal["positive", "negative"] | None = None
     """The sign that losses carry in the extract; by default that of nearly all its amounts."""
-    amount_unit: float = Field(default=1.0, gt=0)
-    """What one unit in the extract is worth: 1000 for an extract in thousands."""
+    amount_unit: float | None = Field(default=None, gt=0)
+    """What one unit in the extract is worth, such as 1000; by default as in the history, or else 1."""
     business_lines: dict[str, str] = Field(default_factory=dict)
     """The bank's own business lines, each with the Basel line (name, COREP code or number) it belongs to."""
     event_types: dict[str, str] = Field(default_factory=dict)

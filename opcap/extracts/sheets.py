@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
-from opcap.extracts.columns import header_list, split_header
+from opcap.extracts.headers import header_list, split_header, unread_positions
 from opcap.tables.choices import read_amounts, read_dates
 from opcap.tables.currencies import SHARED_SIGNS, currency_of
 from opcap.tables.dates import spelling_of
@@ -50,6 +50,8 @@ class Row:
     #: Without the cells that are blank.
     numbers: dict[str, float]
     dates: dict[str, dt.date]
+    #: The cells of figures that hold "n/a", a dash or the like.
+    placeholders: dict[str, str] = field(default_factory=dict)
 
     def number(self, name: str) -> float:
         if name not in self.numbers:
@@ -76,6 +78,8 @@ class Sheet:
     #: The headers of the other columns that hold numbers, and the places of the rows taken for notes.
     unread_figures: list[str]
     passed_over: list[str]
+    #: The headers of all other columns that hold anything.
+    unread: list[str]
 
 
 @cache
@@ -150,7 +154,10 @@ def read_sheet(
                 f'{place}: {unreadable[0]} is "{cells[unreadable[0]][index]}". Write the date as 2026-12-31.'
             )
         texts = {name: cells[name][index] for name in found if name not in (*numeric, *days)}
-        rows.append(Row(place, texts, numbers, dates))
+        placeholders = {
+            name: cells[name][index] for name in numeric if name not in numbers and cells[name][index]
+        }
+        rows.append(Row(place, texts, numbers, dates, placeholders))
     if not rows:
         raise InputError(f"{source.name} has no figures under its header.")
 
@@ -161,12 +168,10 @@ def read_sheet(
         code for one in figures.values() if one.currencies is not None for code in one.currencies.categories
     ]
     currencies = {mark for mark in marks if mark}
-    unread = [
-        header
-        for position, header in enumerate(table.headers)
-        if position not in found.values() and table.columns[position].matches(r"^\W?\d[\d\W]*\w?$").any()
+    others = [at for at in unread_positions(table, found) if not table.columns[at].equals("").all()]
+    with_figures = [
+        table.headers[at] for at in others if table.columns[at].matches(r"^\W?\d[\d\W]*\w?$").any()
     ]
     is_scaled = any(one.is_scaled for one in units)
-    return Sheet(
-        source, rows, currencies - set(SHARED_SIGNS) or currencies, is_scaled, notes, unread, passed_over
-    )
+    named, unread = currencies - set(SHARED_SIGNS) or currencies, [table.headers[at] for at in others]
+    return Sheet(source, rows, named, is_scaled, notes, with_figures, passed_over, unread)

@@ -10,9 +10,9 @@ import pandas as pd
 from opcap.core.errors import InputError
 from opcap.core.reprs import short_repr
 from opcap.core.wording import counted
-from opcap.extracts.columns import known_as
 from opcap.extracts.combining import is_among
 from opcap.extracts.extract import Extract
+from opcap.extracts.headers import known_as
 from opcap.tables.files import read_grids
 from opcap.tables.record import Recorded
 from opcap.tables.settings import TableSettings

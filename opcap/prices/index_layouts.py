@@ -223,6 +223,14 @@ def _headings_filled_down(cells: Column, periods: np.ndarray) -> Column:
     return cells[np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(cells))))]
 
 
+def _block_filled_down(cells: Column) -> Column:
+    """In a table with a row for each month, a block's name may stand beside January alone."""
+    named = np.flatnonzero(~cells.equals(""))
+    if not len(named) or named[0] or np.diff(named, append=len(cells)).max() < 12:
+        return cells
+    return cells[named[np.searchsorted(named, np.arange(len(cells)), "right") - 1]]
+
+
 def _holds_a_code(cells: Column, header: str) -> bool:
     """The same number on every row, a counter, or whole numbers that are called codes."""
     if len(cells) < 3 or cells.is_missing().any():
@@ -251,7 +259,7 @@ def _periods_across(
     height = len(grid) - body
     rows, which = np.tile(np.arange(height), len(positions)), np.repeat(np.arange(len(positions)), height)
     labels = [
-        _categories(grid.columns[at][body:])[rows]
+        _categories(_block_filled_down(grid.columns[at][body:]))[rows]
         for at in np.flatnonzero(periods.spans == 0)
         if (at == 0 or not series_pattern("headers", "comment").search(fold(top[index][at])))
         and (at < positions[0] or is_month_names(grid.columns[at][body:][:300].cells()))

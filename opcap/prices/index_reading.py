@@ -21,6 +21,8 @@ from opcap.tables.grid import Grid
 from opcap.tables.words import fold, quoted
 
 _SPACINGS: dict[int, Spacing] = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
+#: Index values are at least this, and rates of change in percent are below it.
+_LEAST_LEVEL = 40
 
 
 def read_prices(
@@ -71,7 +73,7 @@ def _all_series(file: str, grids: list[Grid], day_first: bool | None, notes: lis
     found, errors = [], []
     for grid in grids:
         try:
-            found += [_without_placeholders(one) for one in find_series(grid, day_first)]
+            found += [_without_changes(_without_placeholders(one)) for one in find_series(grid, day_first)]
         except InputError as error:
             errors.append(error)
     if found := [one for one in found if len(one.values) > 1]:
@@ -88,9 +90,20 @@ def _all_series(file: str, grids: list[Grid], day_first: bool | None, notes: lis
 def _without_placeholders(candidate: Candidate) -> Candidate:
     """Among index values, a zero stands for a month that is not yet published."""
     is_known = candidate.values != 0
-    if is_known.all() or not is_known.any() or np.median(candidate.values[is_known]) < 40:
+    if is_known.all() or not is_known.any() or np.median(candidate.values[is_known]) < _LEAST_LEVEL:
         return candidate
     return replace(candidate, months=candidate.months[is_known], values=candidate.values[is_known])
+
+
+def _without_changes(candidate: Candidate) -> Candidate:
+    """Where a period has both an index and its rates of change, and no label parts them, their sizes do."""
+    values, months = candidate.values, candidate.months
+    is_level = values >= _LEAST_LEVEL
+    if is_level.all() or not is_level.any() or values[is_level].min() < 2 * values[~is_level].max():
+        return candidate
+    if np.isin(months[~is_level], months[is_level]).mean() < 0.5:
+        return candidate
+    return replace(candidate, months=months[is_level], values=values[is_level])
 
 
 class _Chooser:

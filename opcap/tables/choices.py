@@ -7,7 +7,7 @@ from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.tables.dates import DateColumn, date_column
 from opcap.tables.grid import Column, Grid
-from opcap.tables.numbers import Mark, Numbers, number_column, shared_mark
+from opcap.tables.numbers import Mark, NumberColumn, Numbers, number_column, shared_mark
 
 _EXCEL_1975 = 27_395
 
@@ -15,53 +15,86 @@ _EXCEL_1975 = 27_395
 def read_amounts(
     grid: Grid, columns: Mapping[str, Column], stated: Mark | None, notes: list[Note]
 ) -> dict[str, Numbers]:
-    """Columns by header. One that proves no mark of its own follows the others."""
+    """Columns by header, each with the mark that `choose_marks` gives it."""
     parsed = {header: number_column(column, stated=stated) for header, column in columns.items()}
-    amounts = {}
-    for header, column in parsed.items():
-        mark = stated or column.proven_mark or shared_mark(list(parsed.values()))
+    marks = choose_marks(grid, parsed, dict.fromkeys(parsed, stated) if stated else {}, notes)
+    return {header: column.read(marks.get(header)) for header, column in parsed.items()}
+
+
+def choose_marks(
+    grid: Grid, columns: Mapping[str, NumberColumn], known: Mapping[str, Mark], notes: list[Note]
+) -> dict[str, Mark]:
+    """Each column's decimal mark: the known one, the one that it proves, or that of the others.
+
+    A column of whole numbers among others like it gets none.
+    """
+    marks, others = {}, set(known.values())
+    shared = shared_mark(list(columns.values())) or (others.pop() if len(others) == 1 else None)
+    for header, column in columns.items():
+        mark = known.get(header) or column.proven_mark or shared
         if mark is None and column.doubtful_cell:
-            seen, place = column.doubtful_mark, f'{grid.name}, column "{header}"'
-            if column.looks_grouped or set("$€£") & set(column.doubtful_cell):
-                mark = "," if seen == "." else "."
-            elif grid.separator == ",":
-                mark = "."
-            else:
-                raise InputError(
-                    f'{place}: in "{column.doubtful_cell}" the "{seen}" may mark decimals or thousands, and '
-                    'no amount settles it. Give the decimal mark: --decimal-mark "." or --decimal-mark ",".'
-                )
-            notes.append(
-                Note(
-                    "decimal_mark_assumed",
-                    f'{place}: the "{seen}" in amounts such as "{column.doubtful_cell}" was taken to mark '
-                    f"{'decimals' if mark == seen else 'thousands'}. If not, give --decimal-mark.",
-                )
-            )
-        amounts[header] = column.read(mark)
-    return amounts
+            mark = _open_mark(grid, header, column, notes)
+        if mark:
+            marks[header] = mark
+    return marks
+
+
+def _open_mark(grid: Grid, header: str, column: NumberColumn, notes: list[Note]) -> Mark:
+    seen, place = column.doubtful_mark, f'{grid.name}, column "{header}"'
+    mark: Mark = "."
+    if column.looks_grouped or set("$€£") & set(column.doubtful_cell or ""):
+        mark = "," if seen == "." else "."
+    elif grid.separator != ",":
+        raise InputError(
+            f'{place}: in "{column.doubtful_cell}" the "{seen}" may mark decimals or thousands, and no '
+            'amount settles it. Give the decimal mark: --decimal-mark "." or --decimal-mark ",".'
+        )
+    text = (
+        f'{place}: the "{seen}" in amounts such as "{column.doubtful_cell}" was taken to mark '
+        f"{'decimals' if mark == seen else 'thousands'}. If not, give --decimal-mark."
+    )
+    notes.append(Note("decimal_mark_assumed", text))
+    return mark
 
 
 def read_dates(
     grid: Grid, columns: Mapping[str, Column], stated: bool | None, notes: list[Note]
 ) -> dict[str, tuple[Dates, DateColumn]]:
-    """Columns by header. One that proves no order of its own follows the others."""
+    """Columns by header, each in the order that `choose_orders` gives it."""
     parsed = {header: date_column(column, grid.counts_from_1904) for header, column in columns.items()}
-    proven = {column.proven_day_first for column in parsed.values()} - {None}
-    shared = proven.pop() if len(proven) == 1 else None
-    dates = {}
-    for header, column in parsed.items():
+    orders = choose_orders(grid, parsed, {} if stated is None else dict.fromkeys(parsed, stated), notes)
+    return {header: (column.read(orders.get(header, True)), column) for header, column in parsed.items()}
+
+
+def choose_orders(
+    grid: Grid, columns: Mapping[str, DateColumn], known: Mapping[str, bool], notes: list[Note]
+) -> dict[str, bool]:
+    """Whether each column puts the day first: as is known, as it proves, or as the others do.
+
+    A column that reads the same either way gets no answer.
+    """
+    proven = {header: known.get(header, column.proven_day_first) for header, column in columns.items()}
+    agreed = set(proven.values()) - {None}
+    shared, orders = agreed.pop() if len(agreed) == 1 else None, {}
+    for header, column in columns.items():
         place = f'{grid.name}, column "{header}"'
         _refuse_half_converted(place, column)
-        day_first = column.proven_day_first if stated is None else stated
-        if day_first is None:
-            day_first = _open_order(place, column, shared, notes)
-        dates[header] = column.read(day_first), column
-        notes += _other_epoch(place, column)
-    return dates
+        day_first = _open_order(place, column, shared, notes) if proven[header] is None else proven[header]
+        if day_first is not None:
+            orders[header] = day_first
+        notes += _other_epoch(place, column) + _fiscal_years(place, column)
+    return orders
 
 
-def _open_order(place: str, column: DateColumn, shared: bool | None, notes: list[Note]) -> bool:
+def _fiscal_years(place: str, column: DateColumn) -> list[Note]:
+    text = (
+        f"{place} holds fiscal years. Each loss is dated in the calendar year in which its fiscal year "
+        "starts, or that it is named after. Prices and OR1's years may therefore be off by some months."
+    )
+    return [Note("fiscal_years", text)] if column.has_fiscal_years else []
+
+
+def _open_order(place: str, column: DateColumn, shared: bool | None, notes: list[Note]) -> bool | None:
     (days, day_first), (months, month_first) = column.example(True, False), column.example(False, True)
     doubtful, example = column.example(True, True)
     if days and months:
@@ -70,7 +103,7 @@ def _open_order(place: str, column: DateColumn, shared: bool | None, notes: list
             "Correct the file, or give --day-first or --month-first to set the others aside."
         )
     if shared is not None or not doubtful:
-        return shared is not False
+        return shared if doubtful else None
     if {one.separator for one in column.spellings if one and one.separator} == {"."}:
         text = f'{place}: dotted dates such as "{example}" were read day first. If not, give --month-first.'
         notes.append(Note("day_first_assumed", text))

@@ -33,6 +33,11 @@ _POSTING_PERIODS = (
     re.compile(rf"{_YEAR}(?:[-./ ]*(?P<mark>P ?)|[-./ ]+|(?=0\d\d$)){_PERIOD}", re.IGNORECASE),
     re.compile(rf"(?P<mark>)(?=0\d{{6}}$){_PERIOD}{_YEAR}"),
 )
+_FISCAL_YEAR = re.compile(
+    r"(?P<mark>(?:FY|GJ|EJ|AF|fiscal(?: year)?)[ .'-]*)?(?P<first>(?:19|20)?\d\d)"
+    r"(?: ?[-–/_] ?(?:FY ?)?(?P<second>(?:19|20)?\d\d))?(?P<suffix> ?FY)?",
+    re.IGNORECASE,
+)
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 
 
@@ -57,6 +62,7 @@ class DateColumn:
     spellings: list[Spelling | None]
     which: Positions
     is_missing: Mask
+    has_fiscal_years: bool = False
 
     def example(self, day_first: bool, month_first: bool) -> tuple[int, str]:
         """How many cells can be read in exactly these ways, to differing dates; and the first of them."""
@@ -97,17 +103,35 @@ def date_column(column: Column, counts_from_1904: bool = False) -> DateColumn:
         is_iso = pc.all(pc.match_substring_regex(texts, r"^(?:\d{4}-\d\d-\d\d[T ]\d\d:|$)")).as_py()
         texts = pc.utf8_slice_codeunits(texts, 0, 10) if is_iso else _without_time(texts)
     distinct, which = Column(texts).distinct
-    explained = _posting_periods(distinct) or _explained(distinct)
+    fiscal = _fiscal_years(distinct)
+    explained = fiscal or _posting_periods(distinct) or _explained(distinct)
     if counts_from_1904:
         explained = [_SERIAL.sub(lambda days: str(int(days[1]) + _DAYS_TO_1904), text) for text in explained]
     spellings = _with_year_order([spelling_of(text) for text in explained])
-    return DateColumn(distinct, spellings, which, Column.of(distinct).is_missing()[which])
+    return DateColumn(distinct, spellings, which, Column.of(distinct).is_missing()[which], bool(fiscal))
 
 
 def _without_time(texts: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(
         pc.replace_substring_regex(texts, r"^(\d{5})[.,]\d+$", r"\1"), _TIME, " "
     )
+
+
+def _fiscal_years(texts: list[str]) -> list[str] | None:
+    """FY2017/18, 2017-2018 or FY17 as 2017, if the column is of that kind. Alone, 2011-12 is December."""
+
+    def year(text: str) -> str | None:
+        found = _FISCAL_YEAR.fullmatch(text)
+        if not found or not (found["mark"] or found["suffix"] or found["second"]):
+            return None
+        first = _year(found["first"])
+        return str(first) if not found["second"] or int(found["second"]) % 100 == (first + 1) % 100 else None
+
+    worded = [text for text in texts[:200] if re.search(r"\d", text)]
+    years = [text for text in worded if year(text)]
+    if len(years) < 0.8 * len(worded) or not years or (len(years) == 1 and spelling_of(years[0])):
+        return None
+    return [year(text) or text for text in texts]
 
 
 def _posting_periods(texts: list[str]) -> list[str] | None:

@@ -124,6 +124,8 @@ class Grid:
     notes: tuple[Note, ...] = ()
     #: A workbook that counts its days from 1904, as Excel for Mac once did, and not from 1900.
     counts_from_1904: bool = False
+    #: The names of all the workbook's sheets, whether they were read or not.
+    sheets: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_cell_lengths(self.name, self.columns, self.first_row)

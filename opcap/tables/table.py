@@ -9,6 +9,7 @@ import numpy as np
 
 from opcap.tables.dates import spelling_of
 from opcap.tables.grid import Column, Grid, Mask
+from opcap.tables.words import spellings
 
 HEADER_WITHIN = 200
 
@@ -38,6 +39,19 @@ class Table:
         lines = (" ".join(filter(None, row)) for row in self.grid.top_rows(max(self.header_rows - 1, 0)))
         return [line for line in lines if line]
 
+    def name_of(self, position: int) -> str:
+        """What a setting must say to mean this column."""
+        header = self.headers[position]
+        return header if self.headers.count(header) == 1 else _unnamed(position)
+
+    def positions_of(self, name: str) -> list[int]:
+        """The columns that a setting may mean: by their header, in any spelling, or by their number."""
+        named = [at for at, header in enumerate(self.headers) if header == name.strip()]
+        named = named or [at for at, header in enumerate(self.headers) if spellings(header) & spellings(name)]
+        if not named and (number := re.fullmatch(r"(?:column )?([1-9]\d{0,3})", name.strip().lower())):
+            return [int(number[1]) - 1] if int(number[1]) <= len(self.headers) else []
+        return named
+
     def is_overlong(self) -> Mask:
         """Lines of text with more cells than the header, so that their values may have shifted."""
         widths = self.grid.widths
@@ -63,7 +77,7 @@ def find_table(grid: Grid, meaning: Callable[[str], str | None]) -> Table:
     scores = {}
     for index, row in enumerate(rows):
         filled = sum(map(bool, row))
-        if not grid.first_row or (filled and not _has_values(row)):
+        if not grid.first_row or (filled and not _has_values(row) and not _is_record(rows, index)):
             below = next((one for one in rows[index + 1 : index + 4] if any(one)), ())
             scores[index] = (filled > 1, recognised(row), filled, any(below) and _has_values(below), -index)
     best = max(scores, key=scores.__getitem__, default=None)
@@ -93,8 +107,23 @@ def _unnamed(position: int) -> str:
 def _has_values(row: Sequence[str]) -> bool:
     """Numbers or dates in a quarter of the cells; a few years among many names are still a header."""
     filled = [cell for cell in row if cell]
-    values = sum(bool(re.fullmatch(r"[\W\d]*\d[\W\d]*", cell[:50])) for cell in filled)
-    return values >= 0.25 * len(filled) or _is_data(row)
+    return sum(map(_is_number, filled)) >= 0.25 * len(filled) or _is_data(row)
+
+
+def _is_record(rows: list[tuple[str, ...]], index: int) -> bool:
+    """A row of mostly words, under a row as full as itself, that has its numbers where the next row has."""
+    if not 0 < index < len(rows) - 1 or sum(map(bool, rows[index - 1])) < sum(map(bool, rows[index])):
+        return False
+    pairs = [
+        (_is_number(own), _is_number(below))
+        for own, below in zip(rows[index], rows[index + 1], strict=True)
+        if own and below
+    ]
+    return any(own for own, _ in pairs) and all(own == below for own, below in pairs)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[\W\d]*\d[\W\d]*", cell[:50]))
 
 
 def _is_data(row: Sequence[str]) -> bool:

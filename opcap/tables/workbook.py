@@ -38,7 +38,8 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
             shown = unloaded.get(one.name, Unloaded())
             _restore(rows, cells.merged_cell_ranges or [], shown.errors)
             columns = [typed_column(column) for column in zip(*rows, strict=True)]
-            yield Grid(name, _with_currencies(columns, shown.currencies), one.name, counts_from_1904=is_1904)
+            typed, names = _with_currencies(columns, shown.currencies), tuple(each.name for each in sheets)
+            yield Grid(name, typed, one.name, counts_from_1904=is_1904, sheets=names)
     except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):
         raise
     except PasswordError as error:

@@ -42,7 +42,14 @@ def main(context: Context) -> int:
     returns = replace(returns, notes=(*notes, *returns.notes, *read))
     name = "-".join(
         filter(
-            None, (run.run_id, "returns", returns.half_year, _plain(returns.legal_entity), rates and currency)
+            None,
+            (
+                run.run_id,
+                "returns",
+                returns.half_year,
+                _plain(returns.legal_entity),
+                currency if rates else None,
+            ),
         )
     )
     path: Path = (args.out or context.home.root / "exports" / f"{name}.xlsx").absolute()

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from opcap.assessment.gates.checks import Check, Gate, figure_check
@@ -51,6 +52,9 @@ def _event_checks(extract: Extract, book: Book, limits: GateLimits) -> list[Chec
     modelled = book.events.loc[book.events["is_modelled"], ["file", "row", "amount"]]
     differences = ("row_difference", "nominal_difference", "parts_difference", "adjusted_difference")
     netted = len(book.set_aside) - len(extract.set_aside)
+    on_reading = extract.set_aside["reason"].value_counts()
+    added = {reason: rows - on_reading.get(reason, 0) for reason, rows in summary.set_aside.items()}
+    reasons = [f"{reason}: {rows:,}" for reason, rows in added.items() if rows]
     return [
         Check(
             "enough_events",
@@ -93,10 +97,23 @@ def _event_checks(extract: Extract, book: Book, limits: GateLimits) -> list[Chec
             "warning",
             book.set_aside,
             [expect("table_row_count_to_be_between", max_value=len(extract.set_aside))],
-            f"Adding up each event's rows set aside {counted(netted, 'more row')}. In all: "
-            f"{listed(f'{reason}: {rows:,}' for reason, rows in summary.set_aside.items())}.",
+            f"Adding up each event's rows set aside {counted(netted, 'more row')} ({listed(reasons)})"
+            f"{_money_set_aside(book)}.",
         ),
     ]
+
+
+def _money_set_aside(book: Book) -> str:
+    """The gross losses and the reductions on the postings that are in no event of the book."""
+    if (ledger := book.ledger) is None:
+        return ""
+    is_out = np.ones(len(ledger.grouping.first), bool)
+    is_out[ledger.book_events] = False
+    is_aside = is_out[ledger.event] | ledger.is_later
+    gross, back = ledger.gross[is_aside], ledger.recovery[is_aside].sum()
+    sums = {"losses": gross[gross > 0].sum(), "recoveries and reductions": back - gross[gross < 0].sum()}
+    shown = [f"{exact(total)} of {name}" for name, total in sums.items() if total]
+    return f", with {' and '.join(shown)}" if shown else ""
 
 
 def _window_checks(book: Book, limits: GateLimits) -> list[Check]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from opcap.extracts.combining import is_among
 from opcap.extracts.extract import Extract
+from opcap.extracts.increments import added_postings
 from opcap.losses.events import event_labels, group_postings
 
 LABELS = ["currency", "business_line", "event_type"]
@@ -30,7 +31,11 @@ class Arrival:
 
     @classmethod
     def of(cls, history: Extract, arrived: Extract, *, is_increment: bool) -> Self:
-        old, new = _events(history), _events(arrived)
+        postings, cleared = arrived.postings, arrived.cleared_ids
+        if is_increment:  # Postings that are added to a known event neither replace it nor make a new one.
+            is_added = added_postings(arrived) & is_among(postings["event_id"], history.postings["event_id"])
+            postings, cleared = postings[~is_added], () if arrived.adds_postings else cleared
+        old, new = _events(history.postings), _events(postings)
         if max(old["currency"].nunique(), new["currency"].nunique()) == 1 and "" in {
             *old["currency"][:1],
             *new["currency"][:1],
@@ -43,7 +48,7 @@ class Arrival:
         position = pd.Index(named["event_id"]).get_indexer(new["event_id"])
         before = np.append(named["amount"].to_numpy(), np.nan)[position]
         is_same_currency = np.append(named["currency"].to_numpy(object), "")[position] == new["currency"]
-        ids = pd.concat([arrived.postings["event_id"], pd.Series(arrived.cleared_ids, dtype="str")])
+        ids = pd.concat([postings["event_id"], pd.Series(cleared, dtype="str")])
         new = new.assign(before=np.where(is_same_currency, before, np.nan))
         return cls(old, new, is_among(old["event_id"], ids), is_increment)
 
@@ -54,8 +59,7 @@ class Arrival:
         return pd.concat([self.history[~self.is_mentioned], self.arrived], ignore_index=True)
 
 
-def _events(extract: Extract) -> pd.DataFrame:
-    postings = extract.postings
+def _events(postings: pd.DataFrame) -> pd.DataFrame:
     grouping = group_postings(postings)
     events = postings[["file", "row", "event_id", "date"]].iloc[grouping.first].reset_index(drop=True)
     events["month"] = grouping.dates.astype("datetime64[M]").astype(np.int64)

@@ -1,5 +1,6 @@
 """The extract gate: could the files be read, and can they follow the accepted history?"""
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from opcap.assessment.gates.checks import Check, Gate, figure_check
 from opcap.assessment.gates.rules import between, expect
 from opcap.assessment.gates.tables import extract_rows
 from opcap.config.settings import Settings
+from opcap.core.formatting import exact
 from opcap.core.wording import counted, listed
 from opcap.extracts.extract import Extract
 from opcap.extracts.reasons import UNREADABLE
@@ -47,7 +49,6 @@ def _reading_checks(extract: Extract, settings: Settings) -> list[Check]:
     rows = _every_row(extract)
     latest = rows[rows["file"].isin(_latest_files(extract))]
     unreadable = [str(reason) for reason in UNREADABLE]
-    reasons = extract.set_aside["reason"].value_counts()
     return [
         Check(
             "rows_readable",
@@ -86,11 +87,25 @@ def _reading_checks(extract: Extract, settings: Settings) -> list[Check]:
             "no_rows_set_aside",
             "No row is set aside",
             "warning",
-            rows,
+            rows.assign(finding=rows["reason"]),
             [expect("column_values_to_be_in_set", column="reason", value_set=[""])],
             f"Set aside: {len(extract.set_aside):,} of {counted(quality.rows, 'row')} "
-            f"({listed(f'{reason}: {rows:,}' for reason, rows in reasons.items())}).",
+            f"({listed(_by_reason(extract, settings.currency))}).",
         ),
+    ]
+
+
+def _by_reason(extract: Extract, reporting: str | None) -> list[str]:
+    """The rows set aside for each reason and their gross losses, as in "near miss: 3 with EUR 12,000"."""
+    sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for one in extract.set_aside_money:
+        sums[one.reason][one.currency or reporting or ""] += one.amount
+    counts = extract.set_aside["reason"].value_counts()
+    return [
+        f"{reason}: {counts[reason]:,}"
+        + (" with " if sums[reason] else "")
+        + " and ".join(f"{code} {exact(total)}".strip() for code, total in sums[reason].items())
+        for reason in sorted(counts.index, key=lambda reason: -sum(map(abs, sums[reason].values())))
     ]
 
 

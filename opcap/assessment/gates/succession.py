@@ -1,19 +1,23 @@
 """Checks of a new extract against the accepted history: is anything lost, left out or counted twice?"""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from opcap.assessment.gates import units
 from opcap.assessment.gates.arrival import Arrival, month_name
-from opcap.assessment.gates.checks import Check
+from opcap.assessment.gates.checks import Check, Level
 from opcap.assessment.gates.rules import expect
 from opcap.assessment.history import Gap
 from opcap.config.limits import GateLimits
 from opcap.config.settings import Settings
 from opcap.core.wording import counted, listed
-from opcap.extracts.extract import Extract
+from opcap.extracts.combining import is_among
+from opcap.extracts.extract import Extract, ExtractSource
+from opcap.extracts.increments import added_postings
+from opcap.tables.words import spellings
 
 #: Below this share of look-alike events in the history, two events of one date, amount and cell are no
 #: chance.
@@ -29,9 +33,92 @@ def checks(history: Extract, arrived: Extract, settings: Settings) -> list[Check
     arrival = Arrival.of(history, arrived, is_increment=is_increment)
     if is_increment:
         own = [_no_gap(Gap.between(history, arrived), limits), _not_restated(arrival, limits)]
+        own += [] if arrived.adds_postings else _events_whole(history, arrived)
     else:
         own = [_not_shorter(history, arrived, limits), *_nothing_cut_off(arrival, limits)]
-    return [*own, *units.checks(arrival, limits), _not_sent_again(arrival, limits)]
+    return [
+        _reading_fits(history, arrived),
+        *own,
+        *units.checks(arrival, limits),
+        _not_sent_again(arrival, limits),
+    ]
+
+
+def _reading_fits(history: Extract, arrived: Extract) -> Check:
+    has_reading = any(source.reading for source in history.sources)
+    findings = [
+        f"{source.name}: {listed(differences, 8)}"
+        for source in arrived.sources
+        if (differences := source.differences if has_reading else _other_columns(history, source))
+    ]
+    return Check(
+        "reading_fits",
+        "The files fit the history's reading",
+        "stop",
+        pd.DataFrame({"difference": findings}),
+        [expect("table_row_count_to_be_between", max_value=0)],
+        f"This extract does not fit the way the history's files are read. {'. '.join(findings)}. Export it "
+        "as before, or override this run to adopt the new reading, which `opcap check FILE "
+        "--against-history` shows.",
+    )
+
+
+def _other_columns(history: Extract, source: ExtractSource) -> Sequence[str]:
+    """A history from an earlier release has no reading, but it does say where its main fields came from."""
+
+    def changes(earlier: ExtractSource) -> list[str]:
+        read = {key for header in source.columns.values() for key in spellings(header)}
+        return [
+            f'the {field.replace("_", " ")} is no longer read from "{header}"'
+            for field, header in earlier.columns.items()
+            if field in ("event_id", "date", "amount", "gross_loss") and not spellings(header) & read
+        ]
+
+    return min(map(changes, history.sources), key=len)
+
+
+def _events_whole(history: Extract, arrived: Extract) -> list[Check]:
+    """An increment replaces each event that it names, so it must hold all of that event's postings."""
+    old, new = history.postings, arrived.postings
+    old = old[is_among(old["event_id"], new["event_id"])]
+    is_known, is_added = is_among(new["event_id"], old["event_id"]), added_postings(arrived)
+    before, now = (
+        rows.groupby("event_id").agg(first=("date", "min"), last=("date", "max"), amount=("amount", "sum"))
+        for rows in (old, new[is_known])
+    )
+    now = now.reindex(before.index)
+    is_left = before["amount"] + now["amount"] > 0.005  # Otherwise the event ends either way.
+    reductions = new[is_added & is_among(new["event_id"], before.index[is_left].to_series())]
+    is_sequel = (now["first"] > before["last"]) & ~np.isclose(now["amount"], before["amount"])
+    sequels = new[~is_added & is_among(new["event_id"], before.index[is_sequel].to_series())]
+    remedy = (
+        "An increment replaces all postings of each event that it names. Send each event whole, or set "
+        'increment_rows = "new_postings" if your increments hold only new postings.'
+    )
+
+    def check(code: str, title: str, level: Level, rows: pd.DataFrame, problem: str) -> Check:
+        table = rows[["file", "row"]].assign(finding="event " + rows["event_id"], is_whole=False)
+        rule = expect("column_values_to_be_in_set", column="is_whole", value_set=[True])
+        events = counted(rows["event_id"].nunique(), "earlier event")
+        return Check(code, title, level, table, [rule], f"For {events}, this increment {problem}")
+
+    return [
+        check(
+            "increment_whole",
+            "The increment holds no recovery without its loss",
+            "stop",
+            reductions,
+            f"holds only recoveries or reductions, and not the loss itself. {remedy} To add these rows to "
+            "their events this once, override this run.",
+        ),
+        check(
+            "increment_keeps_postings",
+            "The increment does not replace an event by its later postings",
+            "major",
+            sequels,
+            f"holds only later dates and another amount, so the earlier postings are dropped. {remedy}",
+        ),
+    ]
 
 
 def _not_shorter(history: Extract, arrived: Extract, limits: GateLimits) -> Check:

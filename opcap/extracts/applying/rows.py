@@ -13,22 +13,34 @@ from opcap.core.arrays import Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.extracts import labels, note_rows
-from opcap.extracts.carrying import carried_down, dated_by_recovery
-from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS, first_position
+from opcap.extracts import labels
+from opcap.extracts.applying import layout_rows
+from opcap.extracts.applying.dates import RowDates, row_dates
+from opcap.extracts.applying.fields import Fields
+from opcap.extracts.applying.later_dates import (
+    carried_down,
+    dated_by_recovery,
+    has_later_postings,
+    split_by_date,
+)
+from opcap.extracts.applying.marks import filtered_rows, marked_rows
+from opcap.extracts.applying.money import MONEY_FIELDS, RowMoney, row_money
+from opcap.extracts.applying.repeats import (
+    are_exact_repeats,
+    are_rebookings,
+    partly_void,
+    repeat_their_amount,
+)
+from opcap.extracts.applying.totals import are_no_ids, are_totals, doubtful_totals
 from opcap.extracts.extract import CELL_SEPARATOR, POSTING_TYPES
-from opcap.extracts.later_tables import are_in_summary, other_headers
-from opcap.extracts.profiles import Matching
+from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS, first_position
 from opcap.extracts.reasons import NO_LOSS, UNREADABLE, Reason
-from opcap.extracts.repeats import are_exact_repeats, partly_void, repeat_their_amount
-from opcap.extracts.row_marks import filtered_rows, marked_rows
-from opcap.extracts.row_money import MONEY_FIELDS, RowMoney, row_money
-from opcap.extracts.row_values import RowDates, row_dates, row_labels, row_weights
+from opcap.extracts.record import Reading
 from opcap.extracts.settings import ExtractSettings
-from opcap.extracts.splitting import has_later_postings, split_by_date
-from opcap.extracts.totals import are_no_ids, are_totals, doubtful_totals
-from opcap.tables.bulk import may_repeat, occurs
+from opcap.tables.bulk import may_repeat
+from opcap.tables.dates import DateColumn
 from opcap.tables.grid import Column, Mask, Positions
+from opcap.tables.numbers import number_column
 from opcap.tables.table import Table
 
 _REASONS = list(Reason)
@@ -36,7 +48,7 @@ _ACCEPTED, _EMPTY = -1, -2
 #: What a spreadsheet's subtraction leaves of zero.
 _RESIDUE = 1e-8
 _LAYOUT = (Reason.TOTAL, Reason.HEADER, Reason.NOTE, Reason.MALFORMED)
-_TELLING = ("debit", "credit", "weight", "status", "loss_type")
+_TELLING = ("month", "day", "debit", "credit", "weight", "status", "loss_type")
 _LABELS = ("business_line", "event_type", "country", "legal_entity", "status", "loss_type")
 
 
@@ -73,23 +85,27 @@ class _Verdicts:
         return np.isin(self.codes[rows], [_REASONS.index(reason) for reason in reasons])
 
 
-def classify_rows(matching: Matching, settings: ExtractSettings, notes: list[Note]) -> ClassifiedRows:
-    table, found = matching.table, matching.found
-    others = _other_positions(matching)
+def classify_rows(
+    fields: Fields, date_columns: Mapping[str, DateColumn], reading: Reading, settings: ExtractSettings
+) -> ClassifiedRows:
+    """Apply a reading. Of the settings, only those that choose rows count here: `where` and `loss_types`."""
+    table, found, notes = fields.table, fields.found, fields.notes
+    others = _other_positions(fields)
     # Arrow releases the interpreter, so a second core can take the columns of text.
     with ThreadPoolExecutor(1) as pool:
-        texts = pool.submit(_texts, table, found, others)
-        dates, money = row_dates(matching, settings, notes), row_money(matching, settings, notes)
-        weights, is_bad_weight = row_weights(table, found)
+        texts = pool.submit(_texts, fields, others)
+        dates = row_dates(date_columns, reading)
+        money = row_money(fields, reading, is_increment=settings.extracts == "increments")
+        weights, is_bad_weight = _weights(fields)
     ids, labelled = texts.result()
     dated_by_recovery(dates, money)
     verdicts = _layout(table, found, dates, money)
-    ids, is_subtotal = carried_down(matching, ids, dates, money.amount, verdicts.codes == _ACCEPTED, notes)
+    ids, is_subtotal = carried_down(fields, ids, dates, money.amount, verdicts.codes == _ACCEPTED)
     verdicts.give(Reason.TOTAL, is_subtotal)
-    is_filtered, chosen = filtered_rows(matching, settings, notes)
+    is_filtered, chosen = filtered_rows(fields, settings)
     verdicts.give(Reason.FILTERED, is_filtered)
     has_id = ids.notna().to_numpy()
-    _judge(verdicts, dates, money, has_id, list(marked_rows(matching, settings, chosen, notes)))
+    _judge(verdicts, dates, money, has_id, list(marked_rows(fields, settings, chosen)))
     verdicts.give(Reason.BAD_WEIGHT, is_bad_weight)
     if money.currency.hasnans and money.currency[verdicts.codes == _ACCEPTED].nunique() > 1:
         verdicts.give(Reason.NO_CURRENCY, money.currency.isna().to_numpy())
@@ -112,12 +128,14 @@ def classify_rows(matching: Matching, settings: ExtractSettings, notes: list[Not
     )
     if "event_id" in found:
         may_be_repeats = may_repeat(table.columns[found["event_id"]].text) & has_id
-        verdicts.examine(Reason.DUPLICATE, may_be_repeats, lambda among: are_exact_repeats(table, among))
         compared = rows[["event_id", "date", *MONEY_FIELDS, "currency"]]
+        verdicts.examine(
+            Reason.DUPLICATE, may_be_repeats, lambda among: _duplicates(table, compared.iloc[among], reading)
+        )
         verdicts.examine(
             Reason.REPEATED_AMOUNT,
             may_be_repeats,
-            lambda among: repeat_their_amount(matching, compared.iloc[among], settings, notes),
+            lambda among: repeat_their_amount(fields, compared.iloc[among], reading),
         )
 
     is_accepted = verdicts.codes == _ACCEPTED
@@ -144,9 +162,22 @@ def classify_rows(matching: Matching, settings: ExtractSettings, notes: list[Not
             "money": _unreadable_money(table, found, money.amount, aside, verdicts.are(aside, *UNREADABLE)),
         }
     )
-    postings = split_by_date(matching, rows if is_accepted.all() else rows[is_accepted], dates, money, notes)
+    postings = split_by_date(fields, rows if is_accepted.all() else rows[is_accepted], dates, money)
     headers = tuple(table.headers[position] for position in others)
     return ClassifiedRows(postings, set_aside, int((dates.is_out_of_order & is_accepted).sum()), headers)
+
+
+def _duplicates(table: Table, rows: pd.DataFrame, reading: Reading) -> Mask:
+    is_repeat = are_exact_repeats(table, rows.index.to_numpy())
+    return is_repeat & ~are_rebookings(rows, reading.sign, is_repeat)
+
+
+def _weights(fields: Fields) -> tuple[Floats, Mask]:
+    """The weights, and the rows whose weight is unusable. A weight of 1.250 is never in thousands."""
+    if "weight" not in fields:
+        return np.broadcast_to(np.nan, len(fields.table)), np.zeros(len(fields.table), bool)
+    weights = number_column(fields.column("weight")).read()
+    return weights.values, weights.is_unreadable | (weights.values <= 0)
 
 
 def _layout(table: Table, found: Mapping[str, int], dates: RowDates, money: RowMoney) -> _Verdicts:
@@ -156,23 +187,23 @@ def _layout(table: Table, found: Mapping[str, int], dates: RowDates, money: RowM
     has_amount = ~np.isnan(money.amount) & ~money.is_unreadable
     has_neither = ~has_date & ~has_amount
     suspects = np.flatnonzero(has_neither)
-    verdicts.codes[suspects[note_rows.filled_cells(table, suspects) == 0]] = _EMPTY
+    verdicts.codes[suspects[layout_rows.filled_cells(table, suspects) == 0]] = _EMPTY
 
     keys = [found[field] for field in (*DATE_FIELDS, *LOSS_FIELDS) if field in found]
     position = first_position(found, LOSS_FIELDS)
     amounts, is_event = table.columns[position], has_date & has_amount
-    verdicts.examine(Reason.HEADER, has_neither, lambda rows: note_rows.are_headers(table, keys, rows))
-    verdicts.examine(Reason.NOTE, ~has_date, lambda rows: note_rows.are_column_codes(table, rows))
+    verdicts.examine(Reason.HEADER, has_neither, lambda rows: layout_rows.are_headers(table, keys, rows))
+    verdicts.examine(Reason.NOTE, ~has_date, lambda rows: layout_rows.are_column_codes(table, rows))
     verdicts.give(Reason.TOTAL, are_totals(table, found, money.amount, has_date))
-    if headers := other_headers(table, found, has_neither):
+    if headers := layout_rows.other_headers(table, found, has_neither):
         verdicts.give(Reason.HEADER, np.array(list(headers)))
         left = np.where(verdicts.codes == _ACCEPTED, money.amount, np.nan)
-        verdicts.give(Reason.TOTAL, are_in_summary(table, found, headers, left, has_date))
+        verdicts.give(Reason.TOTAL, layout_rows.are_in_summary(table, found, headers, left, has_date))
     verdicts.examine(
-        Reason.NOTE, has_neither, lambda rows: note_rows.are_notes(table, rows, amounts, is_event)
+        Reason.NOTE, has_neither, lambda rows: layout_rows.are_notes(table, rows, amounts, is_event)
     )
-    verdicts.examine(Reason.MALFORMED, has_neither, lambda rows: note_rows.are_unsplit(table, rows))
-    verdicts.give(Reason.MALFORMED, table.is_overlong() | note_rows.are_split_amounts(table, position))
+    verdicts.examine(Reason.MALFORMED, has_neither, lambda rows: layout_rows.are_unsplit(table, rows))
+    verdicts.give(Reason.MALFORMED, table.is_overlong() | layout_rows.are_split_amounts(table, position))
     return verdicts
 
 
@@ -198,10 +229,10 @@ def _judge(
     verdicts.give(Reason.BAD_DATE, ~has_date)
 
 
-def _other_positions(matching: Matching) -> list[int]:
+def _other_positions(fields: Fields) -> list[int]:
     """The columns whose cells no posting holds under a field's name."""
-    held = {position for field, position in matching.found.items() if field in POSTING_TYPES}
-    table = matching.table
+    held = {position for field, position in fields.found.items() if field in POSTING_TYPES}
+    table = fields.table
     return [
         position
         for position, header in enumerate(table.headers)
@@ -210,11 +241,10 @@ def _other_positions(matching: Matching) -> list[int]:
     ]
 
 
-def _texts(
-    table: Table, found: Mapping[str, int], others: list[int]
-) -> tuple[pd.Series, dict[str, pd.Series]]:
+def _texts(fields: Fields, others: list[int]) -> tuple[pd.Series, dict[str, pd.Series]]:
     """The event ids, and the other columns of postings that hold text."""
-    texts = {field: row_labels(table, found, field) for field in _LABELS if field in found}
+    table, found = fields.table, fields.found
+    texts = {field: fields.labels(field) for field in _LABELS if field in found}
     if "description" in found:
         column = table.columns[found["description"]]
         texts["description"] = _as_series(column, column.is_missing())
@@ -223,12 +253,8 @@ def _texts(
         texts["credit_related"] = pd.Series(np.array(list(map(labels.is_credit_related, names)))[which])
     if others:
         cells = (table.columns[position].text for position in others)
-        plain = [
-            pc.replace_substring(one, CELL_SEPARATOR, " ") if occurs(one, CELL_SEPARATOR) else one
-            for one in cells
-        ]
         joined = pc.binary_join_element_wise(
-            *(one.cast(pa.large_string()) for one in plain), pa.scalar(CELL_SEPARATOR, pa.large_string())
+            *(one.cast(pa.large_string()) for one in cells), pa.scalar(CELL_SEPARATOR, pa.large_string())
         )
         texts["other_cells"] = pd.Series(pd.array(joined, dtype="str"))
     return _event_ids(table, found), texts

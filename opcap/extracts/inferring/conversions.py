@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.notes import Note
-from opcap.extracts.columns import LOSS_FIELDS, split_header
-from opcap.extracts.profiles import ENOUGH, Matching, Profile
+from opcap.extracts.headers import LOSS_FIELDS, split_header
+from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile
 from opcap.tables.currencies import SHARED_SIGNS, currency_named, rough_rates
 
 #: How far, as a log ratio, the rates of one currency usually lie from their median over the years.

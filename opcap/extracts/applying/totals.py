@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from opcap.core.arrays import Floats
 from opcap.core.notes import Note
-from opcap.extracts.columns import header_list, unread_positions
+from opcap.extracts.headers import DATE_FIELDS, header_list, unread_positions
 from opcap.tables.bulk import may_have_words
 from opcap.tables.grid import Column, Mask, Positions
 from opcap.tables.table import Table
@@ -21,6 +21,7 @@ _BALANCE = header_list("rows")["balance"]
 _ONLY_A_BALANCE = rf"^\W*(?:{_BALANCE})(?: (?:at|as at|as of|on|al|zum))?[\W\d]*$"
 _BESIDE = rf"(?:\W+(?:{header_list('rows')['beside_total']}|q?\d+))*"
 ONLY_A_STATISTIC = rf"^\W*(?:{_TOTAL} )?(?:{header_list('rows')['statistic']}){_BESIDE}\W*$"
+_FEWEST_SUMMED = 8
 _PLACEHOLDER = r"[0.,-]+|-1|9{5,}|x{2,}|[?*#_=]+|#N/A|tbd|tbc|unknown|pending|sin id|\(blank\)|dummy"
 
 
@@ -45,11 +46,21 @@ def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date
     is_total |= _placeholder_subtotals(table, found, np.where(is_total, np.nan, amounts))
     undated, last = np.flatnonzero(has_money & ~has_date), np.flatnonzero(has_money)[-1:]
     undated = undated[~_have_ids(table, found, undated)]
-    for column in table.columns:
-        is_total[undated] |= column[undated].matches(f"{ONLY_A_TOTAL}|{ONLY_A_STATISTIC}")
-        is_hinted[undated] |= column[undated].matches(_MENTIONS)
+    is_in_date = np.zeros(len(table), bool)
+    for position, column in enumerate(table.columns):
+        is_bare = column[undated].matches(f"{ONLY_A_TOTAL}|{ONLY_A_STATISTIC}")
+        mentions = column[undated].matches(_MENTIONS)
+        if position in map(found.get, DATE_FIELDS):
+            is_in_date[undated] |= mentions
+        elif (
+            is_bare.any()
+        ):  # A word that dated rows have in this column too is a label, as in "Total" damage.
+            cells = column[undated].text
+            is_bare &= ~pc.is_in(cells, pc.unique(column.text.filter(has_date & ~is_total))).to_numpy()
+        is_total[undated] |= is_bare
+        is_hinted[undated] |= mentions
         is_hinted[last] |= column[last].matches(_MENTIONS)
-    is_total |= _large_as_sums(amounts, has_date, undated[is_hinted[undated]])
+    is_total |= _large_as_sums(amounts, has_date, undated[is_hinted[undated]], is_in_date)
     is_odd = np.zeros(len(table), bool)
     is_odd[undated] = True
     if has_money.sum() > 10:
@@ -97,10 +108,11 @@ def _placeholder_subtotals(table: Table, found: Mapping[str, int], amounts: Floa
     return is_total
 
 
-def _large_as_sums(amounts: Floats, has_date: Mask, rows: Positions) -> Mask:
+def _large_as_sums(amounts: Floats, has_date: Mask, rows: Positions, is_in_date: Mask) -> Mask:
     """Of undated rows that mention a total, those about as large as the dated rows next to them, together.
 
     A total need not add up in a filtered export, but "Total loss of a van" is an event that lacks its date.
+    So unless the words stand in place of the date, the amount must be close to the sum of several rows.
     """
     is_total = np.zeros(len(amounts), bool)
     if len(rows):
@@ -109,7 +121,9 @@ def _large_as_sums(amounts: Floats, has_date: Mask, rows: Positions) -> Mask:
         below = np.abs(np.diff(running[rows], append=running[-1]))
         counts = np.diff(np.cumsum(has_date)[rows], prepend=0)
         block = np.where(counts > 0, above, np.where(rows < np.argmax(has_date), below, abs(running[-1])))
-        is_total[rows] = (np.abs(amounts[rows]) >= 0.9 * block) & (counts != 1)
+        sizes = np.abs(amounts[rows])
+        is_close = (sizes <= 1.1 * block) & (np.where(counts > 0, counts, has_date.sum()) >= _FEWEST_SUMMED)
+        is_total[rows] = (sizes >= 0.9 * block) & (counts != 1) & (is_close | is_in_date[rows])
     return is_total
 
 

@@ -2,8 +2,9 @@
 
 import re
 
-from opcap.extracts.columns import DATE_FIELDS, has_word
-from opcap.extracts.profiles import ENOUGH, Matching, Profile, without_copies
+from opcap.extracts.applying.dates import without_month_number
+from opcap.extracts.headers import DATE_FIELDS, has_word
+from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile, without_copies
 from opcap.tables.dates import part_of_year
 from opcap.tables.words import words
 
@@ -60,12 +61,6 @@ def _find_date(matching: Matching) -> None:
                 "date", candidates[0], "it is the only column that looks like one", "warning"
             )
     return None
-
-
-def without_month_number(label: str) -> str:
-    """ "03-Mar" is March, numbered so that it sorts, and not March of 2003."""
-    found = re.fullmatch(r"(\d\d?)\W+(\D+)", label)
-    return found[2] if found and part_of_year(found[2]) == ("month", int(found[1])) else label
 
 
 def _names_months(column: Profile) -> bool:

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.arrays import Floats
-from opcap.extracts.columns import LOSS_FIELDS, has_word, header_list, known_as, numbered, split_header
-from opcap.extracts.conversions import conversion_between
-from opcap.extracts.profiles import ENOUGH, Level, Matching, Profile, without_copies
+from opcap.extracts.applying.fields import Level
+from opcap.extracts.headers import LOSS_FIELDS, has_word, header_list, known_as, numbered, split_header
+from opcap.extracts.inferring.conversions import conversion_between
+from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile, without_copies
 from opcap.tables.words import words
 
 #: Sums are tried among this many columns at most.
 _MOST_COMPARED = 25
 
 
-def is_no_mere_mark(matching: Matching, field: str, column: Profile) -> bool:
+def is_amount_column(matching: Matching, field: str, column: Profile) -> bool:
     """False for a column with a header such as "Loss" or "Insurance" that holds a flag, a rating or words."""
     if not len(column.filled):
         return True
@@ -32,7 +33,7 @@ def is_no_mere_mark(matching: Matching, field: str, column: Profile) -> bool:
     is_words = not column.is_numeric and not column.filled.matches(r"\d").any()
     if not (column.is_flag or column.is_rating or is_words):
         return True
-    has_money = any(one.may_be_money and _may_be_loss(one) for one in matching.unread() if one is not column)
+    has_money = any(one.may_be_money and may_be_loss(one) for one in matching.unread() if one is not column)
     if not has_money and not (column.is_flag and len(column.filled) >= ENOUGH and len(column.labels) > 1):
         return True
     matching.remarks[column.position] = (
@@ -42,12 +43,12 @@ def is_no_mere_mark(matching: Matching, field: str, column: Profile) -> bool:
     return False
 
 
-def _may_be_loss(column: Profile) -> bool:
+def may_be_loss(column: Profile) -> bool:
     is_doubted = has_word(column.header, "doubts", "amount") or column.says("unbooked", "provision")
     return not is_doubted and (column.says("net") or not column.says("recovery", "insurance"))
 
 
-def narrowed(matching: Matching, rivals: list[Profile]) -> list[Profile]:
+def without_derived(matching: Matching, rivals: list[Profile]) -> list[Profile]:
     """The rivals for the amount that are not another one before conversion or before recoveries."""
     if len(rivals) > 6:
         return rivals
@@ -55,9 +56,9 @@ def narrowed(matching: Matching, rivals: list[Profile]) -> list[Profile]:
     for one, other in permutations(rivals, 2):
         found = conversion_between(one, other, currencies) if currencies else None
         if found and found.lead > 0.1:
-            return narrowed(matching, [rival for rival in rivals if rival is not found.original])
+            return without_derived(matching, [rival for rival in rivals if rival is not found.original])
         if one.says("net") and not other.says("net") and (one.sizes <= other.sizes + 0.011).mean() > 0.95:
-            return narrowed(matching, [rival for rival in rivals if rival is not other])
+            return without_derived(matching, [rival for rival in rivals if rival is not other])
     return rivals
 
 
@@ -65,7 +66,7 @@ def find_amount(matching: Matching) -> None:
     """Where no header names it: the only column that hints at money, or else the only one that holds any."""
     if matching.first(*LOSS_FIELDS) or "amount" in matching.stated:
         return
-    unread = [one for one in matching.unread() if _may_be_loss(one)]
+    unread = [one for one in matching.unread() if may_be_loss(one)]
     hinted = [one for one in unread if has_word(one.header, "hints", "amount") and one.is_numeric]
     plain = [one for one in hinted if not (one.is_flag or one.is_rating)]
     spread = [one for one in unread if one.is_money] if matching.table.header_rows else []
@@ -76,7 +77,7 @@ def find_amount(matching: Matching) -> None:
     candidates = plain or [one for one in spread if one.says("money")] or spread
     if not candidates:
         candidates = [one for one in hinted if not one.is_flag or len(one.filled) < ENOUGH]
-    if len(candidates := narrowed(matching, without_copies(candidates))) > 1:
+    if len(candidates := without_derived(matching, without_copies(candidates))) > 1:
         raise matching.rivalry("amount", candidates)
     if candidates and (candidates[0].may_be_money or not split_header(candidates[0].header).has_other_unit):
         field = "gross_loss" if candidates[0].says("gross") else "amount"
@@ -215,7 +216,7 @@ def _find_gross_for_blanks(matching: Matching) -> None:
     is_blank = np.isnan(net.values)
     for column in _unread_money(matching):
         is_both = (net.sizes > 0) & (column.sizes > 0)
-        if not _may_be_loss(column) or not (is_blank & (column.sizes > 0)).any():
+        if not may_be_loss(column) or not (is_blank & (column.sizes > 0)).any():
             continue
         is_above = is_both.any() and (column.sizes >= net.sizes - 0.011)[is_both].mean() >= 0.95
         is_called = column.says("money", "gross") and not column.says("cost")

@@ -1,22 +1,48 @@
 """Finding the column that says which rows are one event, where no header names it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.extracts.columns import DATE_FIELDS, LOSS_FIELDS
-from opcap.extracts.profiles import ENOUGH, Matching, Profile
+from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS
+from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile
 from opcap.tables.bulk import may_repeat
 from opcap.tables.grid import Positions
+from opcap.tables.words import words
 
 _ID = r"^[\pL\d][\pL\d_./#:-]*(?: [\pL\d_./#:-]+){0,2}$"
+_LINK = r"://|^www\.|\.(?:com|org|net|gov|html?|pdf|aspx?|php)\b"
 #: Ids that repeat more than this, on average, name something larger than an event.
 _MOST_ROWS_EACH = 8
 _COMPARED_ROWS = 20_000
 
 
+def is_id_column(matching: Matching, column: Profile) -> bool:
+    """False for a column with a header such as "Reference" or "No. of claim" that holds links or counts."""
+    if not len(column.filled) or re.search(r"\b(id|key)\b", " ".join(words(column.header))):
+        return True
+    if column.filled.matches(_LINK).mean() > 0.5:
+        because = "it holds links, and one source can report several losses"
+    elif _is_quantity(column):
+        because = "its small numbers repeat all over the file, as counts do"
+    else:
+        return True
+    matching.remarks[column.position] = because
+    text = (
+        f'{matching.table.grid.name}: "{column.header}" was not taken as the event id, as {because}. To '
+        f'merge by it, give --column "event_id={matching.table.name_of(column.position)}".'
+    )
+    if _repeats(column).any():
+        matching.notes.append(Note("column_unread", text))
+    return False
+
+
 def find_event_id(matching: Matching) -> None:
+    """Rows are merged only by a column that behaves like an id, and that no unique id contradicts."""
     known = matching.first("event_id")
     if "event_id" not in matching.stated:
         candidates = [one for one in matching.unread() if _looks_like_ids(one)]
@@ -26,43 +52,64 @@ def find_event_id(matching: Matching) -> None:
 
 
 def _choose(matching: Matching, known: Profile | None, candidates: list[Profile]) -> None:
+    unique = [one for one in candidates if not _repeats(one).any() and not one.says("posting")]
+    of_events = [one for one in unique if one.says("event") and one.says("identifier")]
     # "ID" or "Reference" may number the postings, where "Event ID" does not.
-    is_firm = known is not None and known.says("event")
+    is_firm = bool(of_events) or (known is not None and known.says("event"))
+    has_unique = known is not None or any(one.says("identifier") or not one.is_numeric for one in unique)
     for column in candidates:
         repeats = _repeats(column)
-        if not repeats.any():
+        if not repeats.any() or _is_quantity(column):
             continue
         ids, rows = len(pd.unique(column.column[np.flatnonzero(repeats)].text.to_numpy())), int(repeats.sum())
         filled = int((~column.column.is_missing()).sum())
-        if filled > _MOST_ROWS_EACH * (ids + filled - rows) or (
-            filled < len(repeats) / 2 and not column.says("event")
-        ):
+        distinct, is_of_events = ids + filled - rows, column.says("event")
+        if filled > _MOST_ROWS_EACH * distinct or (filled < len(repeats) / 2 and not is_of_events):
             continue
         because = f"{rows:,} rows share {counted(ids, 'value')} of it, as the postings of one event do"
         is_close = _are_close_in_time(matching, column, np.flatnonzero(repeats)[:_COMPARED_ROWS])
-        if column.says("event") and not is_firm:
+        neighbours = pc.equal(column.column.text[1:], column.column.text[:-1]).to_numpy().sum()
+        is_together = neighbours >= 0.8 * (rows - ids)
+        is_named = column.says("identifier", "event_itself")
+        if is_of_events and not is_firm and (is_named or (not has_unique and (is_close or is_together))):
             return matching.read("event_id", column, because, "warning")
-        if is_close and not known and not column.is_numeric and ids >= 3:
+        if is_close and not has_unique and not column.is_numeric and ids >= 3:
             return matching.read("event_id", column, because, "major")
         # Codes of other things repeat too, but they are few and short, and their rows lie scattered.
-        is_varied = ids + filled - rows >= 0.3 * filled and column.filled.matches(".{5}").all()
-        is_together = pc.equal(column.column.text[1:], column.column.text[:-1]).to_numpy().sum() >= 0.8 * (
-            rows - ids
-        )
-        is_coded = (is_varied or is_together) and (not column.is_numeric or column.says("identifier"))
-        if column.says("event") or (not is_firm and (is_close or (is_coded and not known))):
-            return matching.doubt("event_id", column, because)
-    unique = [
-        one for one in candidates if one.says("event") and one.says("identifier") and not _repeats(one).any()
-    ]
-    if not known and len(unique) == 1:
-        matching.read("event_id", unique[0], "its header speaks of events, and each row has its own", "info")
+        is_varied = distinct >= 0.3 * filled and column.filled.matches(".{5}").all()
+        is_coded = (is_varied or is_together) and (not column.is_numeric or is_named)
+        if is_of_events or (not is_firm and (is_close or (is_coded and not known))):
+            matching.doubt("event_id", column, because)
+            break
+    if not known and len(of_events) == 1:
+        because = "its header speaks of events, and each row has its own"
+        matching.read("event_id", of_events[0], because, "info")
     return None
+
+
+def _is_quantity(column: Profile) -> bool:
+    """Whole numbers that count or measure: short, repeated in scattered rows, and in no order.
+
+    The numbers of events have one length, or rise through the file, or repeat in neighbouring rows.
+    """
+    if len(column.filled) < ENOUGH or not column.is_numeric or column.filled.matches(r"^\d{4}").mean() > 0.9:
+        return False
+    values = pd.Series(column.values).dropna()
+    is_repeat = values.duplicated()
+    if not is_repeat.any():
+        return False
+    if values.value_counts().iloc[0] > max(_MOST_ROWS_EACH, len(values) / 5):
+        return True
+    firsts = values[~is_repeat]
+    order = firsts.rank().corr(pd.Series(np.arange(len(firsts)), firsts.index)) if len(firsts) > 2 else 0.0
+    return bool(abs(order) < 0.9 and (values.diff() == 0).sum() < 0.8 * is_repeat.sum())
 
 
 def _looks_like_ids(column: Profile) -> bool:
     cells = column.filled
     if len(cells) < 3 or column.says("other_thing") or column.is_flag or column.is_dates:
+        return False
+    if cells.matches(_LINK).mean() > 0.5:
         return False
     if (cells.matches(_ID) & cells.matches(r"\d")).mean() < 0.9 or cells.matches(
         r"^-?\d+[.,]\d\d?$"

@@ -4,28 +4,28 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.extracts import labels
-from opcap.extracts.matching import stated_position
-from opcap.extracts.profiles import Matching
+from opcap.extracts.applying.fields import Fields
 from opcap.extracts.reasons import Reason
-from opcap.extracts.row_values import rows_labelled
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.taxonomy import UNDIVIDED, basel_name, label_key
 from opcap.tables.grid import Column, Mask
+from opcap.tables.table import Table
 from opcap.tables.words import quoted, spellings, words
 
 
-def filtered_rows(matching: Matching, settings: ExtractSettings, notes: list[Note]) -> tuple[Mask, set[int]]:
+def filtered_rows(fields: Fields, settings: ExtractSettings) -> tuple[Mask, set[int]]:
     """The rows that fail a condition of `where`, and the columns whose wanted labels it lists."""
-    table, is_out, listed = matching.table, np.zeros(len(matching.table), bool), set()
+    table, is_out, listed = fields.table, np.zeros(len(fields.table), bool), set()
     for condition in settings.where:
         name, _, wanted = condition.partition("=")
         name, is_negated = name.removesuffix("!").strip(), name.endswith("!")
         has_header = any(spellings(name) & spellings(header) for header in table.headers)
-        position = matching.found.get(name) if not has_header else None
-        position = stated_position(matching, name, "--where") if position is None else position
-        field = next((field for field in UNDIVIDED if matching.found.get(field) == position), None)
+        position = fields.found.get(name) if not has_header else None
+        position = _position(table, name) if position is None else position
+        field = next((field for field in UNDIVIDED if fields.found.get(field) == position), None)
 
         def key(label: str, field: str | None = field) -> str:
             own = getattr(settings, f"{field}s", {}) if field else {}
@@ -39,14 +39,28 @@ def filtered_rows(matching: Matching, settings: ExtractSettings, notes: list[Not
         is_named |= Column.of(texts).is_missing() & ("" in values)
         is_out |= is_named[which] == is_negated
         listed |= set() if is_negated else {position}
-        matching.remarks.setdefault(position, f'rows are chosen by "{condition}"')
         if unseen := [value for value in values if value and key(value) not in keys]:
             text = (
                 f'{table.grid.name}: no row has {quoted(unseen)} under "{table.headers[position]}", which '
                 f'--where "{condition}" names. It holds {quoted(filter(None, texts))}.'
             )
-            notes.append(Note("where_value_unseen", text))
+            fields.notes.append(Note("where_value_unseen", text))
     return is_out, listed
+
+
+def _position(table: Table, name: str) -> int:
+    positions = table.positions_of(name)
+    if not positions:
+        raise InputError(
+            f'{table.grid.name} has no column "{name}" for --where. Its columns are '
+            f"{quoted(table.headers, 60)}."
+        )
+    if any(not table.columns[at].text.equals(table.columns[positions[0]].text) for at in positions):
+        raise InputError(
+            f'{table.grid.name} has several columns "{name}". For --where, name one as '
+            f"{' or '.join(f'column {at + 1}' for at in positions)}."
+        )
+    return positions[0]
 
 
 def _values(wanted: str, known: set[str], key: Callable[[str], str]) -> list[str]:
@@ -60,16 +74,14 @@ def _values(wanted: str, known: set[str], key: Callable[[str], str]) -> list[str
     return values
 
 
-def marked_rows(
-    matching: Matching, settings: ExtractSettings, chosen: set[int], notes: list[Note]
-) -> Iterator[tuple[Reason, Mask]]:
+def marked_rows(fields: Fields, settings: ExtractSettings, chosen: set[int]) -> Iterator[tuple[Reason, Mask]]:
     """Near misses, rejected events and the like. Labels that `where` asks for by name, in `chosen`, count."""
     for field in ("status", "loss_type", "near_miss", "event_type"):
-        column = matching.first(field)
-        if column is None or column.position in chosen:
+        if field not in fields or fields.found[field] in chosen:
             continue
+        header, texts = fields.header(field), fields.column(field).distinct[0]
 
-        def reason_of(label: str, field: str = field, header: str = column.header) -> Reason | None:
+        def reason_of(label: str, field: str = field, header: str = header) -> Reason | None:
             if field == "near_miss":
                 return (
                     (labels.no_loss_reason(" ".join(words(header)), loosely=True) or Reason.NEAR_MISS)
@@ -82,29 +94,29 @@ def marked_rows(
                 return None if letter in settings.loss_types else Reason[f"TYPE_{letter}"]
             return labels.no_loss_reason(label, loosely=True)
 
-        reasons = {label: reason_of(label) for label in column.column.distinct[0][:1000]}
+        reasons = {label: reason_of(label) for label in texts[:1000]}
         for reason in dict.fromkeys(filter(None, reasons.values())):
-            yield reason, rows_labelled(matching, field, reasons.get, reason)
+            yield reason, fields.labelled(field, reasons.get, reason)
         if marked := [label for label in reasons if reasons[label]]:
             remedy = (
                 "loss_types chooses the types that count" if field == "loss_type" else "--where can name them"
             )
             text = (
-                f'{matching.table.grid.name}: rows with {quoted(marked)} under "{column.header}" were set '
+                f'{fields.table.grid.name}: rows with {quoted(marked)} under "{header}" were set '
                 f'aside. If they are losses, {remedy}, or --column "{field}=" leaves the column unread.'
             )
-            notes.append(Note("rows_marked_no_loss", text, "info"))
+            fields.notes.append(Note("rows_marked_no_loss", text, "info"))
         unknown = [
             label
-            for label in column.labels
-            if field == "loss_type" and not reasons.get(label) and not labels.loss_type(label)
+            for label in (fields.labels(field).cat.categories[:1000] if field == "loss_type" else ())
+            if label != header and not reasons.get(label) and not labels.loss_type(label)
             if not labels.mentions(label, "counts", "loss")
             and not labels.mentions(label, "counts", "workflow")
         ]
         if unknown:
             text = (
-                f'{matching.table.grid.name}: {quoted(unknown)} under "{column.header}" is no loss type that '
+                f'{fields.table.grid.name}: {quoted(unknown)} under "{header}" is no loss type that '
                 "is known, so those rows count as losses. To choose, give --where "
-                f'"{column.header}={unknown[0]}".'
+                f'"{header}={unknown[0]}".'
             )
-            notes.append(Note("rows_may_not_be_losses", text, "major"))
+            fields.notes.append(Note("rows_may_not_be_losses", text, "major"))

@@ -1,18 +1,22 @@
 """What a column's header says: the field that it names, its currency, and the ideas in its words."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
-from opcap.tables.currencies import currency_of
+from opcap.tables.currencies import currency_codes, currency_of
 from opcap.tables.table import Table
 from opcap.tables.words import fold, spellings, word_lists, words
 
 DATE_FIELDS = ("date", "detection_date", "occurrence_date")
 LOSS_FIELDS = ("amount", "gross_loss", "debit")
 LAST_RANK = 9
+_OTHER_SCRIPTS = re.compile(r"[^\W\d\x00-\u024f\u1e00-\u1eff]+")
+#: Ideas that make the other side of a slash a qualifier, as in "Loss / exposure", and not a translation.
+_QUALIFIERS = ("unbooked", "cost_of_recovery")
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
@@ -43,7 +47,7 @@ def _aliases() -> dict[str, tuple[str, int]]:
 
 
 def split_header(header: str) -> Header:
-    header = header.replace("T€", "TEUR")
+    header = _latin_part(header.replace("T€", "TEUR"))
     plain, scaled = (header_list("units")[kind].split() for kind in ("plain", "scaled"))
     tokens = re.findall(r"[A-Za-z]{0,3}\$|[€£¥]|[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", header))
     bracketed = set(re.findall(r"[^\W_]+", " ".join(_BRACKETS.findall(header))))
@@ -59,12 +63,36 @@ def split_header(header: str) -> Header:
         tokens.pop()
     if len(tokens) > 1 and not currency and tokens[0] in ("EUR", "USD", "GBP", "CHF", "€", "$", "£"):
         currency = currency_of(tokens.pop(0))
+    if not currency:  # In a header in two languages, it may follow the first.
+        currency = next((word for word in sorted(bracketed) if word in currency_codes() - {"ALL"}), None)
     return Header(" ".join(tokens), currency, is_scaled, bool(bracketed & set(tokens)))
 
 
-def known_as(header: str) -> tuple[str, int] | None:
-    """The field that a header names, and the name's rank."""
+def _latin_part(header: str) -> str:
+    """Without the words of other scripts, unless it has no others."""
+    if header.isascii():
+        return header
+    latin = re.sub(r"[(\[]\W*[)\]]", "", _OTHER_SCRIPTS.sub(" ", unicodedata.normalize("NFKC", header)))
+    return latin.strip(" /|-\n") if re.search("[A-Za-z]{2}", _BRACKETS.sub("", latin)) else header
 
+
+def known_as(header: str) -> tuple[str, int] | None:
+    """The field that a header names, and the name's rank. The header may be in two languages."""
+    header = _latin_part(header)
+    if found := _known_in_one_language(header):
+        return found
+    parts = re.sub(r"(?<=[^\W\d]{3})([/|])(?=[^\W\d]{3})", r" \1 ", header).split()
+    for at in range(1, len(parts)) if len(parts) <= 14 else ():
+        halves = [_known_in_one_language(" ".join(half)) for half in (parts[:at], parts[at:])]
+        # Without a mark between them, it takes two names of one field to show where the first ends.
+        is_divided = parts[at] in ("/", "|") and not says(header, *_QUALIFIERS)
+        named = [half for half in halves if half]
+        if len({field for field, _ in named}) == 1 and (is_divided or len(named) == 2):
+            return named[0]
+    return None
+
+
+def _known_in_one_language(header: str) -> tuple[str, int] | None:
     def look_up(name: str) -> tuple[str, int] | None:
         return next((_aliases()[key] for key in sorted(spellings(name)) if key in _aliases()), None)
 
@@ -121,12 +149,13 @@ def has_word(header: str, table: str, kind: str) -> bool:
     return bool({word.rstrip("0123456789") for word in words(header)} & set(header_list(table)[kind].split()))
 
 
+@lru_cache(4096)
 def says(text: str, *ideas: str) -> bool:
     """Whether a header has a word for any of these ideas, in one of the languages of `[ideas]`."""
     spaced = " ".join(words(text))
     return any(re.search(header_list("ideas")[idea].replace("\n", ""), spaced) for idea in ideas)
 
 
-def numbered(field: str, found: Mapping[str, object]) -> list[str]:
+def numbered(field: str, found: Container[str]) -> list[str]:
     """Those of "recovery", "recovery_2", "recovery_3" and so on that a table has."""
     return [name for name in (field, *(f"{field}_{number}" for number in range(2, 10))) if name in found]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from opcap.core.arrays import Dates, Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.extracts import labels
-from opcap.extracts.columns import says, split_header
+from opcap.extracts.applying.fields import Level
+from opcap.extracts.headers import says, split_header
 from opcap.tables.currencies import currency_named
 from opcap.tables.dates import SPANS, date_column
 from opcap.tables.grid import Column, Positions
@@ -20,7 +20,6 @@ from opcap.tables.numbers import Mark, number_column
 from opcap.tables.table import Table
 from opcap.tables.words import quoted
 
-Level = Literal["info", "warning", "major"]
 _SAMPLED_ROWS = 5_000
 _MOST_LABELS = 80
 #: Fewer values say little about what a column is.
@@ -91,11 +90,12 @@ class Profile:
 
     @cached_property
     def is_flag(self) -> bool:
-        """Yes and no, or 1 and 0."""
-        return (
-            len(self.labels) <= 6
-            and self.share([one for one in self.labels if labels.flag(one) is not None]) > 0.95
-        )
+        """Yes and no, or 1 and 0. A few amounts among many zeros are no flag."""
+        if len(self.labels) > 6 or any(
+            re.search(r"[1-9].*\d", one) and not labels.flag(one) for one in self.labels
+        ):
+            return False
+        return self.share([one for one in self.labels if labels.flag(one) is not None]) > 0.95
 
     @cached_property
     def is_rating(self) -> bool:
@@ -219,33 +219,36 @@ class Matching:
         self.inferred.add(name)
         text = (
             f'{self.table.grid.name}: "{column.header}" was taken as the {name.replace("_", " ")}: '
-            f'{because}. To confirm that, give --column "{name}={self.name_of(column.position)}"; to leave '
-            f'it unread, --column "{name}=".'
+            f'{because}. To confirm that, give --column "{name}={self.table.name_of(column.position)}"; '
+            f'to leave it unread, --column "{name}=".'
         )
         self.notes.append(Note("column_inferred", text, level))
 
-    def doubt(self, name: str, column: Profile, because: str, code: str = "column_unread") -> None:
-        """Warn that a column which stays unread could change the figures."""
+    def doubt(
+        self,
+        name: str,
+        column: Profile,
+        because: str,
+        code: str = "column_unread",
+        kept: Profile | None = None,
+    ) -> None:
+        """Warn that a column which stays unread could change the figures. `kept` is read in its place."""
+        kept = kept or self.first(name)
         self.remarks[column.position] = because
         self.declined.add(name)
         text = (
             f'{self.table.grid.name}: "{column.header}" is not read, but {because}. If it is the '
-            f'{name.replace("_", " ")}, give --column "{name}={self.name_of(column.position)}"'
+            f'{name.replace("_", " ")}, give --column "{name}={self.table.name_of(column.position)}"'
         )
-        if name in self.found:
-            text += f'; if not, --column "{name}={self.name_of(self.found[name])}".'
+        if kept:
+            text += f'; if not, --column "{name}={self.table.name_of(kept.position)}".'
         else:
             text += f'; if not, --column "{name}=".'
         self.notes.append(Note(code, text, "major"))
 
-    def name_of(self, position: int) -> str:
-        """What `--column` must say to mean this column."""
-        header = self.table.headers[position]
-        return header if self.table.headers.count(header) == 1 else f"column {position + 1}"
-
     def rivalry(self, name: str, rivals: list[Profile]) -> InputError:
         lines = [
-            f'  --column "{name}={self.name_of(one.position)}"    '
+            f'  --column "{name}={self.table.name_of(one.position)}"    '
             f"(holds {quoted(one.column.filled_sample(3).cells()[:3])})"
             for one in rivals[:20]
         ]

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from opcap.core.notes import Note
 from opcap.extracts import labels
-from opcap.extracts.columns import LOSS_FIELDS
-from opcap.extracts.profiles import ENOUGH, Matching, Profile
+from opcap.extracts.headers import LOSS_FIELDS
+from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile
 from opcap.tables.words import fold, quoted, spellings, words
 
 
@@ -180,7 +180,7 @@ def _judge_flag(matching: Matching, column: Profile) -> None:
 
 
 def _warn(matching: Matching, column: Profile, marked: list[str], field: str | None) -> None:
-    header = matching.name_of(column.position)
+    header = matching.table.name_of(column.position)
     matching.remarks[column.position] = (
         f"it marks rows as {quoted(marked, 5)}, which count as losses all the same"
     )

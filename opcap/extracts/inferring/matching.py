@@ -1,16 +1,15 @@
 """Which column of an extract holds which field: by the settings, then the headers, then the cells."""
 
-import re
 from collections.abc import Mapping
 
 from opcap.core.errors import InputError
-from opcap.extracts import date_columns, id_columns, label_columns, money_columns
-from opcap.extracts.columns import DATE_FIELDS, LAST_RANK, LOSS_FIELDS, header_list, known_as
-from opcap.extracts.conversions import find_conversion
-from opcap.extracts.profiles import Matching, Profile, without_copies
+from opcap.extracts.headers import DATE_FIELDS, LAST_RANK, LOSS_FIELDS, header_list, known_as
+from opcap.extracts.inferring import date_columns, id_columns, label_columns, money_columns, unread
+from opcap.extracts.inferring.conversions import find_conversion
+from opcap.extracts.inferring.profiles import Matching, Profile, without_copies
 from opcap.extracts.settings import ExtractSettings
 from opcap.tables.table import Table
-from opcap.tables.words import quoted, spellings
+from opcap.tables.words import quoted
 
 #: Among rivals for these fields the first is taken, or none, as the figures do not depend on the choice.
 _FIRST_WILL_DO = ("description", "legal_entity", "status", "loss_type", "posting_kind")
@@ -23,7 +22,7 @@ def match_columns(table: Table, settings: ExtractSettings) -> Matching:
     matching = Matching(table, settings.columns, settings.decimal_mark)
     for field, header in settings.columns.items():
         if header:
-            matching.found[field] = stated_position(matching, header, f"--column {field}", field)
+            matching.found[field] = _stated_position(matching, field, header)
     ranked = _by_header(matching)
     for field in ("currency", *header_list("fields")):
         _choose(matching, field, ranked.pop(field, {}))
@@ -36,33 +35,24 @@ def match_columns(table: Table, settings: ExtractSettings) -> Matching:
         id_columns.find_event_id(matching)
         money_columns.find_parts(matching)
         label_columns.find_row_marks(matching, settings.where)
+        unread.doubt_rivals(matching)
     return matching
 
 
-def stated_position(matching: Matching, wanted: str, option: str, field: str = "") -> int:
-    """The column that a setting names, by its header or its number."""
-    columns = matching.profiles
-    named = [one for one in columns if one.header == wanted.strip()]
-    named = named or [one for one in columns if spellings(one.header) & spellings(wanted)]
-    if not named and (number := re.fullmatch(r"(?:column )?([1-9]\d{0,3})", wanted.strip().lower())):
-        named = columns[int(number[1]) - 1 : int(number[1])]
+def _stated_position(matching: Matching, field: str, name: str) -> int:
+    named = [matching.profiles[position] for position in matching.table.positions_of(name)]
     if not named:
         raise InputError(
-            f'{matching.table.grid.name} has no column "{wanted}" for {option}. Its columns are '
+            f'{matching.table.grid.name} has no column "{name}" for --column {field}. Its columns are '
             f"{quoted(matching.table.headers, 60)}."
         )
     if len(rivals := without_copies(named)) > 1:
-        if field:
-            raise matching.rivalry(field, rivals)
-        raise InputError(
-            f'{matching.table.grid.name} has several columns "{wanted}". For {option}, name one as '
-            f"{' or '.join(f'column {one.position + 1}' for one in rivals)}."
-        )
+        raise matching.rivalry(field, rivals)
     return (rivals or named)[0].position
 
 
 def _by_header(matching: Matching) -> _Ranked:
-    """The columns whose header names each field and whose cells do not gainsay it, by the name's rank."""
+    """The columns whose header names each field and whose cells do not contradict it, by the name's rank."""
     ranked: _Ranked = {}
     for column in matching.profiles:
         if column.position in matching.found.values() or not (known := known_as(column.header)):
@@ -95,7 +85,9 @@ def _cells_agree(matching: Matching, known: tuple[str, int], column: Profile) ->
     if field == "amount" and rank == 2:  # "Severity" is as often a rating.
         return column.may_be_money
     if field in ("amount", "gross_loss", "recovery", "insurance_recovery", "provision"):
-        return money_columns.is_no_mere_mark(matching, field, column)
+        return money_columns.is_amount_column(matching, field, column)
+    if field == "event_id":
+        return id_columns.is_id_column(matching, column)
     if field == "threshold":
         return column.is_numeric and not (column.is_flag and column.sizes.any())
     if field in ("debit", "credit"):
@@ -111,7 +103,7 @@ def _choose(matching: Matching, field: str, ranks: Mapping[int, list[Profile]]) 
     ordered = [without_copies(columns) for _, columns in sorted(ranks.items())]
     rivals = next(filter(None, ordered), [])
     if len(rivals) > 1 and field in ("amount", "gross_loss"):
-        rivals = money_columns.narrowed(matching, rivals)
+        rivals = money_columns.without_derived(matching, rivals)
     if len(rivals) == 1 or (rivals and field in _FIRST_WILL_DO):
         matching.found[field] = rivals[0].position
     elif rivals and _affects_figures(field, matching.found):
