@@ -59,10 +59,12 @@ def _compare(folder: Path, rows: int) -> None:
     european = frame["amount"].map("{:,.2f} €".format).str.translate(str.maketrans(",.", ".,"))
     text = frame.assign(amount=european).to_csv(index=False, sep=";", date_format="%d/%m/%Y")
     awkward.write_text(f"Losses\n\n{text}Total;;;;{frame['amount'].sum():.0f};\n", encoding="cp1252")
+    history = read_extract(clean)
     readers: dict[str, Callable[[], object]] = {
         "`pandas.read_csv`, clean CSV, dates left as text": lambda: pd.read_csv(clean),
         "`pandas.read_csv`, clean CSV, dates parsed": lambda: pd.read_csv(clean, parse_dates=["date"]),
         "opcap, clean CSV": lambda: read_extract(clean),
+        "opcap, clean CSV, by a stored reading": lambda: read_extract(clean, history=history),
         "opcap, shuffled cp1252 CSV with a title, a total, `1.234,56 €` and d/m/y": lambda: read_extract(
             awkward
         ),

@@ -23,6 +23,8 @@ from opcap.tables.grid import Positions
 #: The ranks of the headers that call a date the accounting date.
 _BOOKING_RANKS = (0, 1)
 _MOST_EXAMINED = 300
+#: Whole numbers up to this are taken for counts, unless their header speaks of money.
+_LARGEST_COUNT = 20
 
 
 def doubt_rivals(matching: Matching) -> None:
@@ -100,6 +102,7 @@ def note_unread_rows(fields: Fields, set_aside: pd.DataFrame) -> None:
         if (count := int((sizes > 0).sum())) and not whole.is_dates:
             # A column that is filled in on all rows is more often a count than the missing loss.
             is_in_its_place = count > 0.5 * (whole.sizes > 0).sum() * len(table) / len(sampled)
+            is_in_its_place &= bool(sizes.max() > _LARGEST_COUNT)
             if is_in_its_place or whole.says("money", "cost") or (sizes % 1).any():
                 place = (
                     f'"{header}", which has no header,'
