@@ -28,13 +28,14 @@ class _Runner(DirectRunner):
         return run_gate(gate, suites)
 
 
-def run_directly(home, *files, origin=None, by=None, studies=None, has_report=True, **overrides):
+def run_directly(home, *files, origin=None, ticket=None, by=None, studies=None, has_report=True, **overrides):
     """The archived document. `overrides` are settings; `studies=[]` leaves the entity's figures alone."""
     origin = origin or ("run" if files or overrides else "monthly")
     run = Run(
         new_run_id(),
         origin,
         load_settings(home, overrides=overrides),
+        ticket,
         wanted=None if studies is None else frozenset(studies),
         provenance=Provenance(started_by=by),
     )

@@ -83,7 +83,7 @@ class Api:
     auth: tuple | None = None
 
     def post(self, path, **body):
-        """Prefect's server answers 503 while its SQLite database is busy, and expects another try."""
+        """A team's own server answers 503 while its SQLite database is busy, and expects another try."""
 
         def answered():
             answer = HTTP.post(f"{self.address}/api/{path}", json=body, auth=self.auth, timeout=60)

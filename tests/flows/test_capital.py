@@ -126,6 +126,7 @@ def test_an_unreadable_file_is_refused_and_archived_as_failed(run, home, tmp_pat
     state, document = run(home, tmp_path / "empty.csv")
     assert (state.name, document["status"]) == ("Refused", "failed")
     assert "empty.csv" in state.message
+    assert "empty.csv" in home.report(document["run_id"]).read_text()
 
 
 def test_the_monthly_run_ends_where_the_extracts_end_and_says_they_are_stale(run, used_home):

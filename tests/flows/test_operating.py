@@ -14,6 +14,7 @@ from flows.capital import capital_run
 from flows.decisions import override_run
 from flows.forms import form_settings
 from flows.locks import is_held, run_lock
+from flows.showing import settle_late_cancels
 from flows.states import is_generated, this_run
 from opcap.config.loading import load_settings
 from opcap.core.errors import InputError
@@ -122,7 +123,25 @@ def test_a_cancelled_run_never_leaves_its_file_as_the_history(run, home, monkeyp
     assert state.is_cancelled()
     assert Archive(home).ledger().history() == []
     assert "cancelled" in next(home.inbox.glob("rejected/*/reason.txt")).read_text()
+    assert "cancelled" in home.report(Archive(home).runs()[0].run_id).read_text()
     assert dropped(home, losses())
+
+
+def test_a_cancel_just_after_the_end_withdraws_the_run_unless_it_has_been_used(run, home, command):
+    def cancelled_late(frame, *decision):
+        state, document = run(home, ticket=dropped(home, frame))
+        if decision:
+            command(*decision, "--home", home.root)
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_state(state.state_details.flow_run_id, Cancelling(), force=True)
+            assert len(list(settle_late_cancels(home, set()))) == 1
+            return document["run_id"], client.read_flow_run(state.state_details.flow_run_id).state_name
+
+    _, shown = cancelled_late(losses(100))
+    assert (shown, Archive(home).ledger().history()) == ("Cancelled", [])
+    assert list(home.inbox.glob("rejected/*/extract.csv"))
+    run_id, shown = cancelled_late(losses(100), "approve", "latest", "--by", "Ben")
+    assert (shown, Archive(home).ledger().history()) == ("Completed", [run_id])
 
 
 def test_a_stage_that_hangs_fails_its_run_and_frees_the_home(run, home, tmp_path, monkeypatch):

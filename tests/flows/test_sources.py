@@ -1,6 +1,8 @@
 """Fetching from real servers. What is compared is what was put in them."""
 
+import contextlib
 import os
+import sqlite3
 import traceback
 from urllib.parse import quote
 
@@ -9,12 +11,14 @@ import pytest
 from prefect.blocks.system import Secret
 
 from flows.sources.fetching import fetch_now, poll_folder
+from flows.sources.secrets import Secrets
 from opcap.config.loading import load_settings
 from opcap.core.errors import InputError, OpcapError, ServiceError
 from opcap.home.inbox import Inbox
 from opcap.losses import read_extract
+from tests.direct import run_directly
 from tests.flows.servers import PASSWORD, cutting_relay, postgres_server, store_server
-from tests.support import QUICK, losses
+from tests.support import QUICK, losses, saved
 from warehouse import deciding, pending
 from warehouse.archive import Archive
 
@@ -141,6 +145,50 @@ def test_a_secret_written_in_the_settings_is_refused_and_not_repeated(home, text
     with pytest.raises(InputError, match="holds a secret") as caught:
         configured(home, text)
     assert "ter2" not in str(caught.value)
+
+
+def test_a_secret_block_that_looks_like_a_number_stays_text(api_url):
+    for text in ("1234e5", "true", '"quoted"'):
+        Secret(value=text).save("digits", overwrite=True)
+        assert Secrets().options({"auth": ["{{ prefect.blocks.secret.digits }}"]}) == {"auth": [text]}
+
+
+def test_only_the_names_and_placeholders_of_options_are_archived(home, tmp_path):
+    options = """auth = ["risk", "hunter2"], headers = {Authorization = "hunter2 {{ $KEY }}"}"""
+    configured(
+        home,
+        f'folder = "memory://x"\noptions = {{{options}, credential = "hunter2", secret = "{{{{ $KEY }}}}"}}',
+    )
+    document = run_directly(home, saved(losses(100), tmp_path / "losses.csv"), studies=[])
+    assert Archive(home).completed("latest").settings.source.options == {
+        "auth": ["***", "***"],
+        "headers": {"Authorization": "{{ $KEY }}"},
+        "credential": "***",
+        "secret": "{{ $KEY }}",
+    }
+    assert "hunter2" not in f"{document}{home.report(document['run_id']).read_text()}"
+
+
+def test_a_sqlite_source_is_only_read_and_never_created(home, tmp_path):
+    def sqlite(path, query):
+        return configured(home, f'url = "sqlite:///{path}"\nquery = "{query}"')
+
+    with contextlib.closing(sqlite3.connect(file := tmp_path / "loss data.db")) as connection:
+        losses(30).to_sql("losses", connection, index=False)
+    before = file.read_bytes()
+    for query in ("DELETE FROM losses RETURNING *", "DROP TABLE losses", f"VACUUM INTO '{tmp_path}/new.db'"):
+        assert_fails_without_a_trace(home, sqlite(file, query), "failed")
+    assert_fails_without_a_trace(home, sqlite(tmp_path / "new.db", "SELECT 1"), "does not exist", InputError)
+    assert (file.read_bytes(), (tmp_path / "new.db").exists()) == (before, False)
+    assert "queued" in fetch_now(home, sqlite(file, "SELECT * FROM losses"))[0]
+
+
+def test_a_timestamp_is_dated_in_the_stated_zone(postgres, home):
+    query = "SELECT 1 AS event_id, timestamptz '2020-01-31 23:30+00' AS date, 5 AS amount"
+    database(home, postgres.port, query)
+    settings = load_settings(home, overrides={"source.timezone": "Europe/Madrid"})
+    assert "dated in Europe/Madrid" in fetch_now(home, settings)[1]
+    assert list(pd.read_parquet(Inbox(home).queue()[0].file)["date"]) == [pd.Timestamp("2020-02-01 00:30")]
 
 
 def test_a_bucket_gives_each_version_of_each_file_once(store, home):

@@ -12,8 +12,9 @@ from flows.deployments import MONTHLY
 from flows.flow_runs import flow_runs
 from flows.recovery import repeat_cut_off_runs
 from flows.schedule import due_time
-from flows.watcher import tend
+from flows.watcher import Watcher, tend
 from opcap.config.service import ServiceSettings
+from opcap.core.errors import InputError
 from opcap.home.inbox import Inbox
 
 
@@ -39,6 +40,23 @@ def test_a_run_cancelled_before_it_started_has_its_file_rejected(api_url, home):
         client.set_flow_run_state(run.id, Cancelled())
         assert tend(home, {}) == ["losses.csv was not accepted, because its run was cancelled."]
     assert list(home.inbox.glob("rejected/*/losses.csv"))
+
+
+def test_a_duplicate_and_a_mistake_in_the_settings_show_in_the_list_of_runs(api_url, home):
+    for name in ("first.csv", "twin.csv"):
+        (home.inbox / name).write_text("rows")
+    tend(home, Inbox(home).look())
+    home.config.write_text("sede = 1")
+    with pytest.raises(InputError):
+        Watcher(home, print).look_twice()
+    with get_client(sync_client=True) as client:
+        shown = {
+            run.state_name: run.name
+            for run in client.read_flow_runs(sort="EXPECTED_START_TIME_DESC", limit=200)
+            if str(home.root) in (run.state.message or "")
+        }
+    assert shown["Skipped"].startswith("twin.csv: No run was started")
+    assert "There is no setting sede" in shown["Failed"]
 
 
 def test_a_monthly_run_gets_three_tries_and_a_cancelled_one_no_second(api_url, home):

@@ -9,7 +9,9 @@ import pytest
 from flows.locks import holding, service_lock
 from opcap.home.folders import Home
 from opcap.home.inbox import Inbox
-from tests.support import QUICK, opcap
+from tests.direct import run_directly
+from tests.support import QUICK, losses, opcap, saved
+from warehouse import restoring
 from warehouse.archive import Archive
 from warehouse.backup import MANIFEST
 
@@ -130,3 +132,73 @@ def test_a_damaged_block_gives_a_message_that_names_restore(used_home, tmp_path,
     # What cannot be read is never backed up as if it were whole.
     assert (1, 0) not in outcomes
     assert outcomes.count((1, 1)) >= 3
+
+
+@pytest.mark.parametrize("moves", [0, 2, 5, 6])
+def test_the_next_command_finishes_a_restore_that_was_killed(
+    used_home, backup, tmp_path, command, monkeypatch, moves
+):
+    command("restore", backup, "--home", tmp_path / "whole")
+    (used_home.root / "later.txt").write_text("made after the backup")
+    before, move, allowed = tree(used_home), restoring._move, iter(range(moves))
+
+    def move_until_killed(*paths):
+        if next(allowed, None) is None:
+            raise SystemExit
+        move(*paths)
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(restoring, "_move", move_until_killed)
+        command("restore", backup, "--home", used_home.root, "--replace")
+    status, answer, said = command("backup", backup, "--home", used_home.root, "--json")
+    assert (status, answer["runs"], "has now been finished" in said) == (0, 1, True)
+    [aside] = used_home.backups.iterdir()
+    assert tree(Home(aside)) == before
+    now = {name: content for name, content in tree(used_home).items() if not name.startswith("backups")}
+    assert now == tree(Home(tmp_path / "whole"))
+
+
+def test_a_home_with_fewer_runs_does_not_replace_a_backup(backup, tmp_path, command):
+    (tmp_path / "new").mkdir()
+    before = backup.read_bytes()
+    status, _, said = command("backup", backup, "--home", tmp_path / "new")
+    assert (status, "holds 1 run" in said, backup.read_bytes()) == (2, True, before)
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_a_restore_says_what_it_gives_up(used_home, backup, command, is_damaged):
+    here, inbox, first = ("--home", used_home.root), Inbox(used_home), Archive(used_home).runs()[0].run_id
+    for name, events in (("good.csv", 605), ("bad.csv", 610)):
+        saved(losses(events), used_home.inbox / name)
+        inbox.admit(inbox.look(), "")
+        [ticket] = inbox.queue()
+        run_id = run_directly(used_home, ticket.file, origin="inbox", ticket=ticket.name, studies=[])[
+            "run_id"
+        ]
+        inbox.accept(ticket, run_id)
+    for run in (run_id, first):
+        command("withdraw", run, "--by", "Ana", "--reason", "In cents", *here)
+    if is_damaged:
+        used_home.warehouse.write_bytes(b"damaged")
+    answer = command("restore", backup, "--replace", "--json", *here)[1]
+    _, of_first, good, bad = answer["given_up"]
+    assert f"`opcap withdraw {first}`" in of_first and "In cents" in of_first
+    assert good.startswith("good.csv") and "Drop it in the inbox again" in good
+    assert bad.startswith("bad.csv") and "Do not drop it again" in bad
+    assert [path.name for path in used_home.backups.glob("*/inbox/accepted/*/*.csv")] == ["good.csv"]
+
+
+@pytest.mark.parametrize(
+    "output",
+    ["warehouse.duckdb", "opcap.toml", "reports/index.html", "inbox/x.html", "cpi.csv", "link", "REPORT"],
+)
+def test_no_output_replaces_a_file_of_the_home(used_home, command, output):
+    (used_home.root / "cpi.csv").write_text("2020-01,100")
+    used_home.config.write_text(f'{QUICK}cpi = "cpi.csv"')
+    (used_home.root / "link").symlink_to(used_home.warehouse)
+    target = next(used_home.reports.glob("2*.html")) if output == "REPORT" else used_home.root / output
+    before = tree(used_home)
+    for words in (["report", "latest"], ["export", "latest"], ["tail", used_home.config]):
+        status, _, said = command(*words, "-o", target, "--home", used_home.root)
+        assert (status, "Name another output" in said) == (2, True)
+    assert tree(used_home) == before
