@@ -18,7 +18,8 @@ _OWN_FILES = re.compile(
 )
 #: Here an output may be added, but may replace nothing.
 _OWN_ONCE_THERE = re.compile(
-    r"(backups|templates|demo)/.*|reports/\d{8}-\d{6}-[0-9a-f]{4}(\.html|-set-aside\.csv)", re.IGNORECASE
+    r"(backups|templates|demo)/.*|reports/(paper-)?\d{8}-\d{6}-[0-9a-f]{4}(\.html|-set-aside\.csv)",
+    re.IGNORECASE,
 )
 
 

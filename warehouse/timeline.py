@@ -50,7 +50,6 @@ def timeline_of(
         month |= {"capital_at_risk": each.capital_at_risk, "lower": lower, "upper": upper}
         is_large = change is not None and abs(change) >= LARGE_MOVE
         month |= {"is_official": each.is_official, "is_large": is_large}
-        month |= {"has_report": archive.home.report(each.run_id).is_file()}
         month |= {"cause": None, "events": [], "parts": [], "changed_settings": []}
         is_explained = has_causes and (is_large or each is shown[-1])
         months.append(month | _behind(archive, before, each) if before and is_explained else month)

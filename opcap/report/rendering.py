@@ -19,7 +19,7 @@ from opcap.report.charts.capital import yearly_loss_chart
 from opcap.report.charts.models import tail_fit_chart
 from opcap.report.charts.rankings import cell_ranking
 from opcap.report.charts.tail import charts as tail_charts
-from opcap.report.charts.timeline import month_ends_chart
+from opcap.report.charts.timeline import month_ends_chart, paper_charts
 from opcap.report.figures import named_figures
 from opcap.report.findings import ranked_findings
 from opcap.report.heat import heat_map
@@ -64,7 +64,8 @@ def render_run(document: Json, mapper: Mapper = in_sequence, *, is_archived: boo
         "anchors": {part.anchor for kind in parts.values() for part in kind},
         "is_archived": is_archived,
     }
-    return render_page("run.html", document["currency"], charts_of(document), mapper, **content)
+    charts = charts_of(document) | paper_charts(document)
+    return render_page("run.html", document["currency"], charts, mapper, **content)
 
 
 def render_paper(document: Json) -> str:
@@ -76,7 +77,8 @@ def render_paper(document: Json) -> str:
     Returns:
         One self-contained HTML page.
     """
-    return render_page("paper_page.html", document["currency"], {}, in_sequence, **_run_content(document))
+    charts, content = paper_charts(document), _run_content(document)
+    return render_page("paper_page.html", document["currency"], charts, in_sequence, **content)
 
 
 def _run_content(document: Json) -> dict[str, Any]:

@@ -1,8 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from opcap.regulatory.templates import TEMPLATES
+from tests.direct import run_directly
 from tests.support import QUICK, WHOLE, losses, make_home, saved
+from warehouse.archive import Archive
+from warehouse.reports import report_document, write_report
 
 MARKUP = '<img src=x onerror="window.hit=1">$x^2$ {{ 7*7 }} 損失'
 
@@ -50,3 +54,42 @@ def stopped_document(run, tmp_path_factory):
     frame = losses(100).astype({"amount": str})
     frame.loc[:20, "amount"] = MARKUP
     return run(make_home(folder), saved(frame, folder / "bad.csv"))[1]
+
+
+@pytest.fixture(scope="session")
+def group_home(tmp_path_factory):
+    """Two accepted months of a bank with two legal entities, a scenario and a policy.
+
+    The second month has one very large loss, "E700", and a row that cannot be read.
+    """
+    folder = tmp_path_factory.mktemp("group")
+    inputs = 'currency = "EUR"\nscenarios = "scenarios.csv"\ninsurance = "insurance.csv"\n'
+    home = make_home(folder, inputs)
+    (home.root / "scenarios.csv").write_text(
+        "name,use,business_line,event_type,rate,typical,worst,once_in_years\n"
+        "Rogue trader,added,Trading and sales,Internal fraud,0.1,500000,3000000,100\n"
+    )
+    (home.root / "insurance.csv").write_text(
+        "name,event_type,deductible,limit\nFraud bond,Internal fraud,100000,2000000\n"
+    )
+    frame = losses(end="2016-11-30", start="2011-01-01").assign(description="")
+    new = losses(9, "2016-12-01", "2016-12-31", first_id=700).assign(description="")
+    new.loc[0, ["amount", "description"]] = 4e6, "Card skimming ring"
+    new.loc[0, ["business_line", "event_type"]] = "Retail banking", "External fraud"
+    new.loc[8, "date"] = "never"
+    both = pd.concat([frame, new], ignore_index=True)
+    both["legal_entity"] = np.where(both.index % 4, "North AG", "South Ltd")
+    for name, rows, base in (("november", both[:600], QUICK), ("december", both, WHOLE)):
+        home.config.write_text(base + inputs)
+        document = run_directly(home, saved(rows, folder / f"{name}.csv"), origin="accept")
+        assert document["status"] == "completed", document["message"]
+        if document["data"]["set_aside"]:
+            home.set_aside(document["run_id"]).touch()
+        write_report(Archive(home), document)
+    return home
+
+
+@pytest.fixture(scope="session")
+def group_document(group_home):
+    archive = Archive(group_home)
+    return report_document(archive, archive.document("latest"))

@@ -117,7 +117,6 @@ def _threshold_chart(severity: Json, currency: str | None) -> list[Chart]:
         replace(money_axis("Capital", currency, is_log=True), limits=_plausible(passed or trials)),
         layers,
         [Mark(severity["candidates"][0]["threshold"], "Chosen")],
-        is_wide=True,
         legend="best",
     )
     return [chart]
@@ -146,7 +145,6 @@ def _member_chart(severity: Json, currency: str | None) -> list[Chart]:
             )
         ],
         [Mark(severity["candidates"][0]["capital"], "Blend")],
-        is_wide=True,
     )
     return [chart]
 

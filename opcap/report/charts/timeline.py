@@ -8,6 +8,7 @@ from opcap.report.chart import BLUE, GREY, INK, Axis, Chart, Json, Layer, money_
 
 #: A range wider than this factor is drawn on a log scale.
 _WIDEST_PLAIN_RANGE = 10
+_MONTHS_IN_PAPER = 25
 
 
 def timeline_chart(months: Sequence[Json], currency: str | None) -> Chart:
@@ -23,6 +24,14 @@ def timeline_chart(months: Sequence[Json], currency: str | None) -> Chart:
             layers.append(Layer("points", *_drawn(marked), label, colour))
     caption = "One run for each month: the official one, or else the last."
     return _over_months("Capital over the months", caption, months, layers, currency)
+
+
+def paper_charts(document: Json) -> dict[str, list[Chart]]:
+    """The last two years for the committee's paper, once there are three months to show."""
+    months = (document.get("timeline") or [])[-_MONTHS_IN_PAPER:]
+    plain = [month | {"lower": None} for month in months]
+    drawn = [timeline_chart(plain, document["currency"])] if months[2:] else []
+    return {"paper": [replace(chart, title="Month by month") for chart in drawn]}
 
 
 def month_ends_chart(months: Sequence[Json], currency: str | None) -> Chart:
