@@ -1,5 +1,6 @@
 """The smaller jobs of a month, against the yardstick of `whole_run` or against the job that each is like."""
 
+import datetime as dt
 import json
 import shutil
 import socket
@@ -10,6 +11,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,11 @@ import opcap
 from benchmarks.engine_models import random_model
 from benchmarks.whole_run import OPCAP, YARDSTICK_YEARS, draw_every_loss, users_environment, yardstick_seconds
 from opcap.aggregate import yearly_loss
+from opcap.home.folders import Home
 from opcap.losses.demo import write_book
+from warehouse import pending
+from warehouse.archive import Archive
+from warehouse.ledger import Decision
 
 #: A job, its seconds, the seconds that it is compared with, and the target for their ratio.
 Row = tuple[str, float, float, float]
@@ -101,10 +107,40 @@ def inbox(folder: Path, yardstick: float) -> list[Row]:
     return [("8,000 events settled in the inbox to the result, against `opcap run`", took, by_hand, 1.0)]
 
 
+def status(folder: Path, yardstick: float) -> list[Row]:
+    """The long archive is the one run over again: an increment and nine runs on it for each of 100 months."""
+    one, many = Home(folder / "one"), Home(folder / "many")
+    command(OPCAP, "run", write_book(folder, 2000)[0], "--accept", "--home", one.root)()
+    shutil.copytree(one.root, many.root)
+    archive, accepted = Archive(many), []
+    document: Any = archive.document("latest")
+    for number in range(1, 1000):
+        run_id, is_accepted = f"run-{number:04}", number % 10 == 1
+        extracts = [{"name": "losses.csv", "sha256": run_id, "sheet": None}] if is_accepted else []
+        details = document["details"] | {"provenance": {"extracts": extracts, "built_on": accepted}}
+        as_of = str(dt.date(2024 + number // 120, number // 10 % 12 + 1, 28))
+        origin = "inbox" if is_accepted else "monthly"
+        pending.stage(
+            many, document | {"run_id": run_id, "as_of": as_of, "origin": origin, "details": details}
+        )
+        accepted = [*accepted, run_id] if is_accepted else accepted
+        if number % 10 == 9:
+            approval = Decision(
+                run_id, "approve", run_id, "Committee", dt.datetime(2024, 1, 1), None, number + 1
+            )
+            pending.stage_decision(many, approval)
+    archive.flush(0)
+    turns = [
+        [seconds(command(OPCAP, "status", "--home", home.root)) for home in (many, one)] for _ in range(7)
+    ]
+    long, short = np.median(turns, axis=0).tolist()
+    return [("`opcap status` on 1,000 runs, against one run", long, short, 2.0)]
+
+
 def main() -> None:
     yardstick = yardstick_seconds(__doc__)
     print("| Work | Time (s) | Against (s) | Ratio | Target |\n|---|--:|--:|--:|--:|")
-    for job in (small_book, export, large_counts, check, inbox):
+    for job in (small_book, export, large_counts, check, inbox, status):
         with tempfile.TemporaryDirectory() as folder:
             for title, took, other, target in job(Path(folder), yardstick):
                 print(f"| {title} | {took:.1f} | {other:.1f} | {took / other:.3f} | {target} |", flush=True)

@@ -154,7 +154,7 @@ class _Intake:
                 f"Run {later[-1]} has accepted a newer snapshot since {names} was stopped, and an override "
                 "would take the history back. If that snapshot is wrong, withdraw it first."
             )
-        for run_id in later if run.provenance.built_on else ():
+        for run_id in later if run.provenance.built_on and not arrived.adds_postings else ():
             newer = accepted_extract(self.archive, ledger, run_id)
             if shared := sorted(_event_ids(arrived) & _event_ids(newer)):
                 raise InputError(
