@@ -7,6 +7,8 @@ The pages are plain Markdown: the navigation and the API reference are added to 
 import re
 from pathlib import Path
 
+from docutils import nodes
+from docutils.core import publish_parts
 from sphinx.ext import napoleon
 
 import opcap
@@ -20,10 +22,14 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md"]
 exclude_patterns = [".*", "build", "opcap-home"]
 myst_heading_anchors = 3
 smartquotes = False
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_space = False
 
 html_theme = "furo"
 html_title = f"opcap {release}"
 html_extra_path = ["index.html"]
+html_search_scorer = str(Path(__file__).with_name("search_scorer.js"))
+html_math_renderer = "mathml"
 html_copy_source = False
 html_show_copyright = False
 
@@ -80,7 +86,18 @@ def drop_settings_signature(app, kind, name, value, options, signature, returns)
     return ("(**settings)", None) if kind == "class" and hasattr(value, "model_fields") else None
 
 
+def write_formula(writer, node: nodes.Element) -> None:
+    """As MathML, which browsers typeset themselves. Sphinx's default would load MathJax from another host."""
+    tex = " ".join(node.astext().split())
+    settings = {"math_output": "MathML", "halt_level": 2}
+    markup = publish_parts(f":math:`{tex}`", writer="html5", settings_overrides=settings)["body"]
+    start = '<math display="block"' if isinstance(node, nodes.math_block) else "<math"
+    writer.body.append(start + markup.partition("<math")[2].rpartition("</math>")[0] + "</math>")
+    raise nodes.SkipNode
+
+
 def setup(app) -> None:
+    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
     app.connect("source-read", complete)
     app.connect("autodoc-process-docstring", read_sections)
     app.connect("autodoc-skip-member", skip_pydantic)

@@ -74,7 +74,7 @@ def test_the_site_does_not_build_with_a_broken_link_or_anchor(tmp_path):
     links = "[a](docs/page.md#here) [b](docs/page.md#nowhere) [c](docs/absent.md) [d](#missing)"
     (tmp_path / "README.md").write_text(f"# Top\n\n{links}\n")
     [recipe] = re.findall(r"/sphinx-build (.*)", (ROOT / "Makefile").read_text(encoding="utf-8"))
-    for name in ("conf.py", "index.html"):
+    for name in ("conf.py", "index.html", "search_scorer.js"):
         (tmp_path / "docs" / name).write_bytes((ROOT / "docs" / name).read_bytes())
     done = subprocess.run(
         [sys.executable, "-m", "sphinx", *recipe.split()], cwd=tmp_path, capture_output=True, text=True
@@ -82,6 +82,33 @@ def test_the_site_does_not_build_with_a_broken_link_or_anchor(tmp_path):
     assert done.returncode == 1
     assert done.stderr.count("WARNING") == 3
     assert all(target in done.stderr for target in ("nowhere", "absent", "missing"))
+
+
+def test_the_site_typesets_formulas_by_itself_and_finds_pages_before_api_entries(browser, tmp_path):
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "docs" / "api.md").write_text("# API\n\n| `opcap.tail` | The tail |\n|---|---|\n")
+    (tmp_path / "README.md").write_text("# Top\n\nThe tail has the mean $\\frac{\\beta}{1 - \\xi}$.\n")
+    command = [
+        sys.executable,
+        "-m",
+        "sphinx",
+        "--quiet",
+        "--conf-dir",
+        ROOT / "docs",
+        "-D",
+        "html_extra_path=",
+    ]
+    subprocess.run([*command, ".", "site"], cwd=tmp_path, check=True, capture_output=True)
+    page, requests = browser.new_page(), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "site" / "README.html").as_uri())
+    above, below = (part.bounding_box() for part in page.locator("mfrac > *").all())
+    assert above["y"] + above["height"] <= below["y"]
+    page.goto((tmp_path / "site" / "search.html").as_uri() + "?q=tail")
+    page.get_by_text("Search finished").wait_for()
+    first, *others = (link.get_attribute("href") for link in page.locator("ul.search > li > a").all())
+    assert first.startswith("README") and any("opcap.tail" in link for link in others)
+    assert all(url.startswith(("file:", "data:")) for url in requests)
 
 
 def test_the_reference_lists_every_public_package():
