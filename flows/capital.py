@@ -47,8 +47,8 @@ def capital_run(
     origin: Hidden[Origin | None] = None,
     as_of: dt.date | None = None,
     rating: Rating | None = None,
-    changes: SettingChanges = None,
-    by: str | None = None,
+    changes: SettingChanges = "",
+    by: str | None = "",
 ) -> State[Any]:
     """Compute, allocate and archive next year's operational-risk capital.
 

@@ -30,7 +30,7 @@ _HOOKS: dict[str, Any] = {"on_failure": [announce_failure, notify], "on_crashed"
 
 
 @flow(name="opcap-approve", persist_result=False, **_HOOKS)
-def approve_run(run: str, by: str, reason: str | None = None, home: Hidden[str | None] = None) -> State[Any]:
+def approve_run(run: str, by: str, reason: str | None = "", home: Hidden[str | None] = None) -> State[Any]:
     """Make a completed run the official figure of its as-of month.
 
     Args:

@@ -17,6 +17,7 @@ Value = TypeVar("Value")
 #: A flow parameter that programs may give, and that the form does not show.
 Hidden = Annotated[Value, SkipJsonSchema()]
 #: The form has no box for a free table, so it offers text first. Programs may give the table itself.
+#: With "" as the default, the form shows the box at once, and not behind a tab.
 SettingChanges = str | dict[str, Any] | None
 
 

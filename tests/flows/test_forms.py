@@ -1,5 +1,6 @@
 """The schedule and every Run form, on the real service with a password, in a real browser."""
 
+import re
 import signal
 
 import httpx
@@ -29,11 +30,9 @@ class Ui:
         return self.ended(answer.value.json()["id"])
 
     def fill(self, name, text):
-        self.page.screenshot(path=f"/tmp/st/{name}.png", full_page=True)
-        label = self.page.locator("label", has_text=name).filter(has=self.page.get_by_text(name, exact=True))
-        label.or_(self.page.locator(f"label:text-is('{name}')")).first.locator(
-            "xpath=following::*[self::textarea or self::input][1]"
-        ).fill(text)
+        """The box must be there to be seen, with no tab to choose first."""
+        label = self.page.locator("label", has_text=re.compile(rf"^{name}( \(Optional\))?$"))
+        label.locator("xpath=../../..").get_by_role("textbox").fill(text)
 
     def flow_run(self, flow_run_id):
         return self.api.post("flow_runs/filter", flow_runs={"id": {"any_": [flow_run_id]}})[0]
@@ -82,16 +81,18 @@ def test_the_schedule_fires_and_the_forms_take_a_trial_from_start_to_withdrawal(
     assert httpx.get(f"{api.address}/reports/index.html").status_code == 401
 
     ui.submit("withdraw", run=trial.run_id, by="Ben", reason="A slip")
-    ui.open(f"runs/flow-run/{flow_run['id']}")
     assert set(ui.flow_run(flow_run["id"])["tags"]) == {"trial", "withdrawn", trial.run_id}
     ui.open("runs")
-    ui.page.get_by_text("as of 2023-12-31").first.wait_for()
-    ui.page.screenshot(path="/tmp/st/runs.png", full_page=True)
+    ui.page.get_by_text("withdrawn", exact=True).first.wait_for()
+    ui.page.screenshot(path="/tmp/st/runs.png")
 
     saved(losses(10), used_home.inbox / "short.csv")
     stopped = api.ended("new-extract", 1)
     ui.open(f"runs/flow-run/{stopped['id']}")
-    ui.page.screenshot(path="/tmp/st/stopped.png", full_page=True)
-    api.post(f"flow_runs/{stopped['id']}/set_state", state={"type": "SCHEDULED", "name": "AwaitingRetry"})
+    ui.page.get_by_role("button", name="Open menu").first.click()
+    ui.page.screenshot(path="/tmp/st/stopped.png")
+    ui.page.get_by_role("menuitem", name="Retry").click()
+    with ui.page.expect_response("**/set_state"):
+        ui.page.get_by_role("button", name="Retry").last.click()
     retried = ui.ended(stopped["id"])
     assert (retried["run_count"], retried["state_name"], retried["name"]) == (2, "Stopped", stopped["name"])
