@@ -13,15 +13,16 @@ from opcap.extracts.applying.rows import ClassifiedRows
 from opcap.extracts.extract import (
     POSTING_TYPES,
     SET_ASIDE_TYPES,
+    UNREADABLE,
     Extract,
     ExtractQuality,
     ExtractSource,
+    Reason,
     SetAsideMoney,
     as_postings,
     continues_row,
     with_types,
 )
-from opcap.extracts.reasons import UNREADABLE, Reason
 from opcap.extracts.record import Reading
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.taxonomy import (
@@ -162,7 +163,10 @@ def _named(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _resolve_signs(currency: pd.Series, reporting: str | None, notes: list[Note]) -> pd.Series:
-    """A bare "$" is the reporting currency if that uses the sign. Alone, it leaves the currency unnamed."""
+    """Replace currency signs by codes.
+
+    A bare "$" is the reporting currency if that uses the sign. Alone, it leaves the currency unnamed.
+    """
     labels = list(currency.cat.categories)
     names: list[str | None] = list(labels)
     for position, label in enumerate(labels):
@@ -236,7 +240,7 @@ def _quality(files: list[FileRows], postings: pd.DataFrame, set_aside: pd.DataFr
 
 
 def _money_share(unreadable: pd.DataFrame, postings: pd.DataFrame) -> float:
-    """By currency. Unreadable money in a currency that no posting has is weighed against all the money."""
+    """The largest share, in any currency, of the money that is on unreadable rows."""
     read = postings["amount"].abs().groupby(postings["currency"], dropna=False).sum()
     lost = unreadable.groupby("currency", dropna=False)["money"].sum()
     shares = (money / (money + read.get(currency, read.sum())) for currency, money in lost.items() if money)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.extracts.record import Reading
 from opcap.extracts.taxonomy import label_counts, relabelled
-from opcap.tables.grid import Column, Mask
+from opcap.tables.grid import Mask, TextColumn
 from opcap.tables.numbers import number_column
 
 POSTING_TYPES = {
@@ -209,10 +210,10 @@ class Extract:
 
 
 def _typed(cells: pd.Series) -> pd.Series:
-    """Numbers, if every cell is one. Codes with leading zeros, and those too long for a float, stay text."""
+    """The cells as numbers, if all are. Codes with leading zeros or too many digits stay text."""
     if cells.dtype != "str" or not cells.count() or cells.str.contains(r"^(?:0\d|\d{16})").any():
         return cells
-    column = Column.of(pa.table({"cells": cells})["cells"])
+    column = TextColumn.of(pa.table({"cells": cells})["cells"])
     for part in (column.filled_sample(20), column):
         numbers = number_column(part).read()
         if numbers.is_unreadable.any() or part.matches(r"^\pL|[a-df-z]$").any():
@@ -244,7 +245,7 @@ def continues_row(postings: pd.DataFrame) -> Mask:
 
 
 def unused_name(name: str, taken: set[str]) -> str:
-    """Monthly files often share one name, and a row is identified by its file's name and its number."""
+    """The name, numbered if it is taken. Monthly files often share a name, by which rows are known."""
     options = (name, *(f"{name} ({copy})" for copy in range(2, len(taken) + 2)))
     return next(option for option in options if option not in taken)
 
@@ -279,3 +280,60 @@ def _sorted_categories(column: pd.Series) -> pd.Series:
     return relabelled(
         labels, [str(name) if used else None for name, used in zip(names, is_used, strict=True)]
     )
+
+
+class Reason(StrEnum):
+    TOTAL = "total row"
+    HEADER = "repeated header"
+    NOTE = "note or heading"
+    BLANK = "blank amount"
+    ZERO = "zero amount"
+    NEGATIVE = "negative amount"
+    RECOVERED = "fully recovered"
+    DUPLICATE = "duplicate row"
+    REPLACED = "replaced by a later file"
+    NO_RATE = "no exchange rate"
+    NO_COLUMN = "no date or amount column"
+    MALFORMED = "malformed row"
+    NO_DATE = "missing date"
+    BAD_DATE = "unreadable date"
+    BAD_AMOUNT = "unreadable amount"
+    BAD_WEIGHT = "unreadable weight"
+    NO_CURRENCY = "missing currency"
+    FILTERED = "left out by where"
+    NEAR_MISS = "near miss"
+    REJECTED = "rejected"
+    CANCELLED = "cancelled"
+    MARKED_DUPLICATE = "marked as a duplicate"
+    MARKED_NO_LOSS = "marked as no loss"
+    TYPE_A = "loss type A: not among loss_types"
+    TYPE_B = "loss type B: not in the income statement"
+    TYPE_C = "loss type C: no loss"
+    REPEATED_AMOUNT = "event's amount repeated"
+    LATER = "booked after the as-of date"
+
+
+#: A loss may be hidden in such a row.
+UNREADABLE = (
+    Reason.MALFORMED,
+    Reason.NO_DATE,
+    Reason.BAD_DATE,
+    Reason.BAD_AMOUNT,
+    Reason.BAD_WEIGHT,
+    Reason.NO_CURRENCY,
+)
+#: Such a row says that there is no loss to count, so in an increment it withdraws its event.
+NO_LOSS = (
+    Reason.BLANK,
+    Reason.ZERO,
+    Reason.RECOVERED,
+    Reason.FILTERED,
+    Reason.NEAR_MISS,
+    Reason.REJECTED,
+    Reason.CANCELLED,
+    Reason.MARKED_DUPLICATE,
+    Reason.MARKED_NO_LOSS,
+    Reason.TYPE_A,
+    Reason.TYPE_B,
+    Reason.TYPE_C,
+)

@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from opcap.tables.currencies import currency_codes, currency_of
-from opcap.tables.table import Table
+from opcap.tables.table import TextTable
 from opcap.tables.words import fold, spellings, word_lists, words
 
 DATE_FIELDS = ("date", "detection_date", "occurrence_date")
@@ -69,7 +69,7 @@ def split_header(header: str) -> Header:
 
 
 def _latin_part(header: str) -> str:
-    """Without the words of other scripts, unless it has no others."""
+    """The header without words in other scripts, unless it has no Latin ones."""
     if header.isascii():
         return header
     latin = re.sub(r"[(\[]\W*[)\]]", "", _OTHER_SCRIPTS.sub(" ", unicodedata.normalize("NFKC", header)))
@@ -141,7 +141,7 @@ def first_position(found: Mapping[str, int], fields: tuple[str, ...]) -> int:
     return next(found[field] for field in fields if field in found)
 
 
-def unread_positions(table: Table, found: Mapping[str, int]) -> list[int]:
+def unread_positions(table: TextTable, found: Mapping[str, int]) -> list[int]:
     return sorted(set(range(len(table.columns))) - set(found.values()))
 
 

@@ -19,8 +19,7 @@ from opcap.extracts.combining import (
     sent_again,
     stacked,
 )
-from opcap.extracts.extract import SET_ASIDE_TYPES, Extract, as_postings, unused_name, with_types
-from opcap.extracts.reasons import Reason
+from opcap.extracts.extract import SET_ASIDE_TYPES, Extract, Reason, as_postings, unused_name, with_types
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.taxonomy import relabelled
 from opcap.tables.grid import Mask

@@ -3,7 +3,7 @@
 import re
 from functools import cache
 
-from opcap.extracts.reasons import Reason
+from opcap.extracts.extract import Reason
 from opcap.tables.words import fold, word_lists
 
 
@@ -38,7 +38,10 @@ def mentions(label: str, table: str, name: str) -> bool:
 
 
 def no_loss_reason(label: str, *, loosely: bool = False) -> Reason | None:
-    """`loosely` suits a column that is known to hold statuses, such as "Rejected by the second line"."""
+    """Why a row with this label is no loss, if it is none.
+
+    `loosely` suits a column that is known to hold statuses, such as "Rejected by the second line".
+    """
     test = mentions if loosely else is_only
     return next((Reason[name] for name in _names("no_loss") if test(label, "no_loss", name)), None)
 

@@ -18,11 +18,18 @@ from opcap.extracts.applying.fields import Fields
 from opcap.extracts.applying.layout_rows import filled_cells
 from opcap.extracts.applying.rows import ClassifiedRows, classify_rows
 from opcap.extracts.combining import FileRows, combine
-from opcap.extracts.extract import POSTING_TYPES, ColumnUse, Extract, ExtractSource, unused_name, with_types
+from opcap.extracts.extract import (
+    POSTING_TYPES,
+    ColumnUse,
+    Extract,
+    ExtractSource,
+    Reason,
+    unused_name,
+    with_types,
+)
 from opcap.extracts.inferring.conventions import Conventions, contradicts_sign, sign_of_postings
 from opcap.extracts.inferring.layout import DESCRIPTIVE_FIELDS, TableLayout, choose_tables, with_stand_in_date
 from opcap.extracts.inferring.unread import note_unread_rows
-from opcap.extracts.reasons import Reason
 from opcap.extracts.record import Reading
 from opcap.extracts.settings import FIELDS, ExtractSettings
 from opcap.tables.files import read_grids

@@ -52,7 +52,10 @@ class WindowSummary:
 
 @dataclass(frozen=True)
 class BookSummary:
-    """Every row is used, merged or set aside. An event uses its first row and merges the rest."""
+    """The book's counts and totals.
+
+    Every row is used, merged or set aside. An event uses its first row and merges the rest.
+    """
 
     rows: int
     rows_used: int
@@ -165,7 +168,7 @@ class Book:
         return {Cell(*cell): rows.to_numpy() for cell, rows in groups}
 
     def sample_of(self, parts: pd.DataFrame, rows: np.ndarray | None = None) -> LossSample:
-        """Some of the modelled losses. If too few would be left to join their thresholds, all are kept."""
+        """A sample of these modelled losses. If their thresholds would leave too few, all are kept."""
         whole = self._sample(parts, np.arange(len(parts)) if rows is None else rows)
         usable = whole.with_usable_thresholds()
         return usable if len(usable) >= min(len(whole), _FEWEST_LEFT) else replace(whole, thresholds=None)

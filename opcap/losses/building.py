@@ -14,17 +14,15 @@ from opcap.core.sample import DAYS_PER_YEAR
 from opcap.core.section import group_of
 from opcap.core.wording import counted, listed
 from opcap.extracts.combining import in_file_order, rows_set_aside
-from opcap.extracts.extract import Extract, continues_row
-from opcap.extracts.reasons import Reason
+from opcap.extracts.extract import Extract, Reason, continues_row
 from opcap.losses.book import EVENT_COLUMNS, Book, BookQuality, BookSummary, WindowSummary
 from opcap.losses.collection import Collection, apply_thresholds
 from opcap.losses.conversion import missing_rate_remedy, posting_factors, reporting_currency, set_aside_money
 from opcap.losses.counting import CountedEvents, count_events
 from opcap.losses.events import Grouping, event_descriptions, event_labels, group_postings, split_by_cell
 from opcap.losses.exclusions import Exclusions
-from opcap.losses.indexing import PriceFactors, price_factors
+from opcap.losses.indexing import PriceFactors, adjusted_gap, price_factors, relative_gap
 from opcap.losses.ledger import Ledger
-from opcap.losses.reconciling import adjusted_gap, relative_gap
 from opcap.losses.settings import LossSettings
 from opcap.losses.window import Window, choose_window, largest_left_out, nearly_empty_stretches
 from opcap.prices.index import PriceIndex
@@ -142,7 +140,7 @@ def build_book(
 
 
 def _later_postings(ledger: Ledger, is_used: Mask, window: Window) -> list[Note]:
-    """Without a stated as-of date, the model also counts what was booked after the window's end."""
+    """Note the postings after the window's end, which count when no as-of date is stated."""
     is_after = is_used & (ledger.dates > np.datetime64(window.as_of))
     later = int((is_after & window.holds(ledger.grouping.dates)[ledger.event]).sum())
     text = (

@@ -40,7 +40,7 @@ class Collection:
 
 
 def event_thresholds(ledger: Ledger) -> Floats:
-    """By event, in the reporting currency and the money of its day. NaN where none is known.
+    """Each event's collection threshold, in the reporting currency and the money of its day, or NaN.
 
     It is that of the extract's threshold column; else of the last entry of `thresholds` that applies; else
     `threshold`.

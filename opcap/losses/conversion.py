@@ -54,7 +54,7 @@ def posting_factors(
 
 
 def set_aside_money(extract: Extract, currency: str | None, rates: ExchangeRates | None) -> dict[str, float]:
-    """By reason, at the rate of each row's month. Money that cannot be converted is left out."""
+    """The money set aside for each reason, at the rate of its month, as far as it can be converted."""
     rows = pd.DataFrame(map(vars, extract.set_aside_money), columns=["reason", "currency", "month", "amount"])
     months = np.array(rows["month"].fillna("NaT").tolist(), "datetime64[M]").astype("datetime64[D]")
     factors = conversion_factors(

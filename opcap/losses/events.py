@@ -98,7 +98,7 @@ def split_by_cell(postings: pd.DataFrame, grouping: Grouping, amounts: Floats) -
 
 
 def _filled_labels(labels: pd.Series, kind: Kind, grouping: Grouping) -> pd.Categorical:
-    """A posting without a label takes its event's; an event without one gets a label that says so."""
+    """Each posting's label: its own, else its event's, else one that says that there is none."""
     codes, names = labels.cat.codes.to_numpy().astype(np.int32), list(labels.cat.categories)
     if (codes < 0).any() or not names:
         codes = np.where(codes < 0, grouping.first_known(codes, codes >= 0)[grouping.event], codes)

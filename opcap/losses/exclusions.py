@@ -20,7 +20,7 @@ from opcap.tables.source import SourceFile
 from opcap.tables.table import find_table
 from opcap.tables.words import fold, quoted, spellings
 
-Scope = Literal["regulatory", "model", "both"]
+ExclusionScope = Literal["regulatory", "model", "both"]
 
 _HEADERS = {
     "event_id": "event id|event|evento",
@@ -28,7 +28,7 @@ _HEADERS = {
     "approved_by": "approved by|approver|aprobado por|aprovado por|approuve par|genehmigt von",
     "scope": "scope|applies to|excluded from|alcance|ambito|escopo|portee|perimetre|umfang",
 }
-_SCOPES: dict[Scope, str] = {
+_SCOPES: dict[ExclusionScope, str] = {
     "regulatory": "regulatory regulatorio reglementaire regulatorisch",
     "model": "model modelo modele modell",
     "both": "both ambos beide",
@@ -47,7 +47,7 @@ class Exclusion:
     event_id: str
     reason: str
     approved_by: str
-    scope: Scope
+    scope: ExclusionScope
     #: Its row in the file.
     row: int
 
@@ -61,11 +61,11 @@ class Exclusions(Recorded):
 
     __repr__ = short_repr
 
-    def ids(self, scope: Scope) -> pd.Series:
+    def ids(self, scope: ExclusionScope) -> pd.Series:
         return pd.Series([one.event_id for one in self.entries if one.scope in (scope, "both")], dtype="str")
 
     def check_against(self, extract: Extract) -> None:
-        """A misspelt id would leave its event in, unnoticed."""
+        """Refuse an id that matches no event, since a misspelt one would leave its event in unnoticed."""
         ids = pd.Series([one.event_id for one in self.entries], dtype="str")
         is_known = is_among(ids, extract.postings["event_id"]) | ids.isin(extract.cleared_ids).to_numpy()
         if unknown := [self.entries[at] for at in np.flatnonzero(~is_known)]:
@@ -79,7 +79,7 @@ class Exclusions(Recorded):
 
 
 def read_exclusions(path: Path, settings: TableSettings) -> Exclusions:
-    """Every row needs an id, a reason, an approver and a scope."""
+    """Read the exclusions file. Every row needs an id, a reason, an approver and a scope."""
     source, grids = read_grids(path, encoding=settings.encoding, is_small=True)
     table = max((find_table(grid, _meaning) for grid in grids), key=lambda table: table.recognised)
     meanings = [_meaning(header) for header in table.headers]

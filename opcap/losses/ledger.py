@@ -11,14 +11,14 @@ from opcap.core.reprs import short_repr
 from opcap.extracts.combining import is_among
 from opcap.extracts.extract import Extract
 from opcap.losses.events import Grouping
-from opcap.losses.exclusions import Exclusions, Scope
+from opcap.losses.exclusions import Exclusions, ExclusionScope
 from opcap.losses.settings import LossSettings
 from opcap.tables.grid import Mask, Positions
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Arrays with one value for each posting of the extract, unless they say that they are by event."""
+    """The extract's postings in the reporting currency. Arrays are by posting, unless they say by event."""
 
     extract: Extract
     grouping: Grouping
@@ -88,19 +88,19 @@ class Ledger:
 
     @cached_property
     def net(self) -> Floats:
-        """After all recoveries, insurance too."""
+        """The losses after all recoveries, insurance too."""
         return self._converted("amount") - self.insurance
 
     def _converted(self, name: str) -> Floats:
         return np.nan_to_num(self.postings[name].to_numpy() * self.factors)
 
-    def is_excluded(self, scope: Scope) -> Mask:
+    def is_excluded(self, scope: ExclusionScope) -> Mask:
         """By event: those that the exclusions file leaves out of this scope."""
         if self.exclusions is None:
             return np.zeros(len(self.grouping.first), bool)
         return is_among(self.postings["event_id"], self.exclusions.ids(scope))[self.grouping.first]
 
-    def is_credit_related(self, scope: Scope) -> Mask:
+    def is_credit_related(self, scope: ExclusionScope) -> Mask:
         """By event: those flagged as credit risk, if the settings leave them out of this scope."""
         flags = self.postings["credit_related"]
         if self.settings.exclude_credit_related not in (scope, "both") or not flags.count():

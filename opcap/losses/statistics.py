@@ -11,7 +11,7 @@ from opcap.core.reprs import short_repr
 from opcap.core.sample import Period
 from opcap.extracts.taxonomy import UNASSIGNED, merged_spellings
 from opcap.losses.book import Book
-from opcap.losses.summaries import Summary, summarise
+from opcap.losses.summaries import SummaryStatistics, summarise
 from opcap.losses.window import Window
 from opcap.prices.index import MONTHS_IN
 
@@ -23,7 +23,7 @@ _ALL_PLOTTED = 2_500
 
 @dataclass(frozen=True)
 class GroupStatistics:
-    """A group's label is None in the respects in which it is not divided."""
+    """The statistics of one group of losses. A label is None where the group is not divided by it."""
 
     business_line: str | None
     event_type: str | None
@@ -38,8 +38,8 @@ class GroupStatistics:
     skewness: float | None
     kurtosis: float | None
     #: The fuller statistics of its amounts, and of their number in each whole period. A year has no counts.
-    amounts: Summary | None = None
-    counts: Summary | None = None
+    amounts: SummaryStatistics | None = None
+    counts: SummaryStatistics | None = None
     #: In the tables of sub-lines and sub-types, under the line or the type.
     subgroup: str | None = None
 
@@ -131,7 +131,7 @@ def describe(book: Book) -> BookStatistics:
     month_of_event[is_shown] = month
 
     def by_label(labels: list[str], rows: pd.DataFrame = parts) -> tuple[GroupStatistics, ...]:
-        """Largest total first."""
+        """The statistics for each label, largest total first."""
         if len(rows) > len(amounts):
             rows = rows.groupby([*labels, "event"], as_index=False)["amount"].sum()
         groups = (
@@ -145,7 +145,7 @@ def describe(book: Book) -> BookStatistics:
         return tuple(sorted(groups, key=lambda group: -group.total))
 
     def by_subgroup(kind: str) -> tuple[GroupStatistics, ...]:
-        """An event is in the subgroup of its first row."""
+        """The statistics for each subgroup. An event is in the subgroup of its first row."""
         extract = book.ledger.extract if book.ledger else None
         if not extract or not any(f"sub_{kind}" in source.columns for source in extract.sources):
             return ()
@@ -209,8 +209,8 @@ class _Periods:
         of_month = np.where((place >= 0) & (place < number), place, number)
         return cls(book.date_resolution if span > 1 else "month", of_month, number)
 
-    def counts(self, months: np.ndarray) -> Summary | None:
-        """Of losses in these months of the window, empty periods included."""
+    def counts(self, months: np.ndarray) -> SummaryStatistics | None:
+        """The statistics of the number of losses per period, empty periods included."""
         counts = np.bincount(self.of_month[months], minlength=self.number + 1)[:-1]
         return summarise(counts.astype(float)) if self.number else None
 
@@ -228,7 +228,7 @@ def _plotted(dates: np.ndarray, amounts: Floats) -> DatedLosses:
 
 def _statistics(
     amounts: Floats,
-    counts: Summary | None,
+    counts: SummaryStatistics | None,
     business_line: str | None = None,
     event_type: str | None = None,
     year: int | None = None,

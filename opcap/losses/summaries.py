@@ -10,7 +10,7 @@ from opcap.core.reprs import short_repr
 
 
 @dataclass(frozen=True)
-class Summary:
+class SummaryStatistics:
     """What takes two values is None with one, and the shape is None under four or without spread."""
 
     count: int
@@ -39,8 +39,8 @@ class Summary:
     __repr__ = short_repr
 
 
-def summarise(values: Floats) -> Summary:
-    """Of at least one value, none of which is negative."""
+def summarise(values: Floats) -> SummaryStatistics:
+    """Summarise at least one value, none of which is negative."""
     count, mean = len(values), float(values.mean())
     deviations = values / mean - 1 if mean else values
     squares = deviations * deviations
@@ -52,7 +52,7 @@ def summarise(values: Floats) -> Summary:
     smallest, largest = ordered[[0, -1]].tolist()
     error = None if variation is None else variation * mean / count**0.5
     margin = None if error is None else error * float(special.stdtrit(count - 1, 0.975))
-    return Summary(
+    return SummaryStatistics(
         count=count,
         total=float(values.sum()),
         mean=mean,

@@ -38,7 +38,7 @@ class Window:
 
 
 def choose_window(dates: Dates, settings: LossSettings, notes: list[Note]) -> Window:
-    """From the sorted dates of the events, of which there is at least one."""
+    """Choose the window from the settings and the sorted dates of at least one event."""
     resolution = date_resolution(dates)
     span = MONTHS_IN.get(resolution, 1)
     if resolution != "day":

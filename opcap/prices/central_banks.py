@@ -9,7 +9,7 @@ import numpy as np
 
 from opcap.tables.currencies import currency_codes, currency_named
 from opcap.tables.dates import date_column
-from opcap.tables.grid import Column, Grid
+from opcap.tables.grid import TextColumn, TextGrid
 from opcap.tables.numbers import number_column
 from opcap.tables.words import fold, word_lists
 
@@ -18,7 +18,7 @@ _SAMPLED = 200
 
 
 @dataclass(frozen=True)
-class Series:
+class PublishedSeries:
     """A column of rates: units of `counted` per unit of `per`. None where the file does not say."""
 
     position: int
@@ -34,18 +34,18 @@ class Series:
 class Publication:
     """Where a file has its dates and its rates."""
 
-    grid: Grid
+    grid: TextGrid
     dates: int
     #: The grid's first row of rates.
     top: int
-    series: tuple[Series, ...]
+    series: tuple[PublishedSeries, ...]
     #: The order of day and month that its publisher uses.
     day_first: bool | None = None
     #: Rates of one day replace one another, as the bulletins of a trading day do.
     last_of_day: bool = False
 
 
-def published_rates(grid: Grid) -> Publication | None:
+def published_rates(grid: TextGrid) -> Publication | None:
     """The file's series, if a code, a header or the layout says what they are rates of."""
     if len(grid) < _TOP_ROWS < 10 * len(grid.columns) and any(
         column.matches(r"^RXI").sum() for column in grid.columns[:8]
@@ -66,7 +66,9 @@ def published_rates(grid: Grid) -> Publication | None:
     if not series and not _names_currencies(grid, top):
         for at in figure_positions(grid, dates, top, or_whole=True):
             named = (
-                Series(at, *pair, units=units_in(one)) for one in headers[at] if (pair := pair_named(one))
+                PublishedSeries(at, *pair, units=units_in(one))
+                for one in headers[at]
+                if (pair := pair_named(one))
             )
             series += islice(named, 1)
         series = series or _only_series(above, names, figures)
@@ -79,34 +81,36 @@ def published_rates(grid: Grid) -> Publication | None:
     return Publication(grid, dates, top, tuple(series), day_first) if series else None
 
 
-def _with_dates_down(grid: Grid) -> Grid:
-    """H.10 can also be downloaded with a row for each series."""
-    if not (date_column(Column.of(list(grid.top_rows(1)[0]))).spans() >= 0).mean() > 0.3:
+def _with_dates_down(grid: TextGrid) -> TextGrid:
+    """Transpose an H.10 download that has a row for each series."""
+    if not (date_column(TextColumn.of(list(grid.top_rows(1)[0]))).spans() >= 0).mean() > 0.3:
         return grid
-    return Grid(grid.file, tuple(Column.of(list(row)) for row in grid.top_rows(len(grid))), grid.sheet)
+    return TextGrid(
+        grid.file, tuple(TextColumn.of(list(row)) for row in grid.top_rows(len(grid))), grid.sheet
+    )
 
 
-def _series_by_row(grid: Grid, top: int, figures: list[int]) -> list[Series]:
+def _series_by_row(grid: TextGrid, top: int, figures: list[int]) -> list[PublishedSeries]:
     """One column of rates, and one that gives each row's series by its code."""
     for column in grid.columns[:20] if len(figures) == 1 else ():
         codes, which = column[top:].distinct
         if len(codes) < 200 and all(
             pairs := [pair_named(code) if " " not in code else None for code in codes]
         ):
-            return [Series(figures[0], *pair, which == at) for at, pair in enumerate(pairs) if pair]
+            return [PublishedSeries(figures[0], *pair, which == at) for at, pair in enumerate(pairs) if pair]
     return []
 
 
-def _only_series(above: list[tuple[str, ...]], names: list[str], figures: list[int]) -> list[Series]:
+def _only_series(above: list[tuple[str, ...]], names: list[str], figures: list[int]) -> list[PublishedSeries]:
     """One that its own header does not describe, but a title or the other headers do."""
     # Banxico's page of the dollar has three columns: as determined (FIX), as published, and for payments.
     is_banxico = any(re.search(r"\bdof\b|official gazette|for payments|to settle", name) for name in names)
     fix = [at for at in figures if re.search(r"^(date of )?determina[ct]ion|\bfix\b", names[at])]
     if fix and is_banxico:
-        return [Series(fix[0], "MXN", "USD")]
+        return [PublishedSeries(fix[0], "MXN", "USD")]
     pairs = {pair for row in above for cell in row if (pair := pair_named(cell))}
     pairs |= {("COP", "USD")} if any(re.fullmatch("vigencia ?desde", name) for name in names) else set()
-    return [Series(figures[0], *pairs.pop())] if len(figures) == len(pairs) == 1 else []
+    return [PublishedSeries(figures[0], *pairs.pop())] if len(figures) == len(pairs) == 1 else []
 
 
 def pair_named(text: str) -> tuple[str, str] | None:
@@ -151,7 +155,7 @@ def _both(counted: str | None, per: str | None) -> tuple[str, str] | None:
     return (counted, per) if counted and per and is_pair else None
 
 
-def date_position(grid: Grid) -> tuple[int, int] | None:
+def date_position(grid: TextGrid) -> tuple[int, int] | None:
     """The column that dates the rates, and the row where they start. Of a first and a last day, the first."""
     found = []
     for position, column in enumerate(grid.columns[:12]):
@@ -169,7 +173,7 @@ def date_position(grid: Grid) -> tuple[int, int] | None:
     return min(found)[1:] if found else None
 
 
-def figure_positions(grid: Grid, dates: int, top: int, *, or_whole: bool = False) -> list[int]:
+def figure_positions(grid: TextGrid, dates: int, top: int, *, or_whole: bool = False) -> list[int]:
     """The columns of numbers beside the dates, without counters and parts of the date."""
     positions = []
     for position, column in enumerate(grid.columns):
@@ -179,13 +183,13 @@ def figure_positions(grid: Grid, dates: int, top: int, *, or_whole: bool = False
     return positions
 
 
-def _names_currencies(grid: Grid, top: int) -> bool:
+def _names_currencies(grid: TextGrid, top: int) -> bool:
     """Rows of several currencies, whose rates no header can describe alone."""
     samples = (set(column[top : top + 50_000].distinct[0]) for column in grid.columns[:20])
     return any(len(cells & currency_codes()) > 1 for cells in samples)
 
 
-def _brazilian_bulletin(grid: Grid, dates: int, top: int) -> Publication | None:
+def _brazilian_bulletin(grid: TextGrid, dates: int, top: int) -> Publication | None:
     """PTAX without a header: date, number, A or B, currency, buying and selling rate, and two parities."""
     if (
         dates != 0
@@ -197,25 +201,27 @@ def _brazilian_bulletin(grid: Grid, dates: int, top: int) -> Publication | None:
     if not set(codes) & currency_codes():
         return None
     series = (
-        Series(5, "BRL", code, which == at) for at, code in enumerate(codes) if code in currency_codes()
+        PublishedSeries(5, "BRL", code, which == at)
+        for at, code in enumerate(codes)
+        if code in currency_codes()
     )
     return Publication(grid, dates, top, tuple(series), day_first=True)
 
 
-def _brazilian_api(grid: Grid, dates: int, top: int, selling: int, names: list[str]) -> Publication:
+def _brazilian_api(grid: TextGrid, dates: int, top: int, selling: int, names: list[str]) -> Publication:
     """PTAX's selling rate. The file names no currency, but only the dollar has no parity other than 1."""
     parities = [at for at, name in enumerate(names) if "paridade" in name]
     is_dollar = all(np.nanmax(np.abs(_numbers(grid.columns[at][top:]) - 1)) == 0 for at in parities)
     closing = next(_closing_bulletins(grid, top), None)
-    series = Series(selling, "BRL", "USD" if is_dollar else None, closing)
+    series = PublishedSeries(selling, "BRL", "USD" if is_dollar else None, closing)
     return Publication(grid, dates, top, (series,), day_first=True, last_of_day=True)
 
 
-def _numbers(column: Column) -> np.ndarray:
+def _numbers(column: TextColumn) -> np.ndarray:
     return number_column(column).read().values
 
 
-def _closing_bulletins(grid: Grid, top: int) -> Iterator[np.ndarray]:
+def _closing_bulletins(grid: TextGrid, top: int) -> Iterator[np.ndarray]:
     for column in grid.columns:
         if (is_closing := column[top:].matches("^Fechamento( PTAX)?$")).any():
             yield is_closing

@@ -20,7 +20,10 @@ class Jump:
 
 
 def looks_like_rates(values: Floats, span: int, label: str, title: str = "") -> bool:
-    """An index is positive and moves smoothly. Rates cross zero, or fall as often and as far as they rise."""
+    """Whether a series holds rates of change.
+
+    An index is positive and moves smoothly. Rates cross zero, or fall as often and as far as they rise.
+    """
     if (values <= 0).any():
         return True
     names = word_lists("opcap.prices", "series")["rates"]
@@ -46,7 +49,7 @@ def looks_like_rates(values: Floats, span: int, label: str, title: str = "") -> 
 
 
 def _lacks_a_base(values: Floats, steps: Floats, span: int, label: str, title: str) -> bool:
-    """Rising inflation rates resemble an index of fast-rising prices, but lie far from a base of 100."""
+    """Whether a rising series lies too far from a base of 100 to be an index."""
     names = word_lists("opcap.prices", "series")["rates"]
 
     def speaks_of(text: str) -> tuple[bool, bool]:
@@ -74,7 +77,7 @@ def _lacks_a_base(values: Floats, steps: Floats, span: int, label: str, title: s
 
 
 def may_be_rates(values: Floats, span: int, label: str) -> bool:
-    """It passes for an index, but nothing calls it one, and its level or swings could be inflation's."""
+    """Whether a series that passes for an index, and is not called one, could be inflation rates."""
     if re.search(word_lists("opcap.prices", "series")["rates"]["level"], fold(label)):
         return False
     is_hovering = span == 12 and values.min() > 100 and values.max() < 125

@@ -26,7 +26,7 @@ from opcap.prices.periods import (
     series_pattern,
 )
 from opcap.tables.dates import part_of_year
-from opcap.tables.grid import Column, Grid, Mask, Positions
+from opcap.tables.grid import Mask, Positions, TextColumn, TextGrid
 from opcap.tables.numbers import number_column
 from opcap.tables.words import fold, quoted
 
@@ -37,7 +37,7 @@ _FIGURE = r"^[-+−]?[\pN.,． ]*\pN[^/:-]{0,4}$"
 
 
 @dataclass(frozen=True)
-class Candidate:
+class FoundSeries:
     """One series at its finest spacing, in date order. A period may be there twice."""
 
     labels: tuple[str, ...]
@@ -49,7 +49,7 @@ class Candidate:
     values: Floats
 
 
-def find_series(grid: Grid, day_first: bool | None) -> list[Candidate]:
+def find_series(grid: TextGrid, day_first: bool | None) -> list[FoundSeries]:
     leading = map(_written_out, grid.columns[:_PERIODS_WITHIN])
     grid = replace(grid, columns=(*leading, *grid.columns[_PERIODS_WITHIN:]))
     top = [tuple(written_out(list(row))) for row in grid.top_rows(_HEADER_WITHIN)]
@@ -64,17 +64,17 @@ def find_series(grid: Grid, day_first: bool | None) -> list[Candidate]:
     return list(_periods_across(grid, bare, across[0], day_first, top[across[0]])) if across else []
 
 
-def _written_out(column: Column) -> Column:
-    """Most columns need nothing, and their first cells show it."""
+def _written_out(column: TextColumn) -> TextColumn:
+    """The column with its periods spelt out. Most need no change, which their first cells show."""
     first = column[: 5 * _HEADER_WITHIN].cells()
-    return column if written_out(first) == first else Column.of(written_out(column.cells()))
+    return column if written_out(first) == first else TextColumn.of(written_out(column.cells()))
 
 
 def _period_in(heading: str) -> str:
     return found[0] if (found := _PERIOD_CODE.search(heading)) else heading
 
 
-def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator[Candidate]:
+def _periods_down(grid: TextGrid, position: int, day_first: bool | None) -> Iterator[FoundSeries]:
     periods = read_periods(grid.columns[position], day_first, grid.name)
     others = {at: column for at, column in enumerate(grid.columns) if at != position}
     # A date in the notes above a table, such as that of its release, has no figure beside it.
@@ -118,14 +118,14 @@ def _periods_down(grid: Grid, position: int, day_first: bool | None) -> Iterator
         grid,
         " ".join(cell for row in top if row not in header_rows[-1:] for cell in row if cell),
         [_categories(cells)[row_of] for cells in labels]
-        + [_categories(Column.of(row))[which] for row in headings],
+        + [_categories(TextColumn.of(row))[which] for row in headings],
         periods.months[row_of],
         periods.spans[row_of],
         np.concatenate([number_column(cells, allow_flags=True).read().values for cells in figures.values()]),
     )
 
 
-def _block_names(grid: Grid, rows: Positions, keys: np.ndarray) -> Column | None:
+def _block_names(grid: TextGrid, rows: Positions, keys: np.ndarray) -> TextColumn | None:
     """Each row's heading, where the periods start again below a gap: an index, and under it its changes."""
     starts, seen = [0], set[int]()
     for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows) > 1) + 1):
@@ -144,11 +144,14 @@ def _block_names(grid: Grid, rows: Positions, keys: np.ndarray) -> Column | None
         headings = [" ".join(cells) for cells in filled if len(cells) <= 2 or len(grid.columns) < 5]
         name = " ".join(headings[-2:] if len(grid.columns) < 5 else headings[-1:]) or "block"
         names.append(name if name not in names and name != "block" else f"{name} {len(names) + 1}")
-    return Column.of(names)[np.searchsorted(starts, np.arange(len(rows)), "right") - 1]
+    return TextColumn.of(names)[np.searchsorted(starts, np.arange(len(rows)), "right") - 1]
 
 
-def _check_dated(grid: Grid, position: int, periods: Periods, has_figure: Mask) -> None:
-    """With most of its periods unread, a monthly index would pass for a yearly one."""
+def _check_dated(grid: TextGrid, position: int, periods: Periods, has_figure: Mask) -> None:
+    """Refuse a table in which most figures have no readable period.
+
+    With most of its periods unread, a monthly index would pass for a yearly one.
+    """
     dated = np.flatnonzero(has_figure & (periods.spans > 0))
     undated = np.setdiff1d(dated[0] + np.flatnonzero(has_figure[dated[0] : dated[-1]]), dated)
     if len(undated) > len(dated):
@@ -168,17 +171,17 @@ def _header_rows(top: list[tuple[str, ...]], positions: list[int]) -> list[tuple
     return [row for row in rows if sum(map(bool, row)) >= 0.5 * fullest][-12:]
 
 
-def _month_names(cells: Column, header: str) -> Column | None:
+def _month_names(cells: TextColumn, header: str) -> TextColumn | None:
     if is_month_names(cells[:200].cells()):
         return cells
     if series_pattern("headers", "month").search(fold(header)):
-        return Column.of([f"M{cell}" if cell.isdecimal() else cell for cell in cells.cells()])
+        return TextColumn.of([f"M{cell}" if cell.isdecimal() else cell for cell in cells.cells()])
     return None
 
 
 def _labels_and_figures(
-    columns: dict[int, Column], names: dict[int, str], periods: Periods, blocks: Column | None
-) -> tuple[list[Column], dict[int, Column]]:
+    columns: dict[int, TextColumn], names: dict[int, str], periods: Periods, blocks: TextColumn | None
+) -> tuple[list[TextColumn], dict[int, TextColumn]]:
     """The columns that tell series apart, and those that hold them. Flags and second dates are neither."""
     rows = len(periods.months)
     keys = (periods.months.astype(np.int64) * 13 + periods.spans) * rows + (
@@ -215,23 +218,23 @@ def _labels_and_figures(
     return labels, figures
 
 
-def _headings_filled_down(cells: Column, periods: np.ndarray) -> Column:
-    """A series' name is often written once, beside its first period."""
+def _headings_filled_down(cells: TextColumn, periods: np.ndarray) -> TextColumn:
+    """Fill down a series' name that is written once, beside its first period."""
     is_blank = cells.equals("")
     if is_blank[0] or is_blank.mean() < 0.5 or len(set(periods[~is_blank])) > 2:
         return cells
     return cells[np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(cells))))]
 
 
-def _block_filled_down(cells: Column) -> Column:
-    """In a table with a row for each month, a block's name may stand beside January alone."""
+def _block_filled_down(cells: TextColumn) -> TextColumn:
+    """Fill down a block's name that stands beside January alone, in a table with a row a month."""
     named = np.flatnonzero(~cells.equals(""))
     if not len(named) or named[0] or np.diff(named, append=len(cells)).max() < 12:
         return cells
     return cells[named[np.searchsorted(named, np.arange(len(cells)), "right") - 1]]
 
 
-def _holds_a_code(cells: Column, header: str) -> bool:
+def _holds_a_code(cells: TextColumn, header: str) -> bool:
     """The same number on every row, a counter, or whole numbers that are called codes."""
     if len(cells) < 3 or cells.is_missing().any():
         return False
@@ -241,16 +244,23 @@ def _holds_a_code(cells: Column, header: str) -> bool:
     return is_counter or bool(series_pattern("headers", "code").search(fold(header)))
 
 
-def _numbers_the_rows(cells: Column, header: str) -> bool:
+def _numbers_the_rows(cells: TextColumn, header: str) -> bool:
     is_named = series_pattern("headers", "row_number").search(fold(header))
     return bool(is_named and cells[:1].cells() in (["0"], ["1"]) and cells.matches(r"^\d+$").all())
 
 
 def _periods_across(
-    grid: Grid, top: list[tuple[str, ...]], index: int, day_first: bool | None, joined: tuple[str, ...] = ()
-) -> Iterator[Candidate]:
-    """`joined` has the whole headings, where each names a measure beside its period."""
-    header = Column.of(list(top[index]))
+    grid: TextGrid,
+    top: list[tuple[str, ...]],
+    index: int,
+    day_first: bool | None,
+    joined: tuple[str, ...] = (),
+) -> Iterator[FoundSeries]:
+    """The series of a table whose periods run along a row.
+
+    `joined` has the whole headings, where each names a measure beside its period.
+    """
+    header = TextColumn.of(list(top[index]))
     periods, body = read_periods(header, day_first, grid.name), index + 1
     below = list(top[body]) if body < len(top) else []
     if has_month_row := is_month_names(below):
@@ -273,28 +283,28 @@ def _periods_across(
             labels.append(_categories(blocks)[nearest][rows])
     if joined:
         measures = [_PERIOD_CODE.sub("", joined[at]).strip(" ,*") for at in positions]
-        labels.append(_categories(Column.of(measures))[which])
+        labels.append(_categories(TextColumn.of(measures))[which])
     elif index and not has_month_row and len(np.unique(periods.months[positions])) <= len(positions) / 2:
         # The periods come round again under each of several headings, such as "Index" and "Change".
         headings = pd.Series(top[index - 1]).replace("", None).ffill().fillna("")
-        labels.append(_categories(Column.of(headings[positions].tolist()))[which])
+        labels.append(_categories(TextColumn.of(headings[positions].tolist()))[which])
     if has_month_row:
-        labels.append(_categories(Column.of([below[at] for at in positions]))[which])
-    cells = Column.stacked([grid.columns[at][body:] for at in positions])
+        labels.append(_categories(TextColumn.of([below[at] for at in positions]))[which])
+    cells = TextColumn.stacked([grid.columns[at][body:] for at in positions])
     values = number_column(cells, allow_flags=True).read().values
     title = " ".join(cell for row in top[:index] for cell in row if cell)
     months, spans = periods.months[positions][which], periods.spans[positions][which]
     yield from _candidates(grid, title, labels, months, spans, values)
 
 
-def _categories(column: Column) -> pd.Categorical:
+def _categories(column: TextColumn) -> pd.Categorical:
     texts, which = column.distinct
     return pd.Categorical.from_codes(which, texts)
 
 
 def _candidates(
-    grid: Grid, title: str, labels: list[pd.Categorical], months: Dates, spans: Positions, values: Floats
-) -> Iterator[Candidate]:
+    grid: TextGrid, title: str, labels: list[pd.Categorical], months: Dates, spans: Positions, values: Floats
+) -> Iterator[FoundSeries]:
     is_known = ~np.isnan(values)
     within = next((label for label in labels if is_month_names(list(label.categories))), None)
     if within is not None and (spans == 12).all():
@@ -315,19 +325,22 @@ def _candidates(
     for rows in np.split(order, np.flatnonzero(np.diff(series[order])) + 1) if len(order) else ():
         rows = rows[spans[rows] == spans[rows[0]]]
         names = tuple(dict.fromkeys(filter(None, (names[codes[rows[0]]] for names, codes in texts))))
-        yield Candidate(
+        yield FoundSeries(
             names, grid.sheet, title, *_true_spacing(int(spans[rows[0]]), months[rows]), values[rows]
         )
 
 
 def _follows(label: pd.Categorical, within: pd.Categorical) -> bool:
-    """A second name for the month, such as its number, or a heading over some of the months."""
+    """Whether a label depends on the month alone, as its number or a heading over some months does."""
     pairs = np.unique(within.codes.astype(np.int64) * len(label.categories) + label.codes)
     return len(label.categories) > 1 and len(pairs) == len(np.unique(within.codes))
 
 
 def _true_spacing(span: int, months: Dates) -> tuple[int, Dates]:
-    """Yearly and quarterly figures are often dated by their first or last month."""
+    """The series' real spacing in months, and the starts of its periods.
+
+    Yearly and quarterly figures are often dated by their first or last month.
+    """
     steps = np.diff(np.unique(months)).astype(int)
     if (
         span == 1

@@ -12,12 +12,12 @@ from opcap.core.notes import Note
 from opcap.core.section import group_of
 from opcap.prices.index import PriceIndex, PriceSeries, Spacing
 from opcap.prices.index_checks import looks_like_rates, may_be_rates
-from opcap.prices.index_layouts import Candidate, find_series
+from opcap.prices.index_layouts import FoundSeries, find_series
 from opcap.prices.periods import series_pattern
 from opcap.prices.settings import PriceSettings
 from opcap.tables.countries import country_key, is_country
 from opcap.tables.files import read_grids
-from opcap.tables.grid import Grid
+from opcap.tables.grid import TextGrid
 from opcap.tables.words import fold, quoted
 
 _SPACINGS: dict[int, Spacing] = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
@@ -68,8 +68,10 @@ def read_prices(
     return PriceIndex(source, tuple(series), tuple(notes))
 
 
-def _all_series(file: str, grids: list[Grid], day_first: bool | None, notes: list[Note]) -> list[Candidate]:
-    """A sheet that cannot be read does not keep the others from being used."""
+def _all_series(
+    file: str, grids: list[TextGrid], day_first: bool | None, notes: list[Note]
+) -> list[FoundSeries]:
+    """The series of all sheets. One that cannot be read is left out, with a note."""
     found, errors = [], []
     for grid in grids:
         try:
@@ -87,15 +89,15 @@ def _all_series(file: str, grids: list[Grid], day_first: bool | None, notes: lis
     )
 
 
-def _without_placeholders(candidate: Candidate) -> Candidate:
-    """Among index values, a zero stands for a month that is not yet published."""
+def _without_placeholders(candidate: FoundSeries) -> FoundSeries:
+    """The series without the zeros that stand for months not yet published."""
     is_known = candidate.values != 0
     if is_known.all() or not is_known.any() or np.median(candidate.values[is_known]) < _LEAST_LEVEL:
         return candidate
     return replace(candidate, months=candidate.months[is_known], values=candidate.values[is_known])
 
 
-def _without_changes(candidate: Candidate) -> Candidate:
+def _without_changes(candidate: FoundSeries) -> FoundSeries:
     """Where a period has both an index and its rates of change, and no label parts them, their sizes do."""
     values, months = candidate.values, candidate.months
     is_level = values >= _LEAST_LEVEL
@@ -107,7 +109,7 @@ def _without_changes(candidate: Candidate) -> Candidate:
 
 
 class _Chooser:
-    def __init__(self, file: str, found: list[Candidate], notes: list[Note]) -> None:
+    def __init__(self, file: str, found: list[FoundSeries], notes: list[Note]) -> None:
         self.file, self.found, self.notes = file, found, notes
         labels = {label for one in found for label in one.labels}
         self.common = (
@@ -117,14 +119,14 @@ class _Chooser:
         self.parts = {label: _parts(label) for label in labels}
         self.keys = {label: {country_key(part) for part in self.parts[label]} for label in labels}
 
-    def name(self, candidate: Candidate) -> str:
+    def name(self, candidate: FoundSeries) -> str:
         labels = [label for label in candidate.labels if label not in self.common]
         if len(self.found) == 1:
             labels = labels[:4]
         names = [*([candidate.sheet or ""] if self.has_sheets else []), *labels]
         return " / ".join(" ".join(name.split()) for name in names) or "index"
 
-    def matching(self, text: str) -> list[Candidate]:
+    def matching(self, text: str) -> list[FoundSeries]:
         """By the whole text as a name or a label; else by each of its terms: a label, a country, or words."""
         exact = [one for one in self.found if fold(self.name(one)) == fold(text)]
         if exact := exact or self._with_term(self.found, text, loosely=False):
@@ -141,7 +143,7 @@ class _Chooser:
             )
         return remaining
 
-    def _with_term(self, among: list[Candidate], term: str, loosely: bool) -> list[Candidate]:
+    def _with_term(self, among: list[FoundSeries], term: str, loosely: bool) -> list[FoundSeries]:
         wanted = fold(term)
         if not loosely:
             key = country_key(term)
@@ -166,16 +168,16 @@ class _Chooser:
                     return hits
         return []
 
-    def countries_of(self, candidate: Candidate, own: tuple[str, ...]) -> set[str]:
+    def countries_of(self, candidate: FoundSeries, own: tuple[str, ...]) -> set[str]:
         own_keys = {country_key(country) for country in own}
         keys = {key for label in candidate.labels if label not in self.common for key in self.keys[label]}
         return {key for key in keys if key in own_keys or is_country(key)}
 
-    def of_country(self, among: list[Candidate], country: str) -> list[Candidate]:
+    def of_country(self, among: list[FoundSeries], country: str) -> list[FoundSeries]:
         labels = {label for label, keys in self.keys.items() if country_key(country) in keys} - self.common
         return [one for one in among if labels & set(one.labels)]
 
-    def pick(self, options: list[Candidate], country: str | None) -> PriceSeries:
+    def pick(self, options: list[FoundSeries], country: str | None) -> PriceSeries:
         indices = [
             one
             for one in options
@@ -213,13 +215,13 @@ class _Chooser:
         values = tuple(best.values[first].tolist())
         return PriceSeries(self.name(best), country, _SPACINGS[best.span], tuple(map(str, months)), values)
 
-    def _preferring(self, options: list[Candidate], kind: str, is_wanted: bool) -> list[Candidate]:
+    def _preferring(self, options: list[FoundSeries], kind: str, is_wanted: bool) -> list[FoundSeries]:
         pattern = series_pattern("labels", kind)
         labels = {label for one in options for label in one.labels} - self.common
         marked = {label for label in labels if any(pattern.search(fold(part)) for part in self.parts[label])}
         return [one for one in options if bool(marked & set(one.labels)) == is_wanted] or options
 
-    def _menu(self, options: list[Candidate]) -> str:
+    def _menu(self, options: list[FoundSeries]) -> str:
         lines = [
             f"\n  {quoted([self.name(one)])} ({one.months[0]} to {one.months[-1]})" for one in options[:60]
         ]
@@ -232,7 +234,7 @@ def _parts(label: str) -> list[str]:
     return [label, *(piece.strip() for piece in pieces if len(pieces) > 1 and piece.strip())]
 
 
-def _agree(best: Candidate, other: Candidate) -> bool:
+def _agree(best: FoundSeries, other: FoundSeries) -> bool:
     """The same index again: a copy, on another base, or averaged over longer periods."""
     starts = best.months - (best.months.astype(np.int64) % other.span).astype("timedelta64[M]")
     periods, which, counts = np.unique(starts, return_inverse=True, return_counts=True)

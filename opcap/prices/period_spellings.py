@@ -28,7 +28,7 @@ def written_out(cells: list[str]) -> list[str]:
 
 
 def _roman_months(texts: set[str]) -> dict[str, str]:
-    """I to IV are quarters, unless the numerals go on."""
+    """Spell out months in Roman numerals. I to IV are quarters, unless higher numerals follow."""
     found = [one for one in map(_ROMAN.fullmatch, texts) if one and one[2].upper() in _NUMERALS]
     if len({one[2] for one in found}) <= 4:
         return {}
@@ -50,13 +50,16 @@ def _decimal_years(texts: set[str]) -> dict[str, str]:
 
 
 def _month_of_fraction(digits: str) -> int:
-    """As R dates a series: 2020.083 is February. Some put the middle of the month, 2020.125."""
+    """The month of a year with decimals.
+
+    As R dates a series: 2020.083 is February. Some put the middle of the month, 2020.125.
+    """
     halves = 24 * float(f"0.{digits}")
     return round(halves) // 2 + 1 if abs(halves - round(halves)) < 0.13 else 0
 
 
 def _coded_months(texts: set[str]) -> dict[str, str]:
-    """After a prefix, as in VPIZR-202001, MO012020 and X2020.01."""
+    """Spell out months that follow a prefix, as in VPIZR-202001, MO012020 and X2020.01."""
     found = {
         one[0]: one["joined"] or one["year"] + one["month"] for one in map(_CODED.fullmatch, texts) if one
     }

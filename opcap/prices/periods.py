@@ -9,7 +9,7 @@ from opcap.core.arrays import Dates
 from opcap.core.errors import InputError
 from opcap.prices.index import MONTHS_IN
 from opcap.tables.dates import SPANS, date_column, part_of_year, spelling_of
-from opcap.tables.grid import Column, Grid, Positions
+from opcap.tables.grid import Positions, TextColumn, TextGrid
 from opcap.tables.words import fold, word_lists
 
 _SPAN_MONTHS = np.array([*(MONTHS_IN.get(span, 1) for span in SPANS), 0])
@@ -26,8 +26,11 @@ def series_pattern(table: str, name: str) -> re.Pattern[str]:
     return re.compile(word_lists("opcap.prices", "series")[table][name])
 
 
-def read_periods(column: Column, day_first: bool | None, place: str) -> Periods:
-    """Of two orders of day and month, a monthly series has the one that gives it more different months."""
+def read_periods(column: TextColumn, day_first: bool | None, place: str) -> Periods:
+    """Read a column of periods.
+
+    Of two orders of day and month, a monthly series has the one that gives it more different months.
+    """
     dates = date_column(column)
     order = dates.proven_day_first
     if order is None:
@@ -55,7 +58,7 @@ def period_score(cells: list[str]) -> tuple[float, int]:
     return fineness, len(found)
 
 
-def period_column(grid: Grid, top: list[tuple[str, ...]]) -> tuple[int, int] | None:
+def period_column(grid: TextGrid, top: list[tuple[str, ...]]) -> tuple[int, int] | None:
     """The column's position and how many different periods a sample of it has."""
     scores = {}
     for position, column in enumerate(grid.columns[:60]):
@@ -82,14 +85,14 @@ def period_row(top: list[tuple[str, ...]]) -> tuple[int, int] | None:
 
 
 def filled_down(periods: Periods, may_fill: np.ndarray) -> Periods:
-    """A year is often written once, beside the first of its months."""
+    """Fill down a year that is written once, beside the first of its months."""
     source = np.maximum.accumulate(np.where(may_fill, 0, np.arange(len(may_fill))))
     source = np.where(periods.spans[source] == 12, source, np.arange(len(source)))
     return Periods(periods.months[source], periods.spans[source])
 
 
 def is_month_names(cells: list[str]) -> bool:
-    """Not the country codes MAR and AGO among two hundred others."""
+    """Whether the cells name months. The country codes MAR and AGO among many others do not."""
     parts = [part_of_year(cell) for cell in set(cells[:300]) if cell]
     known = set(parts) - {None}
     return len(known) >= 10 or (len(known) >= 2 and parts.count(None) <= len(parts) / 2)

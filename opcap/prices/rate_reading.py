@@ -19,9 +19,9 @@ from opcap.tables.choices import read_dates
 from opcap.tables.currencies import currency_codes, currency_named, rough_rates
 from opcap.tables.dates import date_column
 from opcap.tables.files import read_grids
-from opcap.tables.grid import Column
+from opcap.tables.grid import TextColumn
 from opcap.tables.numbers import number_column, shared_mark
-from opcap.tables.table import Table, find_table
+from opcap.tables.table import TextTable, find_table
 from opcap.tables.words import fold, quoted
 
 #: How much better one reading must fit the rough rates than the next, as a log ratio, to be beyond doubt.
@@ -139,7 +139,7 @@ def _published_quotes(
     """Rates against the one currency that all the series share."""
     grid, top = published.grid, published.top
     headers = tuple(column[top - 1 : top].cells()[0] if top else "" for column in grid.columns)
-    table = Table(grid, headers, tuple(column[top:] for column in grid.columns), top, 0)
+    table = TextTable(grid, headers, tuple(column[top:] for column in grid.columns), top, 0)
     dates = _dates(
         table,
         published.dates,
@@ -177,7 +177,7 @@ def _published_quotes(
 
 
 def _brazilian_currency(name: str, implied: str | None, needed: set[str]) -> str:
-    """PTAX's answers leave out the currency that they were asked for."""
+    """The currency of a PTAX download, which does not name the one that was asked for."""
     others = needed - {"BRL"}
     if implied and (implied in others or not others):
         return implied
@@ -187,7 +187,7 @@ def _brazilian_currency(name: str, implied: str | None, needed: set[str]) -> str
 
 
 def _unnamed_quotes(
-    table: Table, needed: set[str], settings: PriceSettings, notes: list[Note]
+    table: TextTable, needed: set[str], settings: PriceSettings, notes: list[Note]
 ) -> tuple[pd.DataFrame, str | None, bool | None] | None:
     """One series that names no currency: the settings do, or else the extract's two currencies."""
     grid, dated = table.grid, date_position(table.grid)
@@ -205,7 +205,7 @@ def _unnamed_quotes(
     free = sorted(pair - stated, key=lambda code: code != settings.currency)
     base = settings.fx_base or free[0]
     (currency,) = pair - {base}
-    body = Table(grid, table.headers, tuple(column[dated[1] :] for column in grid.columns), dated[1], 0)
+    body = TextTable(grid, table.headers, tuple(column[dated[1] :] for column in grid.columns), dated[1], 0)
     quotes = _checked(
         body, _dates(body, dated[0], settings.day_first, notes), {currency: body.columns[figures[0]]}
     )
@@ -226,7 +226,7 @@ def _unnamed_quotes(
 
 
 def _quotes(
-    table: Table, needed: set[str], settings: PriceSettings, notes: list[Note]
+    table: TextTable, needed: set[str], settings: PriceSettings, notes: list[Note]
 ) -> tuple[pd.DataFrame, str | None, bool | None]:
     """Rows of date, currency and rate; and the base and the direction, if the file states them."""
     roles: dict[str, int] = {}
@@ -262,7 +262,7 @@ def _quotes(
     raise InputError(f"{table.grid.name} quotes against several base currencies. Keep the rates against one.")
 
 
-def _code_position(table: Table) -> int | None:
+def _code_position(table: TextTable) -> int | None:
     """A column of currency codes under a header that does not say so, as the Swiss National Bank's "D1"."""
     for position, column in enumerate(table.columns[:20]):
         labels = column.filled_sample().cells()
@@ -271,13 +271,13 @@ def _code_position(table: Table) -> int | None:
     return None
 
 
-def _by_column(table: Table, dates: Dates, positions: dict[str, int]) -> pd.DataFrame:
+def _by_column(table: TextTable, dates: Dates, positions: dict[str, int]) -> pd.DataFrame:
     quotes = _checked(table, dates, {code: table.columns[at] for code, at in positions.items()})
     units = {code: units_in(table.headers[at]) for code, at in positions.items()}
     return quotes.assign(rate=quotes["rate"] / quotes["currency"].map(units))
 
 
-def _row_units(table: Table, roles: dict[str, int]) -> Floats:
+def _row_units(table: TextTable, roles: dict[str, int]) -> Floats:
     """How many units of its currency each row's rate is the price of."""
     if "multiplier" in roles:
         texts, which = table.columns[roles["multiplier"]].distinct
@@ -293,7 +293,7 @@ def _row_units(table: Table, roles: dict[str, int]) -> Floats:
     return np.where(units > 1, units, np.array(list(map(units_in, labels)))[which])
 
 
-def _dates(table: Table, position: int, day_first: bool | None, notes: list[Note]) -> Dates:
+def _dates(table: TextTable, position: int, day_first: bool | None, notes: list[Note]) -> Dates:
     """The file's own order wins, as --day-first may be meant for the extract."""
     header, column = table.headers[position], table.columns[position]
     stated = day_first if date_column(column).proven_day_first is None else None
@@ -301,7 +301,7 @@ def _dates(table: Table, position: int, day_first: bool | None, notes: list[Note
 
 
 def _long_quotes(
-    table: Table, roles: dict[str, int], dates: Dates
+    table: TextTable, roles: dict[str, int], dates: Dates
 ) -> tuple[pd.DataFrame, str | None, bool | None]:
     quotes = _checked(table, dates, {"": table.columns[roles["rate"]]})
 
@@ -343,7 +343,7 @@ def _long_quotes(
 
 
 def _checked(
-    table: Table, dates: Dates, columns: dict[str, Column], *, may_be_empty: bool = False
+    table: TextTable, dates: Dates, columns: dict[str, TextColumn], *, may_be_empty: bool = False
 ) -> pd.DataFrame:
     parsed = {code: number_column(column) for code, column in columns.items()}
     frames = []

@@ -50,6 +50,7 @@ class LossHistory:
 
     @property
     def loss_component(self) -> float:
+        """LC = 15 × the mean yearly net loss."""
         return MULTIPLE * self.total / self.years
 
 
@@ -92,6 +93,7 @@ def thresholds_rate(currency: str | None, settings: RegulatorySettings) -> float
 
 
 def indicator_component(bi: float, per_euro: float = 1.0) -> float:
+    """The business indicator component: Σ marginal rate × the part of BI in each bucket."""
     uppers = [lower for lower, _ in BUCKETS[1:]] + [math.inf]
     return sum(
         rate * max(0.0, min(bi, upper * per_euro) - lower * per_euro)
@@ -100,6 +102,7 @@ def indicator_component(bi: float, per_euro: float = 1.0) -> float:
 
 
 def loss_multiplier(lc: float, bic: float) -> float:
+    """The internal loss multiplier: ILM = ln(e − 1 + (LC ÷ BIC)^0.8)."""
     return math.log(math.e - 1 + (lc / bic) ** 0.8)
 
 
@@ -110,7 +113,7 @@ def ledger_history(years: LossYears, threshold: float) -> LossHistory:
 
 
 def history_by_first_dates(book: Book, threshold: float) -> LossHistory:
-    """The first release's rule, kept to replay its runs: whole events, each at its first posting's date."""
+    """The losses with `posting_dates = "first"`: whole events, each at its first posting's date."""
     dates = book.events["date"].to_numpy().astype("datetime64[D]")
     covered = choose_window(dates, LossSettings(as_of=book.as_of, years=HISTORY_YEARS), []).start
     start = max(min(covered, book.start), years_back(book.as_of, HISTORY_YEARS))

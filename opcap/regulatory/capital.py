@@ -11,6 +11,7 @@ from opcap.core.reprs import short_repr
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.losses.book import Book
 from opcap.regulatory import basel2
+from opcap.regulatory.basel2 import InternalMeasurement, internal_measurement
 from opcap.regulatory.basel3 import (
     BUCKETS,
     Basel3,
@@ -22,7 +23,6 @@ from opcap.regulatory.basel3 import (
 )
 from opcap.regulatory.exclusion_effects import exclusion_effects, exclusion_notes
 from opcap.regulatory.inputs import RegulatoryInputs
-from opcap.regulatory.internal import InternalMeasurement, internal_measurement
 from opcap.regulatory.loss_years import HISTORY_YEARS, LossYears, ledger_of
 from opcap.regulatory.scorecard import Scorecard, apply_scorecard
 from opcap.regulatory.settings import RegulatorySettings

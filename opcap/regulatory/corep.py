@@ -130,7 +130,7 @@ def _numbers(labels: pd.Categorical, kind: Kind, names: tuple[str, ...]) -> np.n
 
 
 def unlabelled_notes(ledger: Ledger, postings: pd.DataFrame) -> list[Note]:
-    """Events without a Basel line or type count in the totals alone, so the totals exceed their parts."""
+    """Warn of events without a Basel line or type, which count in the totals alone."""
     notes = []
     for column, kind in (("line", "business_line"), ("type", "event_type")):
         if len(rows := postings[postings[column] < 0]):
@@ -183,7 +183,7 @@ def row_rules(parts: pd.DataFrame, line: int, per_euro: float) -> dict[str, tupl
 
 
 def amounts_of(rows: pd.DataFrame, name: str) -> np.ndarray:
-    """An event is either new or adjusted, never both."""
+    """One kind of amount. "either" is the new loss or the adjustment, as no event has both."""
     return (
         rows["new"].to_numpy() + rows["adjustment"].to_numpy() if name == "either" else rows[name].to_numpy()
     )

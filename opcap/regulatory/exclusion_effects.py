@@ -6,7 +6,7 @@ from opcap.core.formatting import exact
 from opcap.core.notes import Note
 from opcap.core.wording import counted, listed
 from opcap.losses.book import Book
-from opcap.losses.exclusions import Scope
+from opcap.losses.exclusions import ExclusionScope
 from opcap.regulatory.loss_years import LossYears, ledger_of
 
 #: The loss component is this many times the mean yearly loss.
@@ -18,7 +18,7 @@ class ExclusionEffect:
     event_id: str
     reason: str
     approved_by: str
-    scope: Scope
+    scope: ExclusionScope
     #: Its net loss in the ten years, and what that would add to the loss component. 0 under the threshold,
     #: and None if it stays in that figure.
     net_loss: float | None

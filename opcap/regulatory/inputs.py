@@ -11,9 +11,8 @@ from opcap.core.section import Section, group_of
 from opcap.extracts.sheets import Layout, Row, Sheet, read_sheet
 from opcap.extracts.taxonomy import Kind, basel_name, label_key, label_map
 from opcap.losses.settings import LossSettings
-from opcap.regulatory.basel2 import BETAS, LOAN_LINES, LineIncome
+from opcap.regulatory.basel2 import BETAS, LOAN_LINES, CellExposure, LineIncome
 from opcap.regulatory.basel3 import IndicatorYear, thresholds_rate
-from opcap.regulatory.internal import CellExposure
 from opcap.regulatory.scorecard import Answer
 from opcap.regulatory.settings import RegulatorySettings
 from opcap.tables.currencies import SHARED_SIGNS
@@ -142,11 +141,11 @@ class _Reader:
     def scorecard(self, path: Path) -> tuple[Answer, ...]:
         lowest, highest = sorted((self.settings.worst_score, self.settings.best_score))
         remedy = " If the scale is another, set regulatory.worst_score and regulatory.best_score."
-        rows = self._rows(path, ("business_line", "score"), ("weight",))
+        rows = self._rows(path, ("score",), ("business_line", "weight"))
         is_weighted = any("weight" in row.numbers for row in rows)
         return tuple(
             Answer(
-                self._label(row, "business_line"),
+                self._label(row, "business_line") if row.texts.get("business_line") else "",
                 _within(row, "score", lowest, highest, remedy),
                 _within(row, "weight", 0) if is_weighted else 1.0,
             )

@@ -14,17 +14,17 @@ from opcap.tables.grid import Mask
 
 
 @dataclass(frozen=True)
-class Step:
+class BridgeStep:
     name: str
     amount: float
 
 
 @dataclass(frozen=True)
 class Bridge:
-    """`start` and the steps add up to `end`, which is the figure as the model or the table has it."""
+    """Named steps from one total to another. `end` is the figure as the model or the table has it."""
 
     start: float
-    steps: tuple[Step, ...]
+    steps: tuple[BridgeStep, ...]
     end: float
     #: What the steps leave unexplained, before any rounding. It is 0 to the cent.
     difference: float
@@ -33,10 +33,13 @@ class Bridge:
 
     @classmethod
     def of(cls, start: float, steps: dict[str, float], end: float) -> "Bridge":
-        """In cents. The running total is what is rounded, so that the rounded steps add up too."""
+        """A bridge in whole cents.
+
+        The running total is what is rounded, so that the rounded steps add up too.
+        """
         running = np.round(np.cumsum([start, *steps.values()], dtype=np.longdouble).astype(float), 2)
         rounded = (
-            Step(name, round(float(step), 2) + 0.0)
+            BridgeStep(name, round(float(step), 2) + 0.0)
             for name, step in zip(steps, np.diff(running), strict=True)
         )
         difference = round(end - math.fsum([start, *steps.values()]), 2) + 0.0

@@ -230,7 +230,7 @@ class Filing:
 
     @cached_property
     def _period(self) -> tuple[dt.date, dt.date]:
-        """From 1 January to the end of the half-year."""
+        """COREP's reporting period: from 1 January to the end of the half-year."""
         as_of = self.book.as_of
         if self.half_year is None:
             after = as_of + dt.timedelta(1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.scores import ScoreScale
 from opcap.extracts.taxonomy import label_key
 from opcap.regulatory.settings import RegulatorySettings
 from opcap.tables.words import quoted
@@ -12,6 +13,7 @@ from opcap.tables.words import quoted
 
 @dataclass(frozen=True)
 class Answer:
+    #: Blank for a score of the whole bank, which counts for every line.
     business_line: str
     score: float
     weight: float = 1.0
@@ -44,21 +46,20 @@ def apply_scorecard(
     notes: list[Note],
 ) -> Scorecard:
     """The factor runs in a straight line from 1 + a at the worst score to 1 − a at the best."""
-    lines = []
+    lines, scale = [], ScoreScale(settings.worst_score, settings.best_score)
     for line, unscaled in capital.items():
-        own = [answer for answer in answers if label_key(answer.business_line) == label_key(line)]
+        own = [answer for answer in answers if label_key(answer.business_line) in (label_key(line), "")]
         score, factor = None, 1.0
         if own:
-            if not (weight := sum(answer.weight for answer in own)):
+            if not any(answer.weight for answer in own):
                 raise InputError(
                     f'The scorecard\'s weights for "{line}" are all 0. Give at least one a weight.'
                 )
-            score = sum(answer.score * answer.weight for answer in own) / weight
-            goodness = (score - settings.worst_score) / (settings.best_score - settings.worst_score)
-            factor = 1 + settings.largest_adjustment * (1 - 2 * goodness)
+            score = scale.mean((answer.score, answer.weight) for answer in own)
+            factor = scale.factor(score, settings.largest_adjustment)
         # A line that only offsets the others holds no capital to scale.
         lines.append(ScaledLine(line, score, factor, unscaled, unscaled * (factor if unscaled > 0 else 1)))
-    known = {label_key(line) for line in capital}
+    known = {"", *map(label_key, capital)}
     if unused := sorted({one.business_line for one in answers if label_key(one.business_line) not in known}):
         text = (
             f"The scorecard's {quoted(unused)} scaled nothing: the lines with capital are {quoted(capital)}."

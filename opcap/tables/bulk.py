@@ -67,7 +67,10 @@ def may_have_controls(text: pa.ChunkedArray) -> bool:
 
 
 def take(text: pa.ChunkedArray, rows: NDArray[np.integer]) -> pa.ChunkedArray:
-    """Arrow's own `take` first copies every chunk into one, even for a single row."""
+    """The cells at these rows.
+
+    Arrow's own `take` first copies every chunk into one, even for a single row.
+    """
     if (np.diff(rows) < 0).any():
         return text.take(rows)
     starts = np.cumsum([0, *map(len, text.chunks)])

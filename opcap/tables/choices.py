@@ -6,23 +6,23 @@ from opcap.core.arrays import Dates
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.tables.dates import DateColumn, date_column
-from opcap.tables.grid import Column, Grid
+from opcap.tables.grid import TextColumn, TextGrid
 from opcap.tables.numbers import Mark, NumberColumn, Numbers, number_column, shared_mark
 
 _EXCEL_1975 = 27_395
 
 
 def read_amounts(
-    grid: Grid, columns: Mapping[str, Column], stated: Mark | None, notes: list[Note]
+    grid: TextGrid, columns: Mapping[str, TextColumn], stated: Mark | None, notes: list[Note]
 ) -> dict[str, Numbers]:
-    """Columns by header, each with the mark that `choose_marks` gives it."""
+    """Read columns of amounts, by header, each with the mark that `choose_marks` gives it."""
     parsed = {header: number_column(column, stated=stated) for header, column in columns.items()}
     marks = choose_marks(grid, parsed, dict.fromkeys(parsed, stated) if stated else {}, notes)
     return {header: column.read(marks.get(header)) for header, column in parsed.items()}
 
 
 def choose_marks(
-    grid: Grid, columns: Mapping[str, NumberColumn], known: Mapping[str, Mark], notes: list[Note]
+    grid: TextGrid, columns: Mapping[str, NumberColumn], known: Mapping[str, Mark], notes: list[Note]
 ) -> dict[str, Mark]:
     """Each column's decimal mark: the known one, the one that it proves, or that of the others.
 
@@ -39,7 +39,7 @@ def choose_marks(
     return marks
 
 
-def _open_mark(grid: Grid, header: str, column: NumberColumn, notes: list[Note]) -> Mark:
+def _open_mark(grid: TextGrid, header: str, column: NumberColumn, notes: list[Note]) -> Mark:
     seen, place = column.doubtful_mark, f'{grid.name}, column "{header}"'
     mark: Mark = "."
     if column.looks_grouped or set("$€£") & set(column.doubtful_cell or ""):
@@ -58,16 +58,16 @@ def _open_mark(grid: Grid, header: str, column: NumberColumn, notes: list[Note])
 
 
 def read_dates(
-    grid: Grid, columns: Mapping[str, Column], stated: bool | None, notes: list[Note]
+    grid: TextGrid, columns: Mapping[str, TextColumn], stated: bool | None, notes: list[Note]
 ) -> dict[str, tuple[Dates, DateColumn]]:
-    """Columns by header, each in the order that `choose_orders` gives it."""
+    """Read columns of dates, by header, each in the order that `choose_orders` gives it."""
     parsed = {header: date_column(column, grid.counts_from_1904) for header, column in columns.items()}
     orders = choose_orders(grid, parsed, {} if stated is None else dict.fromkeys(parsed, stated), notes)
     return {header: (column.read(orders.get(header, True)), column) for header, column in parsed.items()}
 
 
 def choose_orders(
-    grid: Grid, columns: Mapping[str, DateColumn], known: Mapping[str, bool], notes: list[Note]
+    grid: TextGrid, columns: Mapping[str, DateColumn], known: Mapping[str, bool], notes: list[Note]
 ) -> dict[str, bool]:
     """Whether each column puts the day first: as is known, as it proves, or as the others do.
 
@@ -115,7 +115,7 @@ def _open_order(place: str, column: DateColumn, shared: bool | None, notes: list
 
 
 def _other_epoch(place: str, column: DateColumn) -> list[Note]:
-    """Counts of days are read as Excel's, which puts those of other programs decades too early."""
+    """Warn if counts of days, read as Excel's, all fall decades too early, as other programs' do."""
     counts = [text for text in column.texts if len(text) == 5 and text.isdecimal()]
     if len(counts) <= 0.9 * len(column.texts) or int(max(counts)) > _EXCEL_1975:
         return []
@@ -127,7 +127,10 @@ def _other_epoch(place: str, column: DateColumn) -> list[Note]:
 
 
 def _refuse_half_converted(place: str, column: DateColumn) -> None:
-    """A spreadsheet set to the other order converts the dates it can, swapped, and leaves the rest."""
+    """Refuse a column in which only some dates were converted.
+
+    A spreadsheet set to the other order converts the dates it can, swapped, and leaves the rest.
+    """
     settled = (one for one in column.spellings if one and one.span == "day" and not one.separator)
     days = {one.day_first.day for one in settled if one.day_first}
     left = max(column.example(True, False), column.example(False, True))

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from opcap.core.arrays import Dates
-from opcap.tables.grid import Column, Mask, Positions
+from opcap.tables.grid import Mask, Positions, TextColumn
 from opcap.tables.words import fold, word_lists
 
 Span = Literal["day", "month", "quarter", "half-year", "year"]
@@ -97,18 +97,18 @@ class DateColumn:
         )
 
 
-def date_column(column: Column, counts_from_1904: bool = False) -> DateColumn:
+def date_column(column: TextColumn, counts_from_1904: bool = False) -> DateColumn:
     texts = column.text
     if len(pc.unique(texts[:20_000])) > 5_000:  # Times of day: drop them first, or every cell is distinct.
         is_iso = pc.all(pc.match_substring_regex(texts, r"^(?:\d{4}-\d\d-\d\d[T ]\d\d:|$)")).as_py()
         texts = pc.utf8_slice_codeunits(texts, 0, 10) if is_iso else _without_time(texts)
-    distinct, which = Column(texts).distinct
+    distinct, which = TextColumn(texts).distinct
     fiscal = _fiscal_years(distinct)
-    explained = fiscal or _posting_periods(distinct) or _explained(distinct)
+    explained = fiscal or _posting_periods(distinct) or _spelt_out(distinct)
     if counts_from_1904:
         explained = [_SERIAL.sub(lambda days: str(int(days[1]) + _DAYS_TO_1904), text) for text in explained]
     spellings = _with_year_order([spelling_of(text) for text in explained])
-    return DateColumn(distinct, spellings, which, Column.of(distinct).is_missing()[which], bool(fiscal))
+    return DateColumn(distinct, spellings, which, TextColumn.of(distinct).is_missing()[which], bool(fiscal))
 
 
 def _without_time(texts: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -149,7 +149,7 @@ def _posting_periods(texts: list[str]) -> list[str] | None:
     return None
 
 
-def _explained(texts: list[str]) -> list[str]:
+def _spelt_out(texts: list[str]) -> list[str]:
     """Spell out digits that only their column explains: 210304 as a day, and 2021.1 as October."""
     sixes = [text for text in texts if len(text) == 6 and text.isdecimal()]
     days = sum(bool(_from_three([text[:2], text[2:4], text[4:]], "/")) for text in sixes[:500])

@@ -27,7 +27,10 @@ codecs.register_error(_STRAY_BYTES, _as_western)
 
 
 def to_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, tuple[Note, ...]]:
-    """`encoding` applies only to text that is not Unicode, so one setting serves a mix of files."""
+    """The text as UTF-8, and a note of any guess.
+
+    `encoding` applies only to text that is not Unicode, so one setting serves a mix of files.
+    """
     notes: tuple[Note, ...] = ()
     if wide := _wide_encoding(data):
         try:
@@ -100,7 +103,10 @@ def _from_code_page(name: str, data: bytes, stated: str | None) -> tuple[bytes, 
 
 
 def _likely_code_page(sample: bytes) -> str:
-    """Latin scripts have a non-ASCII letter here and there; other scripts have whole words of them."""
+    """Guess the code page.
+
+    Latin scripts have a non-ASCII letter here and there; other scripts have whole words of them.
+    """
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff](?:[@-~]?[\x80-\xff]){3,}", sample)))
     if in_runs < 0.5 * len(re.findall(rb"[\x80-\xff]", sample)):
         # Inside a word these are Polish or Czech letters, and in cp1252 signs or nothing.

@@ -16,7 +16,7 @@ from opcap.core.errors import InputError
 from opcap.tables import bulk, dialects, limits
 from opcap.tables.decoding import to_utf8
 from opcap.tables.dialects import SAMPLE_BYTES
-from opcap.tables.grid import Column, Grid
+from opcap.tables.grid import TextColumn, TextGrid
 
 _SEPARATORS = "\t;|,~^\x1f"
 _MOST_ODD_LINES = 20_000
@@ -24,7 +24,7 @@ _VALUE = re.compile(r"\s*[-+(]?\d[\d.,:/ MQT-]*\)?\s*")
 _Cells = tuple[list[pa.ChunkedArray], NDArray[np.int32] | None]
 
 
-def read_delimited(name: str, data: bytes, encoding: str | None) -> Grid:
+def read_delimited(name: str, data: bytes, encoding: str | None) -> TextGrid:
     data, notes = to_utf8(name, data, encoding)
     _check_line_lengths(name, data)
     try:
@@ -41,8 +41,8 @@ def read_delimited(name: str, data: bytes, encoding: str | None) -> Grid:
             f"{name} has a cell longer than the limit of {limits.CELL_BYTES:,} bytes. "
             "Look for a quotation mark that is never closed."
         ) from error
-    columns = tuple(Column.of(text.pop(0)) for _ in range(len(text)))
-    grid = Grid(name, columns, separator=separator, widths=widths, notes=notes)
+    columns = tuple(TextColumn.of(text.pop(0)) for _ in range(len(text)))
+    grid = TextGrid(name, columns, separator=separator, widths=widths, notes=notes)
     if len(grid) < lines:
         _check_quotes_closed(grid, separator, width)
     if not data.endswith((b"\n", b"\r")):
@@ -109,7 +109,7 @@ def _check_line_lengths(name: str, data: bytes) -> None:
 
 
 def _read_regular(name: str, data: bytes, separator: str, width: int, lines: int) -> _Cells | None:
-    """None where there are too many odd lines for this route."""
+    """Parse the text with Arrow. None if too many lines have an unusual number of cells."""
     odd_lines: dict[int, str] = {}
 
     def keep(line: arrow_csv.InvalidRow) -> str:
@@ -184,8 +184,8 @@ def _joined(blocks: list[tuple[list[pa.Array], int]]) -> list[pa.ChunkedArray]:
     ]
 
 
-def _check_quotes_closed(grid: Grid, separator: str, width: int) -> None:
-    """A stray quotation mark swallows the rows after it into one cell, where they would be lost."""
+def _check_quotes_closed(grid: TextGrid, separator: str, width: int) -> None:
+    """Refuse a file in which a stray quotation mark has swallowed later rows into one cell."""
     mark = f"\\x{ord(separator):02x}"
     # A line of the cell that has a row's separators, a digit, and not the space that prose puts after them.
     whole_row = rf"[\r\n](?:[^\r\n{mark}]*{mark}){{{min(max(width - 1, 1), 20)}}}"
@@ -203,7 +203,7 @@ def _check_quotes_closed(grid: Grid, separator: str, width: int) -> None:
 
 
 def _check_last_line(name: str, ending: str, separator: str, width: int) -> None:
-    """A file that stops without a line end, partway through a row like the ones before it, was cut off."""
+    """Refuse a file that stops without a line end, partway through a row like those before it."""
     *earlier, last = re.split(r"\r\n|\r|\n", ending)[-6:]
     rows = [next(_rows([line], separator), []) for line in earlier]
     if not rows or any(len(row) != width for row in rows):

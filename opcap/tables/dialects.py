@@ -23,7 +23,10 @@ def plainly_quoted(data: bytes) -> bytes:
 
 
 def ruled_to_tabs(data: bytes) -> bytes | None:
-    """SQL clients underline each heading with dashes, which show where the columns are."""
+    """Turn a SQL client's output into tab-separated text.
+
+    SQL clients underline each heading with dashes, which show where the columns are.
+    """
     ruler = _RULER.search(data[:_TOP_BYTES])
     if not ruler or b"\t" in data[:_TOP_BYTES]:
         return None
@@ -55,7 +58,10 @@ def aligned_to_tabs(data: bytes) -> bytes:
 
 
 def is_one_column_of_amounts(data: bytes) -> bool:
-    """In a list such as 1234,56 or 1,234.56 a comma separates nothing, unless a header has one too."""
+    """Whether the file is a single column of amounts.
+
+    In a list such as 1234,56 or 1,234.56 a comma separates nothing, unless a header has one too.
+    """
     first, *lines = [line.strip() for line in data[:_TOP_BYTES].splitlines()[:200] if line.strip()] or [b""]
     has_header = bool(re.search(rb"[A-Za-z]{2}", first))
     if has_header and re.search(rb"[,;\t|]|  ", first):

@@ -7,7 +7,7 @@ from pathlib import Path
 from opcap.core.errors import InputError
 from opcap.tables import limits
 from opcap.tables.delimited import read_delimited
-from opcap.tables.grid import Column, Grid
+from opcap.tables.grid import TextColumn, TextGrid
 from opcap.tables.markup import read_markup
 from opcap.tables.records import read_json, read_parquet
 from opcap.tables.source import ZIP_MARK, SourceFile, identify, read_bytes, readable_name, unwrapped
@@ -18,12 +18,12 @@ _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 
 def read_grids(
     path: Path | str, *, sheet: str | None = None, encoding: str | None = None, is_small: bool = False
-) -> tuple[SourceFile, list[Grid]]:
+) -> tuple[SourceFile, list[TextGrid]]:
     """The grids that have any cells: only that of `sheet` if the file has such a sheet, else all.
 
     `is_small` holds a table of a few entries, such as scenarios, to a lower limit of size.
     """
-    name = Column.of([readable_name(Path(path))]).cells()[0]
+    name = TextColumn.of([readable_name(Path(path))]).cells()[0]
     data = read_bytes(Path(path))
     with ThreadPoolExecutor(1) as pool:
         source = pool.submit(identify, name, data)
@@ -34,7 +34,7 @@ def read_grids(
     return source.result(), grids
 
 
-def _grids(name: str, data: bytes, sheet: str | None, encoding: str | None) -> list[Grid]:
+def _grids(name: str, data: bytes, sheet: str | None, encoding: str | None) -> list[TextGrid]:
     # Without byte-order marks and UTF-16's zeros, the first characters can be told in any encoding.
     opening = data[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     try:

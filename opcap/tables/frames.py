@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from opcap.core.errors import InputError
 from opcap.tables import limits
-from opcap.tables.grid import Column, Grid
+from opcap.tables.grid import TextColumn, TextGrid
 from opcap.tables.records import arrow_column
 from opcap.tables.source import SourceFile
 from opcap.tables.workbook import typed_column
@@ -20,7 +20,7 @@ NAME = "DataFrame"
 _SEPARATOR = pa.scalar("\x1f", pa.large_string())
 
 
-def read_frame(frame: pd.DataFrame) -> tuple[SourceFile, Grid]:
+def read_frame(frame: pd.DataFrame) -> tuple[SourceFile, TextGrid]:
     """The frame's identity and cells. As in a saved file, the headers are row 1 and the data start at 2."""
     if frame.empty:
         raise InputError(f"The {NAME} is empty. Give one with a row for each loss.")
@@ -30,12 +30,12 @@ def read_frame(frame: pd.DataFrame) -> tuple[SourceFile, Grid]:
     headers = ["" if is_numbered else _header(name) for name in frame.columns]
     named = [*_index_columns(frame.index, headers)]
     named += [(header, frame.iloc[:, at]) for at, header in enumerate(headers)]
-    columns = tuple(Column.stacked([Column.of([header]), _cells(values)]) for header, values in named)
-    return _identity(columns), Grid(NAME, columns)
+    columns = tuple(TextColumn.stacked([TextColumn.of([header]), _cells(values)]) for header, values in named)
+    return _identity(columns), TextGrid(NAME, columns)
 
 
 def _header(name: Any) -> str:
-    """Without the names that pandas makes up for blank headers."""
+    """A column's name as text, without the names that pandas makes up for blank headers."""
     parts = (str(part) for part in (name if isinstance(name, tuple) else (name,)) if part is not None)
     return " ".join(part for part in parts if not re.fullmatch(r"Unnamed: \d+(_level_\d+)?", part))
 
@@ -52,15 +52,15 @@ def _index_columns(index: pd.Index, headers: list[str]) -> list[tuple[str, pd.Se
     return columns
 
 
-def _cells(values: pd.Series) -> Column:
+def _cells(values: pd.Series) -> TextColumn:
     if isinstance(values.dtype, pd.CategoricalDtype):
-        labels = Column.stacked([_cells(pd.Series(values.cat.categories)), Column.of([""])])
+        labels = TextColumn.stacked([_cells(pd.Series(values.cat.categories)), TextColumn.of([""])])
         return labels[values.cat.codes.to_numpy().astype(np.intp) % len(labels)]
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.astype("str")
     if values.dtype != object:
         try:
-            return Column.stacked([*map(arrow_column, pa.table({"cells": values})["cells"].chunks)])
+            return TextColumn.stacked([*map(arrow_column, pa.table({"cells": values})["cells"].chunks)])
         except (pa.ArrowException, TypeError):
             values = values.astype(object)
     cells = [
@@ -81,7 +81,7 @@ def _plain(cell: Any) -> Any:
     return cell.item() if isinstance(cell, np.generic) else cell
 
 
-def _identity(columns: tuple[Column, ...]) -> SourceFile:
+def _identity(columns: tuple[TextColumn, ...]) -> SourceFile:
     """A hash of the cells, by which the same frame given twice is known."""
     digest, size = hashlib.sha256(), 0
     for column in columns:

@@ -30,7 +30,7 @@ _DIRECTION_MARKS = r"[\x{202a}-\x{202e}\x{2066}-\x{2069}]"
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     """Trimmed text without control characters, never null.
 
     Typed dates are written the ISO way and typed numbers with a point.
@@ -56,7 +56,7 @@ class Column:
         return cls(pc.utf8_trim_whitespace(text) if bulk.may_be_padded(text) else text, is_stored_number)
 
     @classmethod
-    def stacked(cls, columns: Sequence["Column"]) -> Self:
+    def stacked(cls, columns: Sequence["TextColumn"]) -> Self:
         text = pa.chunked_array([chunk for column in columns for chunk in column.text.chunks], pa.string())
         return cls(text, np.concatenate([column.stored() for column in columns]))
 
@@ -77,7 +77,10 @@ class Column:
         return np.zeros(len(self), bool) if self.is_stored_number is None else self.is_stored_number
 
     def matches(self, pattern: str, needs: str | None = None) -> Mask:
-        """`needs` is an unanchored pattern that every match contains, and that most columns wholly lack."""
+        """The cells that match a regular expression.
+
+        `needs` is an unanchored pattern that every match contains, and that most columns wholly lack.
+        """
         if needs and not bulk.occurs(self.text, needs):
             return np.zeros(len(self), bool)
         return pc.match_substring_regex(self.text, pattern, ignore_case=True).to_numpy()
@@ -86,7 +89,7 @@ class Column:
         return pc.equal(self.text, text).to_numpy()
 
     def is_missing(self) -> Mask:
-        """Blank, a dash, "N/A" or the like."""
+        """The cells that are blank, a dash, "N/A" or the like."""
         lengths = pc.binary_length(self.text).to_numpy()
         is_short = lengths <= 6
         may_be_worded = (
@@ -110,11 +113,11 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextGrid:
     """One sheet or one file, blank rows included, so that positions give the row numbers a user sees."""
 
     file: str
-    columns: tuple[Column, ...]
+    columns: tuple[TextColumn, ...]
     sheet: str | None = None
     #: The number of the top row: 0 where the names of the fields are not a row of the file.
     first_row: int = 1
@@ -141,7 +144,7 @@ class Grid:
         return list(zip(*(column[:count].cells() for column in self.columns), strict=True))
 
 
-def check_cell_lengths(name: str, columns: Sequence[Column], first_row: int) -> None:
+def check_cell_lengths(name: str, columns: Sequence[TextColumn], first_row: int) -> None:
     for column in columns:
         lengths = pc.binary_length(column.text)
         if (pc.max(lengths).as_py() or 0) > limits.CELL_BYTES:

@@ -6,11 +6,11 @@ from itertools import zip_longest
 from opcap.core.errors import InputError
 from opcap.tables import limits
 from opcap.tables.decoding import to_utf8
-from opcap.tables.grid import Grid
+from opcap.tables.grid import TextGrid
 from opcap.tables.workbook import typed_column
 
 
-def read_markup(name: str, data: bytes, encoding: str | None) -> list[Grid]:
+def read_markup(name: str, data: bytes, encoding: str | None) -> list[TextGrid]:
     data, notes = to_utf8(name, data, encoding)
     parser = _Tables(name)
     parser.feed(data.decode())
@@ -22,7 +22,7 @@ def read_markup(name: str, data: bytes, encoding: str | None) -> list[Grid]:
     for number, (sheet, rows) in enumerate(parser.tables, 1):
         limits.check_shape(name, len(rows), max(map(len, rows), default=0), limits.SHEET_CELLS)
         columns = tuple(typed_column(cells) for cells in zip_longest(*rows, fillvalue=""))
-        grids.append(Grid(name, columns, sheet or str(number), notes=notes))
+        grids.append(TextGrid(name, columns, sheet or str(number), notes=notes))
     return grids
 
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from opcap.core.arrays import Floats
 from opcap.tables.currencies import currency_of
-from opcap.tables.grid import Column, Mask
+from opcap.tables.grid import Mask, TextColumn
 from opcap.tables.words import word_lists
 
 Mark = Literal[".", ","]
@@ -58,7 +58,7 @@ class NumberColumn:
         return "," if re.search(r"\d,\d", self.doubtful_cell or "") else "."
 
     def read(self, mark: Mark | None = None) -> Numbers:
-        """With this decimal mark; by default the proven one, else taking a doubtful mark as decimal."""
+        """The numbers, with this decimal mark: by default the proven one, or else the doubtful one."""
         values, currencies, is_missing = self._plain.copy(), None, self._is_missing
         if spelt := self._spelt:
             values[spelt.rows] = spelt.values(mark or self.proven_mark or self.doubtful_mark)
@@ -87,8 +87,13 @@ class _Spelt:
         return plain.cast(pa.float64()).to_numpy() * self.signs
 
 
-def number_column(column: Column, *, stated: Mark | None = None, allow_flags: bool = False) -> NumberColumn:
-    """`allow_flags` accepts the letters that statistical offices put after a figure, as in "101.2 p"."""
+def number_column(
+    column: TextColumn, *, stated: Mark | None = None, allow_flags: bool = False
+) -> NumberColumn:
+    """Take a column of numbers apart.
+
+    `allow_flags` accepts the letters that statistical offices put after a figure, as in "101.2 p".
+    """
     is_missing, is_stored = column.is_missing(), column.stored()
     is_text = ~is_missing & ~is_stored
     if stated != "," and (plain := _plain_numbers(column, is_missing, is_text)):
@@ -107,7 +112,7 @@ def number_column(column: Column, *, stated: Mark | None = None, allow_flags: bo
     after = pc.if_else(
         pc.match_substring_regex(digits, "[.,]$"), pc.replace_substring_regex(after, "^--?", ""), after
     )
-    surroundings, which = Column(pc.binary_join_element_wise(before, after, "0").fill_null("?0")).distinct
+    surroundings, which = TextColumn(pc.binary_join_element_wise(before, after, "0").fill_null("?0")).distinct
     meanings = [_surrounding(around, allow_flags) for around in surroundings]
     signs = np.array([sign for sign, _ in meanings])[which]
     currencies = None
@@ -118,13 +123,13 @@ def number_column(column: Column, *, stated: Mark | None = None, allow_flags: bo
         currencies = pd.Categorical.from_codes(codes, named.categories)
     # Accounting formats write zero as a dash beside the currency sign.
     is_missing = is_missing.copy()
-    is_missing[is_text] = Column(text).matches(r"^(?:[$€£¥] *-+|-+ *[$€£¥]|: [a-z]+)$")
+    is_missing[is_text] = TextColumn(text).matches(r"^(?:[$€£¥] *-+|-+ *[$€£¥]|: [a-z]+)$")
 
-    cells = Column(digits.fill_null("?"))
+    cells = TextColumn(digits.fill_null("?"))
     fits = {mark: cells.matches(pattern) & ~np.isnan(signs) for mark, pattern in _WELL_FORMED.items()}
     is_doubtful = fits["."] & fits[","] & cells.matches("[.,]")
     is_whole = fits["."] & fits[","] & ~is_doubtful & ~cells.matches("^0+$")
-    has_exponent = ~Column(exponent.fill_null("")).equals("")
+    has_exponent = ~TextColumn(exponent.fill_null("")).equals("")
     for mark in fits:  # Nobody groups the digits of 1.234e5.
         fits[mark] &= ~(is_doubtful & has_exponent & ~cells.matches(f"[{mark}]"))
     is_doubtful &= ~has_exponent
@@ -145,7 +150,7 @@ def shared_mark(columns: Sequence[NumberColumn]) -> Mark | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _plain_numbers(column: Column, is_missing: Mask, is_text: Mask) -> NumberColumn | None:
+def _plain_numbers(column: TextColumn, is_missing: Mask, is_text: Mask) -> NumberColumn | None:
     """The common case, in one cast: numbers as a program writes them, and no doubt about the point."""
     try:
         text = pc.if_else(is_missing, None, column.text) if is_missing.any() else column.text
@@ -203,7 +208,7 @@ def _multiple(rest: str, after: str) -> tuple[float, str]:
     return 1.0, rest
 
 
-def _proven_mark(cells: Column, fits: dict[Mark, Mask], doubtful: int) -> Mark | None:
+def _proven_mark(cells: TextColumn, fits: dict[Mark, Mask], doubtful: int) -> Mark | None:
     """The mark that most of the telling cells need. A stray 12,5 among many a 1,234 proves nothing."""
     telling: dict[Mark, Mask] = {".": fits["."] & ~fits[","], ",": fits[","] & ~fits["."]}
     mark = max(telling, key=lambda mark: int(telling[mark].sum()))
@@ -215,8 +220,8 @@ def _proven_mark(cells: Column, fits: dict[Mark, Mask], doubtful: int) -> Mark |
     return mark if cells[np.flatnonzero(telling[mark])].matches(r"[.,]\d{3}").any() else None
 
 
-def _looks_grouped(doubtful: Column, whole: Column) -> bool:
-    """950 beside 12,500: fixed decimals would write 950,000, and trimmed ones 12,5."""
+def _looks_grouped(doubtful: TextColumn, whole: TextColumn) -> bool:
+    """Whether cells such as 12,500 are grouped thousands, judging by whole numbers such as 950."""
     if not len(doubtful) or not len(whole) or whole.matches(r"\d{5}").any():
         return False
     return bool(doubtful.matches("0$").any()) or min(len(whole), len(doubtful)) >= 5

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 from opcap.core.errors import InputError
 from opcap.tables import limits
 from opcap.tables.decoding import to_utf8
-from opcap.tables.grid import Column, Grid, check_cell_lengths
+from opcap.tables.grid import TextColumn, TextGrid, check_cell_lengths
 from opcap.tables.source import damaged
 from opcap.tables.workbook import typed_column
 
 
-def read_parquet(name: str, data: bytes) -> Grid:
+def read_parquet(name: str, data: bytes) -> TextGrid:
     import pyarrow.parquet
 
     try:
@@ -27,7 +27,7 @@ def read_parquet(name: str, data: bytes) -> Grid:
         size = sum(shape.row_group(group).total_byte_size for group in range(shape.num_row_groups))
         limits.check_unpacked(name, size, len(data))
         names = file.schema_arrow.names
-        parts = [[Column.of([header])] for header in names]
+        parts = [[TextColumn.of([header])] for header in names]
         size = 0
         for batch in file.iter_batches(4096, use_threads=False):
             # Repeated values are stored once, so the declared size says little about the unpacked one.
@@ -41,10 +41,10 @@ def read_parquet(name: str, data: bytes) -> Grid:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise damaged(name, error) from error
-    return Grid(name, tuple(Column.stacked(part) for part in parts), first_row=0)
+    return TextGrid(name, tuple(TextColumn.stacked(part) for part in parts), first_row=0)
 
 
-def arrow_column(values: pa.Array) -> Column:
+def arrow_column(values: pa.Array) -> TextColumn:
     """A column from typed Arrow values."""
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
@@ -53,10 +53,10 @@ def arrow_column(values: pa.Array) -> Column:
         import pandas as pd
 
         periods = pd.PeriodIndex.from_ordinals(values.storage.fill_null(pd.NaT.value), freq=kind.freq)
-        return Column.of(pa.array(periods.astype("str")).cast(pa.string()))
+        return TextColumn.of(pa.array(periods.astype("str")).cast(pa.string()))
     if pa.types.is_duration(kind):  # Arrow would write a bare count of its unit, which passes for an amount.
         seconds = values.cast(pa.duration("s"), safe=False).cast(pa.string())
-        return Column.of(pc.binary_join_element_wise(seconds, "seconds", " "))
+        return TextColumn.of(pc.binary_join_element_wise(seconds, "seconds", " "))
     is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
     try:
         text = values.cast(pa.string())
@@ -67,29 +67,31 @@ def arrow_column(values: pa.Array) -> Column:
         is_whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 1e18))
         whole = pc.if_else(is_whole, values, None).cast(pa.int64(), safe=False)
         text = pc.coalesce(whole.cast(pa.string()), text)
-    return Column.of(text, np.full(len(values), is_number))
+    return TextColumn.of(text, np.full(len(values), is_number))
 
 
-def read_json(name: str, data: bytes, encoding: str | None) -> Grid:
+def read_json(name: str, data: bytes, encoding: str | None) -> TextGrid:
     data, notes = to_utf8(name, data, encoding)
     if columns := _regular_lines(name, data):
-        return Grid(name, columns, first_row=0, notes=notes)
+        return TextGrid(name, columns, first_row=0, notes=notes)
     records = _records(name, data)
-    parts: dict[str, list[Column]] = {}
+    parts: dict[str, list[TextColumn]] = {}
     rows = 0
     while block := list(islice(records, 20_000)):
         for key in dict.fromkeys(key for record in block for key in record):
             if key not in parts:
                 limits.check_shape(name, rows + len(block), len(parts) + 1)
-                parts[key] = [Column.of([key]), Column.of(pa.repeat("", rows))]
+                parts[key] = [TextColumn.of([key]), TextColumn.of(pa.repeat("", rows))]
         rows += len(block)
         limits.check_shape(name, rows, len(parts))
         for key, part in parts.items():
             part.append(typed_column([record.get(key) for record in block]))
-    return Grid(name, tuple(Column.stacked(part) for part in parts.values()), first_row=0, notes=notes)
+    return TextGrid(
+        name, tuple(TextColumn.stacked(part) for part in parts.values()), first_row=0, notes=notes
+    )
 
 
-def _regular_lines(name: str, data: bytes) -> tuple[Column, ...] | None:
+def _regular_lines(name: str, data: bytes) -> tuple[TextColumn, ...] | None:
     """JSON Lines through Arrow, if every line is flat and each field keeps the type it starts with."""
     import pyarrow.json
 
@@ -117,7 +119,8 @@ def _regular_lines(name: str, data: bytes) -> tuple[Column, ...] | None:
     if len(table) != lines:
         return None
     return tuple(
-        Column.stacked([Column.of([key]), *map(arrow_column, table[key].chunks)]) for key in schema.names
+        TextColumn.stacked([TextColumn.of([key]), *map(arrow_column, table[key].chunks)])
+        for key in schema.names
     )
 
 

@@ -89,7 +89,10 @@ def unwrapped(name: str, data: bytes) -> bytes:
 
 
 def _decompressed(name: str, opener: Callable[..., Any], data: bytes) -> bytes:
-    """Large content is first measured and thrown away, so that refusing it takes little memory."""
+    """The unpacked content.
+
+    Large content is first measured and thrown away, so that refusing it takes little memory.
+    """
 
     def unpacking() -> Iterator[bytes]:
         packed = io.BytesIO(data)

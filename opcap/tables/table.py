@@ -8,19 +8,19 @@ from functools import cache
 import numpy as np
 
 from opcap.tables.dates import spelling_of
-from opcap.tables.grid import Column, Grid, Mask
+from opcap.tables.grid import Mask, TextColumn, TextGrid
 from opcap.tables.words import spellings
 
 HEADER_WITHIN = 200
 
 
 @dataclass(frozen=True)
-class Table:
-    grid: Grid
+class TextTable:
+    grid: TextGrid
     #: A column without a name is called "column 3".
     headers: tuple[str, ...]
     #: The cells under the header.
-    columns: tuple[Column, ...]
+    columns: tuple[TextColumn, ...]
     #: Grid rows down to and including the header.
     header_rows: int
     #: How many different things the header was recognised to name.
@@ -66,7 +66,7 @@ class Table:
         return is_overlong
 
 
-def find_table(grid: Grid, meaning: Callable[[str], str | None]) -> Table:
+def find_table(grid: TextGrid, meaning: Callable[[str], str | None]) -> TextTable:
     """The header is the row in which `meaning` knows the most different names, and that holds no values."""
     rows = grid.top_rows(HEADER_WITHIN if grid.first_row else 1)
     meaning = cache(meaning)
@@ -84,7 +84,7 @@ def find_table(grid: Grid, meaning: Callable[[str], str | None]) -> Table:
     if best is not None and scores[best][1] > 1:  # A report repeats its header on every page.
         best = rows.index(rows[best])
     if best is None or (not scores[best][1] and any(map(_is_data, rows[:best]))):
-        return Table(grid, tuple(map(_unnamed, range(len(grid.columns)))), grid.columns, 0, 0)
+        return TextTable(grid, tuple(map(_unnamed, range(len(grid.columns)))), grid.columns, 0, 0)
 
     names = rows[best]
     for upper in (best, best - 1):
@@ -97,7 +97,7 @@ def find_table(grid: Grid, meaning: Callable[[str], str | None]) -> Table:
     if _has_row_names(grid, best, columns[0]):
         names = ("", *names[:-1])
     headers = tuple(" ".join(name.split()) or _unnamed(place) for place, name in enumerate(names))
-    return Table(grid, headers, columns, best + 1, recognised(names))
+    return TextTable(grid, headers, columns, best + 1, recognised(names))
 
 
 def _unnamed(position: int) -> str:
@@ -105,7 +105,7 @@ def _unnamed(position: int) -> str:
 
 
 def _has_values(row: Sequence[str]) -> bool:
-    """Numbers or dates in a quarter of the cells; a few years among many names are still a header."""
+    """Whether a row holds values: numbers or dates in a quarter of its cells. A header may have fewer."""
     filled = [cell for cell in row if cell]
     return sum(map(_is_number, filled)) >= 0.25 * len(filled) or _is_data(row)
 
@@ -132,7 +132,7 @@ def _is_data(row: Sequence[str]) -> bool:
 
 
 def _has_subheadings(rows: list[tuple[str, ...]], top: int) -> bool:
-    """A name that spans several columns, each with a name of its own below it."""
+    """Whether a name spans several columns, each with a name of its own below it."""
     upper, lower = rows[top], rows[top + 1]
     return any(
         upper[at] and lower[at] and lower[at + 1] and not upper[at + 1] for at in range(len(upper) - 1)
@@ -154,8 +154,8 @@ def _stacked(
     return tuple(names)
 
 
-def _has_row_names(grid: Grid, header: int, first: Column) -> bool:
-    """R's write.table numbers the rows, and gives that column no place in the header."""
+def _has_row_names(grid: TextGrid, header: int, first: TextColumn) -> bool:
+    """Whether the first column holds row numbers and has no header cell, as R's write.table leaves it."""
     if grid.widths is None or len(first) < 2 or grid.widths[header] != len(grid.columns) - 1:
         return False
     return first[:2].cells() == ["1", "2"] and bool((grid.widths[header + 1 :] == len(grid.columns)).all())

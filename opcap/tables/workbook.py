@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from opcap.core.errors import InputError
 from opcap.tables import limits
-from opcap.tables.grid import Column, Grid
+from opcap.tables.grid import TextColumn, TextGrid
 from opcap.tables.source import ZIP_MARK, damaged
 from opcap.tables.words import fold
 from opcap.tables.xlsx import Unloaded, counts_from_1904, inspect
@@ -21,7 +21,7 @@ from opcap.tables.xlsx import Unloaded, counts_from_1904, inspect
 _XLS_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"
 
 
-def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
+def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[TextGrid]:
     """The sheet with this name or number, if there is one; otherwise every visible sheet."""
     try:
         unloaded = inspect(name, data) if data.startswith(ZIP_MARK) else {}
@@ -39,7 +39,7 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
             _restore(rows, cells.merged_cell_ranges or [], shown.errors)
             columns = [typed_column(column) for column in zip(*rows, strict=True)]
             typed, names = _with_currencies(columns, shown.currencies), tuple(each.name for each in sheets)
-            yield Grid(name, typed, one.name, counts_from_1904=is_1904, sheets=names)
+            yield TextGrid(name, typed, one.name, counts_from_1904=is_1904, sheets=names)
     except (InputError, KeyboardInterrupt, GeneratorExit, SystemExit):
         raise
     except PasswordError as error:
@@ -48,10 +48,10 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> Iterator[Grid]:
         raise damaged(name, error) from error
 
 
-def typed_column(cells: tuple[Any, ...] | list[Any]) -> Column:
+def typed_column(cells: tuple[Any, ...] | list[Any]) -> TextColumn:
     """A column from Python values, which may be of a different type in every cell."""
     is_number = np.fromiter((type(cell) in (int, float) for cell in cells), bool, len(cells))
-    return Column.of([cell if type(cell) is str else _text(cell) for cell in cells], is_number)
+    return TextColumn.of([cell if type(cell) is str else _text(cell) for cell in cells], is_number)
 
 
 def _text(cell: Any) -> str:
@@ -62,7 +62,9 @@ def _text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
-def _with_currencies(columns: list[Column], formats: dict[tuple[int, int], str]) -> tuple[Column, ...]:
+def _with_currencies(
+    columns: list[TextColumn], formats: dict[tuple[int, int], str]
+) -> tuple[TextColumn, ...]:
     """Keep the currencies of a column of numbers whose formats show more than one."""
     by_column: dict[int, dict[int, str]] = {}
     is_number = [column.stored() for column in columns]

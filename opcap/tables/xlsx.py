@@ -22,7 +22,7 @@ _FORMAT_TEXT = re.compile(r'\[\$([^\]-]*)[^\]]*\]|"([^"]*)"|((?:\\.)+|[$€£¥]
 
 @dataclass(frozen=True)
 class Unloaded:
-    """Texts by row and column, counted from 0."""
+    """What the workbook loader leaves out of a sheet, as texts by row and column, counted from 0."""
 
     #: Errors such as #REF!, and formulas never computed, which would load as blanks.
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -31,7 +31,7 @@ class Unloaded:
 
 
 def inspect(name: str, data: bytes) -> dict[str, Unloaded]:
-    """By sheet. A workbook past the limits is refused."""
+    """Find each sheet's error cells and currency formats. A workbook past the limits is refused."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check_unpacked(name, sum(member.file_size for member in archive.infolist()), len(data))
         styles, found = _currency_styles(_part(archive, "xl/styles.xml")), {}
@@ -57,7 +57,10 @@ def counts_from_1904(data: bytes) -> bool:
 
 
 def _part(archive: zipfile.ZipFile, path: str) -> ElementTree.Element:
-    """Empty where it is absent, as in xlsb and ods files. Damage is for the loader to report."""
+    """One file inside the workbook.
+
+    Empty where it is absent, as in xlsb and ods files. Damage is for the loader to report.
+    """
     try:
         with archive.open(path) as member:
             return ElementTree.fromstring(member.read(16 * limits.MEGABYTE))

@@ -13,7 +13,7 @@ from opcap.core.errors import FitError
 from opcap.core.parallel import Mapper, generator, in_sequence
 from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
-from opcap.losses.summaries import Summary, summarise
+from opcap.losses.summaries import SummaryStatistics, summarise
 from opcap.tail.calendar import MONTHS, block_name, block_numbers, supported_blocks
 from opcap.tail.maxima_laws import LAWS, Law, Parameters
 from opcap.tail.results import BAND, Curve, Quantile, compared_levels
@@ -95,7 +95,7 @@ class ObservedMaxima:
 
     block: Block
     maxima: tuple[DatedMaximum, ...]
-    summary: Summary
+    summary: SummaryStatistics
     #: Their histogram: the borders of classes of equal width on a log scale, and the maxima in each.
     edges: Floats
     counts: tuple[int, ...]

@@ -51,3 +51,18 @@ def test_a_correction_is_named_and_hides_no_other_difference(monkeypatch, format
     found = compared(lambda run, details: (details["regulatory"].update(lc=6), run["entity"].clear()), format)
     assert (found.identical, found.differing, found.corrections) == (False, 2, named)
     assert (found.unexplained, found.differences[0].figure) == (2 - len(named), "entity.capital_at_risk")
+
+
+@pytest.mark.parametrize(
+    ("code", "named"),
+    [("postings_at_own_rates", "its own date"), ("earlier_events_counted", "before the window")],
+)
+def test_a_correction_of_postings_is_named_only_where_its_rule_acted(code, named):
+    def corrected(run, details):
+        run["entity"].update(capital_at_risk=150.0)
+        details["notes"] = [{"code": code}]
+
+    (correction,) = compared(corrected, format=2).corrections
+    assert named in correction
+    assert compared(corrected, format=3).unexplained == 1
+    assert compared(lambda run, _: run["entity"].update(capital_at_risk=150.0), format=2).unexplained == 1

@@ -13,7 +13,7 @@ from opcap.core.errors import InputError
 from opcap.core.jsonable import to_jsonable
 from opcap.core.sample import Cell
 from opcap.losses import ExchangeRates, LossSettings, build_book, describe, read_prices, read_rates
-from opcap.losses.reconciling import adjusted_gap
+from opcap.losses.indexing import adjusted_gap
 from opcap.losses.window import Window
 from tests.support import codes
 

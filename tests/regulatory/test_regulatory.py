@@ -201,6 +201,12 @@ def test_the_scorecard_scales_each_line_and_the_comparison_checks_assets(compute
     assert "Standardised" not in warning
 
 
+def test_the_file_of_control_scores_serves_as_the_scorecard(compute):
+    scores = "business_line,event_type,score\n,,1\nRB,External fraud,4\n"
+    result = compute(scorecard=scores, line_capital=[("Retail banking", 100.0), ("Cards", 50.0)])
+    assert [line.scaled for line in result.scorecard.lines] == pytest.approx([105, 60])
+
+
 @given(st.lists(st.floats(-1e3, 1e3), min_size=24, max_size=24), st.booleans())
 def test_the_lines_add_up_to_the_standardised_capital(values, offset):
     rows = [basel2.LineIncome(at // 8, list(basel2.BETAS)[at % 8], value) for at, value in enumerate(values)]

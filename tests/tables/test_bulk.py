@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from opcap.tables import bulk
-from opcap.tables.grid import MISSING, Column
+from opcap.tables.grid import MISSING, TextColumn
 
 BLANKS = MISSING.to_pylist()
 CELLS = st.text("0123456789.-", max_size=4) | st.sampled_from([*BLANKS, "12.50", "E1", "Sum"])
@@ -20,5 +20,5 @@ CHUNKS = st.lists(st.lists(CELLS, max_size=3), max_size=3).map(
 @given(CHUNKS)
 def test_no_missing_cell_and_no_word_is_overlooked(text):
     cells = text.to_pylist()
-    assert Column(text).is_missing().tolist() == [cell.lower() in BLANKS for cell in cells]
+    assert TextColumn(text).is_missing().tolist() == [cell.lower() in BLANKS for cell in cells]
     assert bulk.may_have_words(text) or not any(re.search("[A-Za-z]{3}", cell) for cell in cells)

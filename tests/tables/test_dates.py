@@ -8,13 +8,15 @@ from hypothesis import strategies as st
 from opcap.core.errors import InputError
 from opcap.tables.choices import read_dates
 from opcap.tables.dates import date_column, spelling_of
-from opcap.tables.grid import Column, Grid
+from opcap.tables.grid import TextColumn, TextGrid
 
 
 def dates(cells, stated=None, **neighbours):
-    columns = {"date": Column.of(cells)} | {name: Column.of(other) for name, other in neighbours.items()}
+    columns = {"date": TextColumn.of(cells)} | {
+        name: TextColumn.of(other) for name, other in neighbours.items()
+    }
     return (
-        read_dates(Grid("f.csv", tuple(columns.values())), columns, stated, [])["date"][0]
+        read_dates(TextGrid("f.csv", tuple(columns.values())), columns, stated, [])["date"][0]
         .astype(str)
         .tolist()
     )
@@ -146,7 +148,7 @@ def test_any_written_date_reads_back(days, pattern, time):
     )
 )
 def test_fuzzed_cells_never_crash_and_give_only_plausible_dates(cells):
-    column = date_column(Column.of(cells))
+    column = date_column(TextColumn.of(cells))
     for day_first in (True, False):
         read = column.read(day_first)
         known = read[~np.isnat(read)]

@@ -7,14 +7,16 @@ from hypothesis import strategies as st
 
 from opcap.core.errors import InputError
 from opcap.tables.choices import read_amounts
-from opcap.tables.grid import Column, Grid
+from opcap.tables.grid import TextColumn, TextGrid
 from opcap.tables.numbers import number_column
 
 
 def amounts(cells, separator=";", stated=None, **neighbours):
-    columns = {"amount": Column.of(cells)} | {name: Column.of(other) for name, other in neighbours.items()}
+    columns = {"amount": TextColumn.of(cells)} | {
+        name: TextColumn.of(other) for name, other in neighbours.items()
+    }
     notes = []
-    grid = Grid("f.csv", tuple(columns.values()), separator=separator)
+    grid = TextGrid("f.csv", tuple(columns.values()), separator=separator)
     return read_amounts(grid, columns, stated, notes)["amount"], [note.code for note in notes]
 
 
@@ -94,7 +96,7 @@ def test_one_stray_decimal_does_not_divide_a_column_by_a_thousand():
 
 
 def test_stored_numbers_keep_their_point_beside_text_with_a_decimal_comma():
-    column = Column.of(["1.234", "1.234,5"], np.array([True, False]))
+    column = TextColumn.of(["1.234", "1.234,5"], np.array([True, False]))
     assert number_column(column).read().values.tolist() == [1.234, 1234.5]
 
 
@@ -123,7 +125,7 @@ def test_any_written_amount_reads_back(cents, marks, negative, money):
 )
 def test_fuzzed_cells_never_crash_and_never_gain_or_lose_a_digit(cells):
     for mark in (".", ","):
-        numbers = number_column(Column.of(cells), stated=mark).read(mark)
+        numbers = number_column(TextColumn.of(cells), stated=mark).read(mark)
         assert not (numbers.is_unreadable & ~np.isnan(numbers.values)).any()
         for cell, value in zip(cells, numbers.values, strict=True):
             if not math.isnan(value) and "e" not in cell.lower():

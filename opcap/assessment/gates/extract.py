@@ -13,8 +13,7 @@ from opcap.assessment.gates.tables import extract_rows
 from opcap.config.settings import Settings
 from opcap.core.formatting import exact
 from opcap.core.wording import counted, listed
-from opcap.extracts.extract import Extract
-from opcap.extracts.reasons import UNREADABLE
+from opcap.extracts.extract import UNREADABLE, Extract
 from opcap.extracts.taxonomy import basel_names
 
 #: Keeps a share that is exactly at its limit from failing by rounding.

@@ -16,7 +16,7 @@ from opcap.extracts.headers import (
 )
 from opcap.extracts.record import Reading
 from opcap.tables.dates import DateColumn, date_column, part_of_year
-from opcap.tables.grid import Column, Mask
+from opcap.tables.grid import Mask, TextColumn
 
 #: The field that dates each kind of amount that may be booked apart from its loss.
 LATER_DATES = {
@@ -56,7 +56,7 @@ def row_dates(columns: Mapping[str, DateColumn], reading: Reading) -> RowDates:
     origin, is_out_of_order = np.full(rows, -1, np.int8), np.zeros(rows, bool)
     later, later_span, by_field = dates.copy(), 0, {}
     for field, column in columns.items():
-        by_field[field], span = _believable(column.read(reading.day_first.get(field, True)), column)
+        by_field[field], span = _plausible_dates(column.read(reading.day_first.get(field, True)), column)
         if field in DATE_FIELDS:
             values, is_needed = by_field[field], (origin < 0) & ~column.is_missing
             np.copyto(dates, values, where=is_needed)
@@ -67,12 +67,12 @@ def row_dates(columns: Mapping[str, DateColumn], reading: Reading) -> RowDates:
     return RowDates(dates, origin, is_out_of_order, by_field)
 
 
-def _without_ditto(column: Column) -> Column:
-    """A ditto mark says the same as a blank under an id."""
+def _without_ditto(column: TextColumn) -> TextColumn:
+    """The column with its ditto marks blanked, since both mean "as above" under one id."""
     is_ditto = column.matches(
         r"""^(?:"|''|〃|”|„|ditto|idem|dito|do\.?)$""", needs=r"""["'〃”„]|dit|idem|do"""
     )
-    return Column(pc.if_else(is_ditto, "", column.text)) if is_ditto.any() else column
+    return TextColumn(pc.if_else(is_ditto, "", column.text)) if is_ditto.any() else column
 
 
 def without_month_number(label: str) -> str:
@@ -81,7 +81,7 @@ def without_month_number(label: str) -> str:
     return found[2] if found and part_of_year(found[2]) == ("month", int(found[1])) else label
 
 
-def _with_month_and_day(fields: Fields, years: Column) -> Column:
+def _with_month_and_day(fields: Fields, years: TextColumn) -> TextColumn:
     """A date that is spread over columns for its year, its month and perhaps its day."""
     texts, which = fields.column("month").distinct
     # A ledger's closing periods, 13 to 16, belong to December.
@@ -89,7 +89,7 @@ def _with_month_and_day(fields: Fields, years: Column) -> Column:
         f"{min(int(text), 12):02}" if text.isdecimal() and int(text) <= 16 else without_month_number(text)
         for text in texts
     ]
-    parts = [years.text, Column.of(months)[which].text]
+    parts = [years.text, TextColumn.of(months)[which].text]
     if "day" in fields:
         days = fields.column("day")
         is_unknown = ~days.matches("[1-9]") | days.matches("^-?9{2,}$")
@@ -100,11 +100,11 @@ def _with_month_and_day(fields: Fields, years: Column) -> Column:
                 "dated at the first of its month."
             )
             fields.note("day_blank", text)
-    return Column(pc.if_else(years.is_missing(), "", pc.binary_join_element_wise(*parts, "-")))
+    return TextColumn(pc.if_else(years.is_missing(), "", pc.binary_join_element_wise(*parts, "-")))
 
 
-def _believable(dates: Dates, column: DateColumn) -> tuple[Dates, int]:
-    """Without placeholders, and without a bare year or month among full dates; and the usual span."""
+def _plausible_dates(dates: Dates, column: DateColumn) -> tuple[Dates, int]:
+    """The dates without placeholders or bare years among full dates, and the column's usual span."""
     spans = column.spans()
     usual = int(np.bincount(spans[spans >= 0], minlength=1).argmax())
     return np.where((dates < EARLIEST_DATE) | (spans > usual), np.datetime64("NaT", "D"), dates), usual

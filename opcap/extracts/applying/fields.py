@@ -12,9 +12,9 @@ from opcap.core.notes import Note
 from opcap.extracts.extract import no_labels
 from opcap.extracts.headers import numbered
 from opcap.extracts.taxonomy import relabelled
-from opcap.tables.grid import Column, Mask
+from opcap.tables.grid import Mask, TextColumn
 from opcap.tables.numbers import Mark, NumberColumn, Numbers, number_column
-from opcap.tables.table import Table
+from opcap.tables.table import TextTable
 
 Level = Literal["info", "warning", "major"]
 
@@ -23,7 +23,7 @@ Level = Literal["info", "warning", "major"]
 class Fields:
     """The position of each field that a table has, its parsed numbers, and the notes made on it."""
 
-    table: Table
+    table: TextTable
     found: dict[str, int]
     stated_mark: Mark | None = None
     notes: list[Note] = field(default_factory=list)
@@ -35,7 +35,7 @@ class Fields:
     def header(self, name: str) -> str:
         return self.table.headers[self.found[name]] if name in self.found else ""
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str) -> TextColumn:
         return self.table.columns[self.found[name]]
 
     def note(self, code: str, text: str, level: Level = "warning") -> None:
@@ -62,7 +62,7 @@ class Fields:
         if name not in self:
             return no_labels(len(self.table))
         texts, which = self.column(name).distinct
-        is_missing = Column.of(texts).is_missing()
+        is_missing = TextColumn.of(texts).is_missing()
         names = [None if missing else text for text, missing in zip(texts, is_missing, strict=True)]
         return relabelled(pd.Series(pd.Categorical.from_codes(which, range(len(texts)))), names)
 

@@ -87,7 +87,7 @@ def dated_parts(dates: RowDates, money: RowMoney) -> Iterator[tuple[str, Floats,
 
 
 def has_later_postings(dates: RowDates, money: RowMoney) -> Mask:
-    """Such a row was a loss for a time, even if it comes to nothing in the end."""
+    """The rows with a recovery or provision dated after the loss. They count even if they net to 0."""
     has_later = np.zeros(len(dates.dates), bool)
     for _, values, own in dated_parts(dates, money):
         has_later |= (np.abs(values) > 0) & (own > dates.dates)
@@ -95,7 +95,10 @@ def has_later_postings(dates: RowDates, money: RowMoney) -> Mask:
 
 
 def split_by_date(fields: Fields, rows: pd.DataFrame, dates: RowDates, money: RowMoney) -> pd.DataFrame:
-    """`rows` is indexed by position in the table. The postings of one row follow one another."""
+    """Give each separately dated recovery or provision a posting of its own.
+
+    `rows` is indexed by position in the table. The postings of one row follow one another.
+    """
     at, moved, undated = rows.index.to_numpy(), [], np.zeros(len(rows), bool)
     left = {name: rows[name].to_numpy() for name in MONEY_FIELDS}
     for field, all_values, all_dates in dated_parts(dates, money):

@@ -18,16 +18,16 @@ from opcap.extracts.headers import (
     meaning_of,
     split_header,
 )
-from opcap.tables.grid import Column, Mask, Positions
-from opcap.tables.table import Table
+from opcap.tables.grid import Mask, Positions, TextColumn
+from opcap.tables.table import TextTable
 from opcap.tables.words import fold, quoted
 
 
-def filled_cells(table: Table, rows: Positions) -> np.ndarray:
+def filled_cells(table: TextTable, rows: Positions) -> np.ndarray:
     return sum((~column[rows].equals("") for column in table.columns), np.zeros(len(rows), int))
 
 
-def are_headers(table: Table, key_positions: list[int], rows: Positions) -> Mask:
+def are_headers(table: TextTable, key_positions: list[int], rows: Positions) -> Mask:
     """The header again, or a title line that a page break repeats with it."""
     is_header = np.zeros(len(rows), bool)
     for above in table.grid.top_rows(table.header_rows)[-10:]:
@@ -36,14 +36,14 @@ def are_headers(table: Table, key_positions: list[int], rows: Positions) -> Mask
     return is_header
 
 
-def are_column_codes(table: Table, rows: Positions) -> Mask:
+def are_column_codes(table: TextTable, rows: Positions) -> Mask:
     """The row of 0010, 0020, … with which a supervisor's template follows its header."""
     cells = [cell for column in table.columns for cell in column[:1].cells() if cell]
     is_coded = len(cells) > 2 and all(re.fullmatch(r"c?0\d\d\d?", cell) for cell in cells)
     return (rows == 0) & is_coded
 
 
-def are_notes(table: Table, rows: Positions, amounts: Column, is_event: Mask) -> Mask:
+def are_notes(table: TextTable, rows: Positions, amounts: TextColumn, is_event: Mask) -> Mask:
     """Of rows with neither a date nor an amount, those that are prose or units, not a garbled event."""
     filled, first = filled_cells(table, rows), _first_cells(table, rows)
     events = np.flatnonzero(is_event)
@@ -54,12 +54,12 @@ def are_notes(table: Table, rows: Positions, amounts: Column, is_event: Mask) ->
     return is_marked | (((filled == 1) | is_wordy) & ~are_unsplit(table, rows))
 
 
-def are_unsplit(table: Table, rows: Positions) -> Mask:
+def are_unsplit(table: TextTable, rows: Positions) -> Mask:
     """Events written with another separator, which therefore sit whole in one cell."""
     return _first_cells(table, rows).matches(r"\d[-/.]\d.*[;|\t,][^ ]*\d|\d[;|\t].*\d[-/.]\d")
 
 
-def are_split_amounts(table: Table, position: int) -> Mask:
+def are_split_amounts(table: TextTable, position: int) -> Mask:
     """An unquoted 1,234.56 that spilt into a spare column, so that its line is not overlong."""
     grid, spare = table.grid, position + 1
     if grid.separator != "," or not table.header_rows or spare == len(table.columns):
@@ -79,19 +79,21 @@ def are_split_amounts(table: Table, position: int) -> Mask:
     return is_split & ~has_own_figures
 
 
-def _first_cells(table: Table, rows: Positions) -> Column:
+def _first_cells(table: TextTable, rows: Positions) -> TextColumn:
     """The leftmost cell of each row that is not blank."""
     text = table.columns[-1][rows].text
     for column in reversed(table.columns[:-1]):
         cells = column[rows].text
         text = pc.if_else(pc.equal(cells, ""), text, cells)
-    return Column(text)
+    return TextColumn(text)
 
 
 _MOST_EXAMINED = 5_000
 
 
-def other_headers(table: Table, found: Mapping[str, int], has_neither: Mask) -> dict[int, tuple[str, ...]]:
+def other_headers(
+    table: TextTable, found: Mapping[str, int], has_neither: Mask
+) -> dict[int, tuple[str, ...]]:
     """Of rows with neither a date nor an amount, those that head a table, in other words than the first."""
     rows = np.flatnonzero(has_neither)
     for fields in (DATE_FIELDS, LOSS_FIELDS):
@@ -104,7 +106,7 @@ def other_headers(table: Table, found: Mapping[str, int], has_neither: Mask) -> 
 
 
 def are_in_summary(
-    table: Table,
+    table: TextTable,
     found: Mapping[str, int],
     headers: dict[int, tuple[str, ...]],
     amounts: Floats,
@@ -140,7 +142,7 @@ def _is_header(line: tuple[str, ...]) -> bool:
     return has_money and bool(meanings & {*DATE_FIELDS, "period", "year"})
 
 
-def _has_same_columns(table: Table, found: Mapping[str, int], line: tuple[str, ...]) -> bool:
+def _has_same_columns(table: TextTable, found: Mapping[str, int], line: tuple[str, ...]) -> bool:
     """The header again in another language or case, with the same currency and unit."""
 
     def sense(header: str) -> tuple[str, str | None, bool]:

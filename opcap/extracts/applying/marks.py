@@ -8,11 +8,11 @@ from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.extracts import labels
 from opcap.extracts.applying.fields import Fields
-from opcap.extracts.reasons import Reason
+from opcap.extracts.extract import Reason
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.taxonomy import UNDIVIDED, basel_name, label_key
-from opcap.tables.grid import Column, Mask
-from opcap.tables.table import Table
+from opcap.tables.grid import Mask, TextColumn
+from opcap.tables.table import TextTable
 from opcap.tables.words import quoted, spellings, words
 
 
@@ -36,7 +36,7 @@ def filtered_rows(fields: Fields, settings: ExtractSettings) -> tuple[Mask, set[
         keys = list(map(key, texts))
         values = _values(wanted, set(keys), key)
         is_named = np.isin(keys, [key(value) for value in values])
-        is_named |= Column.of(texts).is_missing() & ("" in values)
+        is_named |= TextColumn.of(texts).is_missing() & ("" in values)
         is_out |= is_named[which] == is_negated
         listed |= set() if is_negated else {position}
         if unseen := [value for value in values if value and key(value) not in keys]:
@@ -48,7 +48,7 @@ def filtered_rows(fields: Fields, settings: ExtractSettings) -> tuple[Mask, set[
     return is_out, listed
 
 
-def _position(table: Table, name: str) -> int:
+def _position(table: TextTable, name: str) -> int:
     positions = table.positions_of(name)
     if not positions:
         raise InputError(

@@ -31,7 +31,7 @@ MONEY_FIELDS = ("amount", "gross_loss", "recovery", "insurance_recovery", "provi
 
 @dataclass(frozen=True)
 class RowMoney:
-    """With the sign that the file gives its losses. NaN where a row has none."""
+    """Each row's amounts, with the sign that the file gives its losses. NaN where a row has none."""
 
     #: The gross loss less direct recoveries.
     amount: Floats
@@ -95,7 +95,7 @@ def _warn_without_ids(fields: Fields, name: str, rows: str) -> None:
 
 
 def _by_kind(fields: Fields, money: RowMoney, kinds: dict[str, Mask], sign: float) -> RowMoney:
-    """A ledger with one amount a row, where a label says what it is. Reductions come with either sign."""
+    """Move each amount to the field that its row's label names. Reductions may come with either sign."""
     amount, gross, recovery, insurance, provision = (np.array(getattr(money, name)) for name in MONEY_FIELDS)
     for kind, rows in kinds.items():
         if kind in ("recovery", "insurance"):

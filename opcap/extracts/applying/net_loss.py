@@ -15,7 +15,7 @@ from opcap.tables.numbers import Numbers
 
 
 @dataclass(frozen=True)
-class Amounts:
+class MoneyColumns:
     """A table's columns of money, all turned to the sign of its losses, before any is added to another."""
 
     net: Numbers
@@ -38,7 +38,7 @@ class Amounts:
         return sum_known(*columns) if columns else np.broadcast_to(np.nan, len(self.provision))
 
 
-def read_amounts(fields: Fields, reading: Reading) -> Amounts:
+def read_amounts(fields: Fields, reading: Reading) -> MoneyColumns:
     def read(name: str) -> Numbers:
         return fields.numbers(name, reading.decimal_marks.get(name))
 
@@ -68,14 +68,14 @@ def read_amounts(fields: Fields, reading: Reading) -> Amounts:
     if "provision" in fields:
         turn = sign * (np.sign(np.nansum(provision)) or sign)
         provision = np.where(np.abs(provision) > 0, provision * turn, np.nan)
-    amounts = Amounts(net, gross, provision, parts)
+    amounts = MoneyColumns(net, gross, provision, parts)
     if reading.recovery_includes_insurance and "recovery" in parts:
         direct = parts["recovery"].values - np.nan_to_num(amounts.insured)
         parts["recovery"] = replace(parts["recovery"], values=direct)
     return amounts
 
 
-def provision_rows(fields: Fields, amounts: Amounts) -> tuple[Floats, Mask, Mask]:
+def provision_rows(fields: Fields, amounts: MoneyColumns) -> tuple[Floats, Mask, Mask]:
     """Each row's loss; the rows that have only a provision; and those whose net loss holds theirs."""
     net, gross, back = amounts.net.values, amounts.gross.values, np.nan_to_num(amounts.direct)
     loss = np.where(np.isnan(gross), net + back, gross)
@@ -85,7 +85,7 @@ def provision_rows(fields: Fields, amounts: Amounts) -> tuple[Floats, Mask, Mask
     return loss, ~np.isnan(amounts.provision) & ~(np.abs(loss) > 0), is_in_net
 
 
-def with_provisions(fields: Fields, amounts: Amounts, reading: Reading) -> Amounts:
+def with_provisions(fields: Fields, amounts: MoneyColumns, reading: Reading) -> MoneyColumns:
     """A provision counts when it is booked, so it is added to the loss unless the loss includes it."""
     if "provision" not in fields:
         return amounts
@@ -102,7 +102,7 @@ def with_provisions(fields: Fields, amounts: Amounts, reading: Reading) -> Amoun
     return replace(amounts, net=replace(amounts.net, values=net), gross=replace(amounts.gross, values=gross))
 
 
-def net_loss(fields: Fields, amounts: Amounts, reading: Reading) -> tuple[Floats, Mask]:
+def net_loss(fields: Fields, amounts: MoneyColumns, reading: Reading) -> tuple[Floats, Mask]:
     """The amount where there is one, else the gross loss less direct recoveries; and the unreadable rows."""
     net, gross, direct, insured = amounts.net, amounts.gross, amounts.direct, amounts.insured
     derived, is_unreadable = gross.values, gross.is_unreadable
@@ -157,7 +157,7 @@ def _before_insurance(
     return np.where(is_net_of_insurance, derived, net)
 
 
-def may_be_gross(fields: Fields, amounts: Amounts, reading: Reading) -> bool:
+def may_be_gross(fields: Fields, amounts: MoneyColumns, reading: Reading) -> bool:
     """An amount that stands beside recoveries, while nothing says whether it is before or after them."""
     if "recovery" not in fields or "gross_loss" in {*fields.found, *reading.stated_columns}:
         return False
@@ -173,7 +173,7 @@ def insured_rows(fields: Fields, amount: Floats, insured: Floats) -> Mask:
     return is_insured
 
 
-def _without_gross(fields: Fields, amounts: Amounts, reading: Reading) -> Floats:
+def _without_gross(fields: Fields, amounts: MoneyColumns, reading: Reading) -> Floats:
     amount, header = amounts.net.values, fields.header("amount")
     if may_be_gross(fields, amounts, reading):
         text = (
@@ -198,7 +198,7 @@ def signed(values: Floats, sign: float) -> Floats:
 
 
 def sum_known(*columns: Floats) -> Floats:
-    """Missing only where all are."""
+    """The sum of the columns, which is missing only where all of them are."""
     if len(columns) == 1:
         return columns[0]
     return np.where(np.isnan(columns).all(axis=0), np.nan, np.nansum(columns, axis=0))

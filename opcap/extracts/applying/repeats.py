@@ -11,8 +11,8 @@ from opcap.extracts.applying.fields import Fields
 from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS, first_position, says
 from opcap.extracts.record import Reading
 from opcap.tables.dates import date_column
-from opcap.tables.grid import Column, Mask, Positions
-from opcap.tables.table import Table
+from opcap.tables.grid import Mask, Positions, TextColumn
+from opcap.tables.table import TextTable
 from opcap.tables.words import quoted
 
 #: Of the events with several rows, the share whose rows must all have one amount for that to be the file's
@@ -26,7 +26,7 @@ def booked_losses(rows: pd.DataFrame) -> Floats:
     return np.nan_to_num(rows["amount"].to_numpy()) + np.nan_to_num(rows["recovery"].to_numpy())
 
 
-def are_exact_repeats(table: Table, rows: Positions) -> Mask:
+def are_exact_repeats(table: TextTable, rows: Positions) -> Mask:
     """Those that equal an earlier one in every column, whether it is read or not."""
     alike, group = np.arange(len(rows)), np.zeros(len(rows), np.int64)
     for column in table.columns:
@@ -96,7 +96,7 @@ def repeat_their_amount(fields: Fields, rows: pd.DataFrame, reading: Reading) ->
         if (differs := _differ(column, positions[is_later], positions[first[is_later]])).any()
     }
     amount = table.headers[first_position(found, LOSS_FIELDS)]
-    is_numbered = any(_numbers_postings(table, at) for at in differing)
+    is_numbered = any(_is_posting_number(table, at) for at in differing)
     if reading.repeated_amounts == "once":
         is_repeat = is_later & (is_same_day | (copies == size))
     else:
@@ -156,11 +156,11 @@ def partly_void(name: str, rows: pd.DataFrame, is_void: Mask, is_accepted: Mask)
     return [Note("event_partly_cancelled", text, "major")]
 
 
-def _differ(column: Column, rows: Positions, firsts: Positions) -> Mask:
+def _differ(column: TextColumn, rows: Positions, firsts: Positions) -> Mask:
     return pc.not_equal(column.text.take(rows), column.text.take(firsts)).to_numpy()
 
 
-def _numbers_postings(table: Table, position: int) -> bool:
+def _is_posting_number(table: TextTable, position: int) -> bool:
     """An entry or document number, which shows that each row was booked by itself."""
     if not says(table.headers[position], "posting"):
         return False

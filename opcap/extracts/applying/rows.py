@@ -31,17 +31,16 @@ from opcap.extracts.applying.repeats import (
     partly_void,
     repeat_their_amount,
 )
-from opcap.extracts.applying.totals import are_no_ids, are_totals, doubtful_totals
-from opcap.extracts.extract import CELL_SEPARATOR, POSTING_TYPES
+from opcap.extracts.applying.totals import are_missing_ids, are_totals, doubtful_totals
+from opcap.extracts.extract import CELL_SEPARATOR, NO_LOSS, POSTING_TYPES, UNREADABLE, Reason
 from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS, first_position
-from opcap.extracts.reasons import NO_LOSS, UNREADABLE, Reason
 from opcap.extracts.record import Reading
 from opcap.extracts.settings import ExtractSettings
 from opcap.tables.bulk import may_repeat
 from opcap.tables.dates import DateColumn
-from opcap.tables.grid import Column, Mask, Positions
+from opcap.tables.grid import Mask, Positions, TextColumn
 from opcap.tables.numbers import number_column
-from opcap.tables.table import Table
+from opcap.tables.table import TextTable
 
 _REASONS = list(Reason)
 _ACCEPTED, _EMPTY = -1, -2
@@ -167,7 +166,7 @@ def classify_rows(
     return ClassifiedRows(postings, set_aside, int((dates.is_out_of_order & is_accepted).sum()), headers)
 
 
-def _duplicates(table: Table, rows: pd.DataFrame, reading: Reading) -> Mask:
+def _duplicates(table: TextTable, rows: pd.DataFrame, reading: Reading) -> Mask:
     is_repeat = are_exact_repeats(table, rows.index.to_numpy())
     return is_repeat & ~are_rebookings(rows, reading.sign, is_repeat)
 
@@ -180,7 +179,7 @@ def _weights(fields: Fields) -> tuple[Floats, Mask]:
     return weights.values, weights.is_unreadable | (weights.values <= 0)
 
 
-def _layout(table: Table, found: Mapping[str, int], dates: RowDates, money: RowMoney) -> _Verdicts:
+def _layout(table: TextTable, found: Mapping[str, int], dates: RowDates, money: RowMoney) -> _Verdicts:
     """The verdicts on rows that are no events at all, or whose cells have shifted."""
     verdicts = _Verdicts(len(table))
     has_date = ~np.isnat(dates.dates)
@@ -260,7 +259,7 @@ def _texts(fields: Fields, others: list[int]) -> tuple[pd.Series, dict[str, pd.S
     return _event_ids(table, found), texts
 
 
-def _event_ids(table: Table, found: Mapping[str, int]) -> pd.Series:
+def _event_ids(table: TextTable, found: Mapping[str, int]) -> pd.Series:
     if "event_id" not in found:
         return pd.Series(index=range(len(table)), dtype="str")
     column = table.columns[found["event_id"]]
@@ -271,16 +270,16 @@ def _event_ids(table: Table, found: Mapping[str, int]) -> pd.Series:
             f'"{column.text[row]}", so different events would be merged. Export the ids as text, or give '
             '--column "event_id=" to treat every row as an event.'
         )
-    return _as_series(column, are_no_ids(column))
+    return _as_series(column, are_missing_ids(column))
 
 
-def _as_series(column: Column, is_missing: Mask) -> pd.Series:
+def _as_series(column: TextColumn, is_missing: Mask) -> pd.Series:
     text = pc.if_else(is_missing, None, column.text) if is_missing.any() else column.text
     return pd.Series(pd.array(text, dtype="str"))
 
 
 def _note_date_fallbacks(
-    table: Table, found: Mapping[str, int], origin: np.ndarray, notes: list[Note]
+    table: TextTable, found: Mapping[str, int], origin: np.ndarray, notes: list[Note]
 ) -> None:
     for rank, field in enumerate(DATE_FIELDS[1:], 1):
         if count := int((origin == rank).sum()):
@@ -291,7 +290,7 @@ def _note_date_fallbacks(
             notes.append(Note("date_fallback", text, "warning" if count < len(origin) else "info"))
 
 
-def _details(table: Table, found: Mapping[str, int], rows: Positions, verdicts: _Verdicts) -> pd.Series:
+def _details(table: TextTable, found: Mapping[str, int], rows: Positions, verdicts: _Verdicts) -> pd.Series:
     """The cells that explain each row: the fields that are read, or the whole of a row that is no event."""
     fields = [field for field in ("event_id", *DATE_FIELDS, *MONEY_FIELDS, *_TELLING) if field in found]
     parts = []
@@ -307,7 +306,7 @@ def _details(table: Table, found: Mapping[str, int], rows: Positions, verdicts: 
 
 
 def _unreadable_money(
-    table: Table, found: Mapping[str, int], amounts: Floats, rows: Positions, is_unreadable: Mask
+    table: TextTable, found: Mapping[str, int], amounts: Floats, rows: Positions, is_unreadable: Mask
 ) -> Floats:
     """The size of the amount on unreadable rows; where it is the amount that failed, going by its digits."""
     money = np.where(is_unreadable, np.abs(amounts[rows]), 0)
@@ -317,7 +316,7 @@ def _unreadable_money(
     whole = pc.replace_substring_regex(
         pc.replace_substring_regex(first_number, r"[.,]\d\d? *$", ""), r"\D", ""
     )
-    scale = np.where(Column(text).matches(r"\d ?(?:k|thousand|mil)\b"), 1e3, 1.0)
-    scale[Column(text).matches(r"\d ?(?:m|mm|mn|mio|mill\w*|bn)\b")] = 1e6
+    scale = np.where(TextColumn(text).matches(r"\d ?(?:k|thousand|mil)\b"), 1e3, 1.0)
+    scale[TextColumn(text).matches(r"\d ?(?:m|mm|mn|mio|mill\w*|bn)\b")] = 1e6
     money[unknown] = pc.utf8_slice_codeunits(whole, 0, 18).cast("float64").to_numpy() * scale
     return money

@@ -10,8 +10,8 @@ from opcap.core.arrays import Floats
 from opcap.core.notes import Note
 from opcap.extracts.headers import DATE_FIELDS, header_list, unread_positions
 from opcap.tables.bulk import may_have_words
-from opcap.tables.grid import Column, Mask, Positions
-from opcap.tables.table import Table
+from opcap.tables.grid import Mask, Positions, TextColumn
+from opcap.tables.table import TextTable
 from opcap.tables.words import quoted
 
 _TOTAL = header_list("rows")["total"]
@@ -25,18 +25,18 @@ _FEWEST_SUMMED = 8
 _PLACEHOLDER = r"[0.,-]+|-1|9{5,}|x{2,}|[?*#_=]+|#N/A|tbd|tbc|unknown|pending|sin id|\(blank\)|dummy"
 
 
-def are_no_ids(column: Column) -> Mask:
-    """Blank, or something that stands in for an id: 0, 99999, TBD."""
+def are_missing_ids(column: TextColumn) -> Mask:
+    """The cells that are blank or hold a placeholder for an id, such as 0, 99999 or TBD."""
     is_missing = column.is_missing()
     # Only an id that starts like one of these can be one, and most columns have none.
     starts = pc.utf8_slice_codeunits(column.text, 0, 1)
-    if not Column(pa.chunked_array([pc.unique(starts)])).matches(r"[-09.,x?*#_=tups(d]").any():
+    if not TextColumn(pa.chunked_array([pc.unique(starts)])).matches(r"[-09.,x?*#_=tups(d]").any():
         return is_missing
     return is_missing | column.matches(f"^(?:{_PLACEHOLDER})$")
 
 
-def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date: Mask) -> Mask:
-    """A total says so where an id, a date or a label should be, or looks odd and is the sum of other rows."""
+def are_totals(table: TextTable, found: Mapping[str, int], amounts: Floats, has_date: Mask) -> Mask:
+    """The total rows: those labelled as totals, and those that look unusual and add up other rows."""
     has_money = ~np.isnan(amounts)
     if not has_money.any():
         return has_money
@@ -76,14 +76,14 @@ def are_totals(table: Table, found: Mapping[str, int], amounts: Floats, has_date
     return _with_sums(amounts, is_total, is_hinted, is_odd, may_lead=False)
 
 
-def _placeholder_subtotals(table: Table, found: Mapping[str, int], amounts: Floats) -> Mask:
+def _placeholder_subtotals(table: TextTable, found: Mapping[str, int], amounts: Floats) -> Mask:
     """Among rows with ids, those without one that add up, to the cent, the rows above or below them."""
     is_total = np.zeros(len(table), bool)
     if "event_id" not in found:
         return is_total
     ids = table.columns[found["event_id"]]
     has_money = ~np.isnan(amounts)
-    rows = np.flatnonzero((are_no_ids(ids) | ids.equals("9999") | ids.equals("999")) & has_money)
+    rows = np.flatnonzero((are_missing_ids(ids) | ids.equals("9999") | ids.equals("999")) & has_money)
     if not 0 < len(rows) < 0.6 * has_money.sum():
         return is_total
     is_event = has_money.copy()
@@ -149,7 +149,7 @@ def _with_sums(amounts: Floats, is_marked: Mask, is_hinted: Mask, is_odd: Mask, 
     return is_total
 
 
-def _marked_totals(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
+def _marked_totals(table: TextTable, found: Mapping[str, int]) -> tuple[Mask, Mask]:
     """Rows whose id or label is a word for a total, and rows where those or the first cell mention one."""
     is_total, is_hinted = np.zeros(len(table), bool), np.zeros(len(table), bool)
     keys = {found[field] for field in ("event_id", "business_line", "event_type") if field in found}
@@ -157,7 +157,7 @@ def _marked_totals(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
         column, is_id = table.columns[position], position == found.get("event_id")
         if position in keys and not is_id:
             labels, which = column.distinct
-            rows: Positions = np.flatnonzero(Column.of(labels).matches(_MENTIONS).take(which))
+            rows: Positions = np.flatnonzero(TextColumn.of(labels).matches(_MENTIONS).take(which))
         else:
             rows = _worded(column)
         is_hinted[rows] = True
@@ -167,11 +167,11 @@ def _marked_totals(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
     return is_total, is_hinted
 
 
-def _described(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
+def _described(table: TextTable, found: Mapping[str, int]) -> tuple[Mask, Mask]:
     """Of rows without an id: a ledger's balances, and those that mention a total in a column not read."""
     is_balance, is_described = np.zeros(len(table), bool), np.zeros(len(table), bool)
     ids = found.get("event_id")
-    rows = np.arange(len(table)) if ids is None else np.flatnonzero(are_no_ids(table.columns[ids]))
+    rows = np.arange(len(table)) if ids is None else np.flatnonzero(are_missing_ids(table.columns[ids]))
     for position in _prose_positions(table, found):
         cells = table.columns[position] if ids is None else table.columns[position][rows]
         worded = _worded(cells)
@@ -184,18 +184,18 @@ def _described(table: Table, found: Mapping[str, int]) -> tuple[Mask, Mask]:
     return is_balance, is_described
 
 
-def _prose_positions(table: Table, found: Mapping[str, int]) -> list[int]:
+def _prose_positions(table: TextTable, found: Mapping[str, int]) -> list[int]:
     fields = ("description", "status", "posting_kind", "loss_type", "legal_entity")
     return unread_positions(table, {field: at for field, at in found.items() if field not in fields})
 
 
-def _worded(column: Column) -> Positions:
+def _worded(column: TextColumn) -> Positions:
     if not may_have_words(column.text):
         return np.zeros(0, int)
     return np.flatnonzero(column.matches(f"{_MENTIONS}|{_ONLY_A_BALANCE}", needs=f"{_TOTAL}|{_BALANCE}"))
 
 
-def doubtful_totals(table: Table, found: Mapping[str, int], amounts: Floats) -> list[Note]:
+def doubtful_totals(table: TextTable, found: Mapping[str, int], amounts: Floats) -> list[Note]:
     """Warn if the largest loss is called a balance, or has no id and is called a total."""
     row = int(np.nan_to_num(np.abs(amounts)).argmax())
     words = _ONLY_A_BALANCE
@@ -213,8 +213,8 @@ def doubtful_totals(table: Table, found: Mapping[str, int], amounts: Floats) -> 
     return []
 
 
-def _have_ids(table: Table, found: Mapping[str, int], rows: Positions) -> Mask:
+def _have_ids(table: TextTable, found: Mapping[str, int], rows: Positions) -> Mask:
     if "event_id" not in found:
         return np.zeros(len(rows), bool)
     ids = table.columns[found["event_id"]][rows]
-    return ids.matches(r"\d") & ~ids.matches(_MENTIONS) & ~are_no_ids(ids)
+    return ids.matches(r"\d") & ~ids.matches(_MENTIONS) & ~are_missing_ids(ids)

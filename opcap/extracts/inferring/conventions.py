@@ -15,7 +15,7 @@ from opcap.core.errors import InputError
 from opcap.extracts.applying import net_loss
 from opcap.extracts.applying.fields import Fields
 from opcap.extracts.applying.money import posting_kinds
-from opcap.extracts.applying.net_loss import Amounts, are_equal
+from opcap.extracts.applying.net_loss import MoneyColumns, are_equal
 from opcap.extracts.combining import is_among
 from opcap.extracts.headers import says
 from opcap.extracts.inferring.units import declared_unit, note_unit
@@ -217,7 +217,7 @@ class Conventions:
         return is_after
 
 
-def _insurance_evidence(fields: Fields, amounts: Amounts) -> tuple[bool, bool]:
+def _insurance_evidence(fields: Fields, amounts: MoneyColumns) -> tuple[bool, bool]:
     """Whether any row depends on the answer, and whether any shows that the amount is after insurance."""
     net, gross, insured = amounts.net.values, amounts.gross.values, amounts.insured
     is_insured = net_loss.insured_rows(fields, net, insured)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from opcap.core.notes import Note
 from opcap.extracts.headers import LOSS_FIELDS, split_header
-from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile
+from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile
 from opcap.tables.currencies import SHARED_SIGNS, currency_named, rough_rates
 
 #: How far, as a log ratio, the rates of one currency usually lie from their median over the years.
@@ -20,8 +20,8 @@ _WORD_WEIGHT = 0.5
 class Conversion:
     """Two columns that differ by a rate which depends on the row's currency."""
 
-    original: Profile
-    converted: Profile
+    original: ColumnProfile
+    converted: ColumnProfile
     into: str | None
     #: How much better this way round fits than the other.
     lead: float
@@ -31,7 +31,9 @@ class Conversion:
         return self.lead >= 0.8 * _WORD_WEIGHT
 
 
-def conversion_between(one: Profile, other: Profile, currencies: Profile) -> Conversion | None:
+def conversion_between(
+    one: ColumnProfile, other: ColumnProfile, currencies: ColumnProfile
+) -> Conversion | None:
     texts, which = currencies.sample.distinct
     codes = np.array([_code(text) for text in texts], object)[which]
     is_both = (one.sizes > 0) & (other.sizes > 0)
@@ -84,13 +86,16 @@ def _code(label: str) -> str:
     return SHARED_SIGNS[code][0] if code in SHARED_SIGNS else code
 
 
-def _converted_by_header(column: Profile) -> int:
-    """ "Local currency" is the subsidiary's to some, and the bank's own to others, so LCY says nothing."""
+def _converted_by_header(column: ColumnProfile) -> int:
+    """1 if the header calls the column converted, −1 if original, else 0.
+
+    "Local currency" is the subsidiary's to some, and the bank's own to others, so LCY says nothing.
+    """
     is_converted = split_header(column.header).currency or column.says("converted")
     return int(bool(is_converted) and "lcy" not in column.header.lower()) - column.says("original")
 
 
-def find_conversion(matching: Matching) -> None:
+def find_conversion(matching: ColumnMatching) -> None:
     """If the amount is another column converted, the currency column describes that other one."""
     amount, currencies = matching.first(*LOSS_FIELDS), matching.first("currency")
     if not amount or not currencies:
@@ -116,8 +121,8 @@ def find_conversion(matching: Matching) -> None:
     return None
 
 
-def _grows_with_rate(amount: Profile, currencies: Profile) -> bool:
-    """Amounts in yen are far larger than those in euros, unless they have been converted."""
+def _grows_with_rate(amount: ColumnProfile, currencies: ColumnProfile) -> bool:
+    """Whether amounts are larger in weaker currencies, as they are before conversion."""
     texts, which = currencies.sample.distinct
     rates = np.log([rough_rates().get(_code(text), np.nan) for text in texts])[which]
     is_known = (amount.sizes > 0) & ~np.isnan(rates)
@@ -126,14 +131,16 @@ def _grows_with_rate(amount: Profile, currencies: Profile) -> bool:
     return bool(np.polyfit(rates[is_known], np.log(amount.sizes[is_known]), 1)[0] > 0.6)
 
 
-def _apply(matching: Matching, found: Conversion, amount: Profile, currencies: Profile) -> None:
+def _apply(
+    matching: ColumnMatching, found: Conversion, amount: ColumnProfile, currencies: ColumnProfile
+) -> None:
     if found.original is amount:
         matching.remarks[found.converted.position] = f'it is "{amount.header}" converted'
         if not found.is_certain:
             because = (
                 f'it is "{amount.header}" times a rate, and either could be the one in "{currencies.header}"'
             )
-            matching.doubt("original_amount", found.converted, because)
+            matching.warn_unread("original_amount", found.converted, because)
         return
     if matching.found.get("gross_loss") == found.original.position:
         for field in ("gross_loss", "recovery"):
@@ -147,7 +154,7 @@ def _apply(matching: Matching, found: Conversion, amount: Profile, currencies: P
     matching.converted_into = found.into
 
 
-def _leave_unread(matching: Matching, amount: Profile, currencies: Profile) -> None:
+def _leave_unread(matching: ColumnMatching, amount: ColumnProfile, currencies: ColumnProfile) -> None:
     del matching.found["currency"]
     matching.declined.add("currency")
     matching.remarks[currencies.position] = f'"{amount.header}" is already converted'

@@ -4,7 +4,7 @@ import re
 
 from opcap.extracts.applying.dates import without_month_number
 from opcap.extracts.headers import DATE_FIELDS, has_word
-from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile, without_copies
+from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile, without_copies
 from opcap.tables.dates import part_of_year
 from opcap.tables.words import words
 
@@ -12,7 +12,7 @@ from opcap.tables.words import words
 _LATER_DATES = {"insurance": "insurance_date", "recovery": "recovery_date", "provision": "provision_date"}
 
 
-def find_dates(matching: Matching) -> None:
+def find_dates(matching: ColumnMatching) -> None:
     for idea, field in _LATER_DATES.items():
         dated = (
             [one for one in matching.unread() if _is_date_of(one, idea)] if matching.is_open(field) else []
@@ -24,14 +24,14 @@ def find_dates(matching: Matching) -> None:
             for number, column in enumerate(dated[:9], 1):
                 matching.found[field if number == 1 else f"{field}_{number}"] = column.position
         elif dated:
-            raise matching.rivalry(field, dated)
+            raise matching.ambiguity_error(field, dated)
     if not matching.first(*DATE_FIELDS) and "date" not in matching.stated:
         _find_date(matching)
     if (date := matching.first(*DATE_FIELDS)) and date.date_span == "year":
         _find_month_and_day(matching, date)
 
 
-def _is_date_of(column: Profile, idea: str) -> bool:
+def _is_date_of(column: ColumnProfile, idea: str) -> bool:
     if not column.says(idea) or column.says("unbooked") or has_word(column.header, "doubts", "date"):
         return False
     if idea == "insurance" and re.search(r"(?i)non.?insur|claim|notif|expir|start", column.header):
@@ -39,7 +39,7 @@ def _is_date_of(column: Profile, idea: str) -> bool:
     return column.is_dates or (has_word(column.header, "hints", "date") and column.date_span == "day")
 
 
-def _find_date(matching: Matching) -> None:
+def _find_date(matching: ColumnMatching) -> None:
     unread = [one for one in matching.unread() if not has_word(one.header, "doubts", "date")]
     pools = [
         (one for one in unread if has_word(one.header, "hints", "date") and one.date_span),
@@ -55,7 +55,7 @@ def _find_date(matching: Matching) -> None:
         pools.append(one for one in unread if one.date_span == "year" and any(map(_names_months, unread)))
     for pool in pools:
         if len(candidates := without_copies(list(pool))) > 1:
-            raise matching.rivalry("date", candidates)
+            raise matching.ambiguity_error("date", candidates)
         if candidates:
             return matching.read(
                 "date", candidates[0], "it is the only column that looks like one", "warning"
@@ -63,25 +63,25 @@ def _find_date(matching: Matching) -> None:
     return None
 
 
-def _names_months(column: Profile) -> bool:
-    """Or quarters."""
+def _names_months(column: ColumnProfile) -> bool:
+    """Whether the column holds the names of months or quarters."""
     return (
         len(column.labels) < 40
         and column.share([one for one in column.labels if part_of_year(without_month_number(one))]) >= 0.8
     )
 
 
-def _numbers_up_to(column: Profile, most: int) -> bool:
+def _numbers_up_to(column: ColumnProfile, most: int) -> bool:
     return (
         column.share([one for one in column.labels if re.fullmatch(r"\d{1,3}", one) and 0 < int(one) <= most])
         >= 0.8
     )
 
 
-def _find_month_and_day(matching: Matching, year: Profile) -> None:
-    """Of several, the one whose header is most like the year's, and then the nearest."""
+def _find_month_and_day(matching: ColumnMatching, year: ColumnProfile) -> None:
+    """Find the month and day that complete a year: the nearest of those with the most similar header."""
 
-    def nearest(columns: list[Profile]) -> Profile:
+    def nearest(columns: list[ColumnProfile]) -> ColumnProfile:
         shared = set(words(year.header))
         return min(
             columns,
@@ -97,7 +97,7 @@ def _find_month_and_day(matching: Matching, year: Profile) -> None:
             matching.found["month"] = nearest(finest).position
             matching.remarks[matching.found["month"]] = f'it completes "{year.header}"'
         elif unreadable := [one for one in called if 4 < len(one.labels) <= 16]:
-            matching.doubt(
+            matching.warn_unread(
                 "month", unreadable[0], "it may hold the months, without which losses are dated by year"
             )
     days = [one for one in matching.unread() if one.says("day") and _numbers_up_to(one, 31)]
@@ -105,7 +105,7 @@ def _find_month_and_day(matching: Matching, year: Profile) -> None:
         matching.found["day"] = nearest(days).position
 
 
-def _says_quarter(column: Profile) -> bool:
+def _says_quarter(column: ColumnProfile) -> bool:
     return bool(re.search(r"(?i)quart|trimes", column.header)) or (
         sum(column.labels.values()) > 20
         and set(column.labels) <= set("1234")

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from opcap.core.notes import Note
 from opcap.core.wording import counted
 from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS
-from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile
+from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile
 from opcap.tables.bulk import may_repeat
 from opcap.tables.grid import Positions
 from opcap.tables.words import words
@@ -21,7 +21,7 @@ _MOST_ROWS_EACH = 8
 _COMPARED_ROWS = 20_000
 
 
-def is_id_column(matching: Matching, column: Profile) -> bool:
+def is_id_column(matching: ColumnMatching, column: ColumnProfile) -> bool:
     """False for a column with a header such as "Reference" or "No. of claim" that holds links or counts."""
     if not len(column.filled) or re.search(r"\b(id|key)\b", " ".join(words(column.header))):
         return True
@@ -41,7 +41,7 @@ def is_id_column(matching: Matching, column: Profile) -> bool:
     return False
 
 
-def find_event_id(matching: Matching) -> None:
+def find_event_id(matching: ColumnMatching) -> None:
     """Rows are merged only by a column that behaves like an id, and that no unique id contradicts."""
     known = matching.first("event_id")
     if "event_id" not in matching.stated:
@@ -51,7 +51,7 @@ def find_event_id(matching: Matching) -> None:
     _find_amount_of_each_row(matching)
 
 
-def _choose(matching: Matching, known: Profile | None, candidates: list[Profile]) -> None:
+def _choose(matching: ColumnMatching, known: ColumnProfile | None, candidates: list[ColumnProfile]) -> None:
     unique = [one for one in candidates if not _repeats(one).any() and not one.says("posting")]
     of_events = [one for one in unique if one.says("event") and one.says("identifier")]
     # "ID" or "Reference" may number the postings, where "Event ID" does not.
@@ -79,7 +79,7 @@ def _choose(matching: Matching, known: Profile | None, candidates: list[Profile]
         is_varied = distinct >= 0.3 * filled and column.filled.matches(".{5}").all()
         is_coded = (is_varied or is_together) and (not column.is_numeric or is_named)
         if is_of_events or (not is_firm and (is_close or (is_coded and not known))):
-            matching.doubt("event_id", column, because)
+            matching.warn_unread("event_id", column, because)
             break
     if not known and len(of_events) == 1:
         because = "its header speaks of events, and each row has its own"
@@ -87,7 +87,7 @@ def _choose(matching: Matching, known: Profile | None, candidates: list[Profile]
     return None
 
 
-def _is_quantity(column: Profile) -> bool:
+def _is_quantity(column: ColumnProfile) -> bool:
     """Whole numbers that count or measure: short, repeated in scattered rows, and in no order.
 
     The numbers of events have one length, or rise through the file, or repeat in neighbouring rows.
@@ -105,7 +105,7 @@ def _is_quantity(column: Profile) -> bool:
     return bool(abs(order) < 0.9 and (values.diff() == 0).sum() < 0.8 * is_repeat.sum())
 
 
-def _looks_like_ids(column: Profile) -> bool:
+def _looks_like_ids(column: ColumnProfile) -> bool:
     cells = column.filled
     if len(cells) < 3 or column.says("other_thing") or column.is_flag or column.is_dates:
         return False
@@ -126,12 +126,12 @@ def _looks_like_ids(column: Profile) -> bool:
     return is_whole and not column.is_rating and not is_amount
 
 
-def _repeats(column: Profile) -> np.ndarray:
+def _repeats(column: ColumnProfile) -> np.ndarray:
     is_repeat = may_repeat(column.column.text) & ~column.column.is_missing() & ~column.column.equals("0")
     return is_repeat & ~column.column.equals(column.header)
 
 
-def _are_close_in_time(matching: Matching, column: Profile, rows: Positions) -> bool:
+def _are_close_in_time(matching: ColumnMatching, column: ColumnProfile, rows: Positions) -> bool:
     """Rows that share a value lie far closer together than rows do in general, but it is no week or batch."""
     date = matching.first(*DATE_FIELDS)
     if not date or len(date.rows) < ENOUGH:
@@ -153,7 +153,7 @@ def _are_close_in_time(matching: Matching, column: Profile, rows: Positions) -> 
     return bool((groups.max() - groups.min()).median() < 0.2 * usual) and not is_calendar
 
 
-def _find_amount_of_each_row(matching: Matching) -> None:
+def _find_amount_of_each_row(matching: ColumnMatching) -> None:
     """Where the amount is the event's total, repeated, another column may hold its parts."""
     ids, total = matching.first("event_id"), matching.first(*LOSS_FIELDS)
     if not ids or not total or {"amount", "gross_loss"} & {*matching.stated} or matching.first("recovery"):
@@ -163,8 +163,8 @@ def _find_amount_of_each_row(matching: Matching) -> None:
     if len(rows) < 4:
         return
 
-    def by_event(column: Profile) -> "pd.api.typing.SeriesGroupBy":
-        values = Profile(column.position, column.header, column.column, rows, column.mark).values
+    def by_event(column: ColumnProfile) -> "pd.api.typing.SeriesGroupBy":
+        values = ColumnProfile(column.position, column.header, column.column, rows, column.mark).values
         return pd.Series(values).groupby(ids.column[rows].text.to_numpy())
 
     totals = by_event(total)

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from opcap.core.notes import Note
 from opcap.extracts import labels
 from opcap.extracts.headers import LOSS_FIELDS
-from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile
+from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile
 from opcap.tables.words import fold, quoted, spellings, words
 
 
-def find_currency(matching: Matching) -> None:
+def find_currency(matching: ColumnMatching) -> None:
     """Where no header names it. Of several, the one that varies tells the most."""
     if "currency" in matching.stated:
         return
@@ -21,18 +21,18 @@ def find_currency(matching: Matching) -> None:
             if len(known.labels) <= 1 or not (
                 column.says("original") or column.column.text.equals(known.column.text)
             ):
-                matching.doubt("currency", column, f'it holds other currencies than "{known.header}"')
+                matching.warn_unread("currency", column, f'it holds other currencies than "{known.header}"')
         return
     if len(varied) > 1 and len({tuple(one.sample.cells()) for one in varied}) > 1:
-        raise matching.rivalry("currency", varied)
+        raise matching.ambiguity_error("currency", varied)
     if columns:
         column = (varied or [one for one in columns if not one.says("converted")] or columns)[0]
         because = f"it holds {quoted(column.currencies, 4)}"
         matching.read("currency", column, because, "warning" if varied else "info")
 
 
-def holds_loss_types(column: Profile) -> bool:
-    """A, B and C, or losses and near misses; and not types of event, which go by the same header."""
+def holds_loss_types(column: ColumnProfile) -> bool:
+    """Whether the column holds loss types (A, B and C, or loss and near miss) and not event types."""
     typed = [one for one in column.labels if labels.loss_type(one)]
     if column.share(typed) > 0.5 or ("perdida" in fold(column.header) and column.is_numeric):
         return True
@@ -43,17 +43,17 @@ def holds_loss_types(column: Profile) -> bool:
     )
 
 
-def holds_kinds(column: Profile) -> bool:
+def holds_kinds(column: ColumnProfile) -> bool:
     kinds = set(map(labels.posting_kind, column.labels))
     return bool(kinds - {None}) and bool(kinds & {None, "provision"})
 
 
-def names_boundaries(column: Profile) -> bool:
+def names_boundaries(column: ColumnProfile) -> bool:
     return any(map(labels.is_credit_related, column.labels))
 
 
-def find_row_marks(matching: Matching, conditions: Iterable[str]) -> None:
-    """Statuses, loss types, kinds of posting and debit or credit marks. What stays unclear is a warning."""
+def find_row_marks(matching: ColumnMatching, conditions: Iterable[str]) -> None:
+    """Find columns of statuses, loss types, posting kinds and debit or credit marks, or warn of them."""
     filtered = {key for condition in conditions for key in spellings(condition.partition("=")[0])}
     if (types := matching.first("event_type")) and "event_type" not in matching.stated:
         is_marked = any(labels.no_loss_reason(one) for one in types.labels) and holds_loss_types(types)
@@ -66,12 +66,12 @@ def find_row_marks(matching: Matching, conditions: Iterable[str]) -> None:
             _judge(matching, column)
 
 
-def _flags_called_losses(matching: Matching) -> list[Profile]:
+def _flags_called_losses(matching: ColumnMatching) -> list[ColumnProfile]:
     columns = (matching.profiles[position] for position in list(matching.remarks))
     return [one for one in columns if one.position not in matching.found.values() and one.says("loss")]
 
 
-def _judge(matching: Matching, column: Profile) -> None:
+def _judge(matching: ColumnMatching, column: ColumnProfile) -> None:
     if column.is_flag:
         return _judge_flag(matching, column)
     if column.is_numeric or column.is_dates:
@@ -81,7 +81,7 @@ def _judge(matching: Matching, column: Profile) -> None:
         if column.says("loss") or any("afecta" in fold(one) for one in names):
             return matching.read("loss_type", column, "it holds the loss types A, B and C", "warning")
         if fold(column.header).startswith(("tipo", "clase")) and len(names) > 1:
-            return matching.doubt("loss_type", column, "it may hold the loss types A, B and C")
+            return matching.warn_unread("loss_type", column, "it may hold the loss types A, B and C")
     sides = {labels.side(one) for one in names}
     amounts = matching.first(*LOSS_FIELDS)
     is_unsigned = amounts is not None and "debit" not in matching.found and not (amounts.values < 0).any()
@@ -133,8 +133,8 @@ def _judge(matching: Matching, column: Profile) -> None:
 _TYPES = ("type", "tipo", "entry type", "posting type")
 
 
-def _follow_losses(matching: Matching, column: Profile) -> bool:
-    """Most rows of the kinds that reduce a loss have the id of a row of another kind."""
+def _follow_losses(matching: ColumnMatching, column: ColumnProfile) -> bool:
+    """Whether most rows that reduce a loss share their id with a row of another kind."""
     if not (ids := matching.first("event_id")):
         return False
     reducing = {one for one in column.labels if labels.posting_kind(one) not in (None, "provision")}
@@ -144,7 +144,7 @@ def _follow_losses(matching: Matching, column: Profile) -> bool:
     return bool(follow) and sum(follow) >= 0.8 * len(follow)
 
 
-def _judge_statuses(matching: Matching, column: Profile, marked: list[str]) -> None:
+def _judge_statuses(matching: ColumnMatching, column: ColumnProfile, marked: list[str]) -> None:
     others = [one for one in column.labels if one not in marked]
     usual = [
         one
@@ -164,7 +164,7 @@ def _judge_statuses(matching: Matching, column: Profile, marked: list[str]) -> N
         _warn(matching, column, marked, "status")
 
 
-def _judge_flag(matching: Matching, column: Profile) -> None:
+def _judge_flag(matching: ColumnMatching, column: ColumnProfile) -> None:
     raised = [one for one in column.labels if labels.flag(one)]
     reason = labels.no_loss_reason(" ".join(words(column.header)), loosely=True)
     if reason and raised and "near_miss" not in matching.stated:
@@ -179,7 +179,7 @@ def _judge_flag(matching: Matching, column: Profile) -> None:
             _warn(matching, column, lowered, None)
 
 
-def _warn(matching: Matching, column: Profile, marked: list[str], field: str | None) -> None:
+def _warn(matching: ColumnMatching, column: ColumnProfile, marked: list[str], field: str | None) -> None:
     header = matching.table.name_of(column.position)
     matching.remarks[column.position] = (
         f"it marks rows as {quoted(marked, 5)}, which count as losses all the same"

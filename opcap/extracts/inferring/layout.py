@@ -1,5 +1,6 @@
 """Settling which sheet and which columns are read: as the history's reading has it, or else afresh."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,11 +13,11 @@ from opcap.extracts.applying.totals import ONLY_A_STATISTIC, ONLY_A_TOTAL
 from opcap.extracts.extract import ExtractSource
 from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS, meaning_of
 from opcap.extracts.inferring.matching import match_columns
-from opcap.extracts.inferring.profiles import Matching
+from opcap.extracts.inferring.profiles import ColumnMatching
 from opcap.extracts.record import Reading
 from opcap.extracts.settings import FIELDS, ExtractSettings
-from opcap.tables.grid import Column, Grid
-from opcap.tables.table import Table, find_table
+from opcap.tables.grid import TextColumn, TextGrid
+from opcap.tables.table import TextTable, find_table
 from opcap.tables.words import fold, quoted, spellings
 
 STAND_IN_DATE = "2000-01-01"
@@ -29,18 +30,18 @@ DESCRIPTIVE_FIELDS = ("description", "sub_business_line", "sub_event_type")
 class TableLayout:
     """One table, and the field that each of its columns holds."""
 
-    matching: Matching
+    matching: ColumnMatching
     #: The history's reading of the most similar layout; an empty one if there is none.
     stored: Reading = field(default_factory=Reading)
     differences: list[str] = field(default_factory=list)
     #: The positions of the columns that the stored reading does not know.
     added: tuple[int, ...] = ()
     #: Where the stored columns were kept: a matching that also reads columns which they leave unread.
-    alternative: Matching | None = None
+    alternative: ColumnMatching | None = None
     is_kept: bool = False
 
     @property
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         return self.matching.table
 
     @property
@@ -56,18 +57,21 @@ class TableLayout:
 
     @property
     def is_hinted(self) -> bool:
-        """Its date and its amount are both named, or hinted at, by headers."""
+        """Whether headers name, or hint at, both its date and its amount."""
         columns = (self.matching.first(*fields) for fields in (DATE_FIELDS, LOSS_FIELDS))
         return all(one and meaning_of(one.header, self.matching.stated) for one in columns)
 
     def is_summary_of(self, other: "TableLayout") -> bool:
-        """Far shorter, and with fewer recognised headers."""
+        """Whether it is far shorter than the other table, with fewer recognised headers."""
         own, others = (len(one.main_fields - one.matching.inferred) for one in (self, other))
         return own < others and 4 * len(self.table) <= len(other.table)
 
 
-def layout_of(grid: Grid, settings: ExtractSettings, history: Sequence[ExtractSource]) -> TableLayout:
-    """`history` has the sources of the accepted history that have a reading, newest first."""
+def layout_of(grid: TextGrid, settings: ExtractSettings, history: Sequence[ExtractSource]) -> TableLayout:
+    """Find the table in a grid, and its columns.
+
+    `history` has the sources of the accepted history that have a reading, newest first.
+    """
     readings = [source.reading or Reading() for source in history]
     names = {name: header for one in reversed(readings) for name, header in one.columns.items() if header}
     table = find_table(grid, partial(meaning_of, stated=names | settings.columns))
@@ -81,7 +85,7 @@ def layout_of(grid: Grid, settings: ExtractSettings, history: Sequence[ExtractSo
     return _beside_stored(table, settings, readings[nearest], history[nearest])
 
 
-def _position(table: Table, stored: Reading, name: str) -> int | None:
+def _position(table: TextTable, stored: Reading, name: str) -> int | None:
     """Where a stored column is now. One that is known by its number must have the same columns before it."""
     positions = table.positions_of(name)
     if len(positions) != 1:
@@ -91,14 +95,14 @@ def _position(table: Table, stored: Reading, name: str) -> int | None:
     return None if is_numbered and table.headers[:upto] != stored.headers[:upto] else positions[0]
 
 
-def _absent(table: Table, stored: Reading) -> dict[str, str]:
+def _absent(table: TextTable, stored: Reading) -> dict[str, str]:
     return {
         name: one for name, one in stored.columns.items() if one and _position(table, stored, one) is None
     }
 
 
 def _beside_stored(
-    table: Table, settings: ExtractSettings, stored: Reading, source: ExtractSource
+    table: TextTable, settings: ExtractSettings, stored: Reading, source: ExtractSource
 ) -> TableLayout:
     absent, known = _absent(table, stored), {key for one in stored.headers for key in spellings(one)}
     added = tuple(at for at, header in enumerate(table.headers) if not spellings(header) & known)
@@ -115,12 +119,17 @@ def _beside_stored(
 
     found = {name: _position(table, stored, header) or 0 for name, header in stored.columns.items() if header}
     remarks = {one.header: one.remark for one in source.all_columns if one.remark}
-    kept = Matching(
+    gone = tuple(f'"{header}" ' for header in _mentioned(stored) if not table.positions_of(header))
+    kept = ColumnMatching(
         table,
         chosen,
         settings.decimal_mark,
         found,
-        [replace(note, text=f"{table.grid.name}: {note.text}") for note in stored.warnings],
+        [
+            replace(note, text=f"{table.grid.name}: {note.text}")
+            for note in stored.warnings
+            if not note.text.startswith(gone)
+        ],
         {at: remarks[header] for at, header in enumerate(table.headers) if header in remarks},
         set(stored.inferred_fields),
         stored.columns.keys() - found.keys(),
@@ -137,12 +146,17 @@ def _beside_stored(
     return layout
 
 
-def _matched(table: Table, settings: ExtractSettings, columns: Mapping[str, str]) -> Matching:
+def _mentioned(stored: Reading) -> list[str]:
+    """The headers that the stored warnings are about."""
+    return [found[1] for note in stored.warnings if (found := re.match(r'"(.*?)" ', note.text))]
+
+
+def _matched(table: TextTable, settings: ExtractSettings, columns: Mapping[str, str]) -> ColumnMatching:
     return match_columns(table, settings.model_copy(update={"columns": dict(columns)}))
 
 
 def _changed_columns(
-    matching: Matching, stored: Reading, absent: Mapping[str, str], restated: set[str]
+    matching: ColumnMatching, stored: Reading, absent: Mapping[str, str], restated: set[str]
 ) -> list[str]:
     """How a fresh matching differs from the stored one, apart from what the settings now state."""
     table, differences = matching.table, []
@@ -191,7 +205,7 @@ def _look_again(
 
 
 def choose_tables(
-    grids: list[Grid], settings: ExtractSettings, history: Sequence[ExtractSource]
+    grids: list[TextGrid], settings: ExtractSettings, history: Sequence[ExtractSource]
 ) -> list[TableLayout]:
     """The one sheet with a date and an amount, beside which covers, lookups and small summaries may stand."""
     names = [grid.sheet for grid in grids if grid.sheet is not None]
@@ -254,7 +268,7 @@ def _stored_sheets(layouts: list[TableLayout]) -> list[TableLayout]:
     return chosen
 
 
-def with_stand_in_date(matching: Matching, settings: ExtractSettings) -> Matching | None:
+def with_stand_in_date(matching: ColumnMatching, settings: ExtractSettings) -> ColumnMatching | None:
     """A bare list of amounts with one stand-in date, so that the ordinary rules can read it.
 
     None unless the table has amounts and nothing that could be a date.
@@ -277,8 +291,8 @@ def with_stand_in_date(matching: Matching, settings: ExtractSettings) -> Matchin
     )
     for column in table.columns:
         is_loss &= ~column.matches(f"{ONLY_A_TOTAL}|{ONLY_A_STATISTIC}")
-    dates = Column.of(["", STAND_IN_DATE])[is_loss.astype(np.intp)]
-    whole = Column.stacked([Column.of([""] * table.header_rows), dates])
+    dates = TextColumn.of(["", STAND_IN_DATE])[is_loss.astype(np.intp)]
+    whole = TextColumn.stacked([TextColumn.of([""] * table.header_rows), dates])
     grid = replace(table.grid, columns=(*table.grid.columns, whole), widths=None)
     dated = replace(
         table, grid=grid, headers=(*table.headers, _STAND_IN_HEADER), columns=(*table.columns, dates)

@@ -6,20 +6,20 @@ from opcap.core.errors import InputError
 from opcap.extracts.headers import DATE_FIELDS, LAST_RANK, LOSS_FIELDS, header_list, known_as
 from opcap.extracts.inferring import date_columns, id_columns, label_columns, money_columns, unread
 from opcap.extracts.inferring.conversions import find_conversion
-from opcap.extracts.inferring.profiles import Matching, Profile, without_copies
+from opcap.extracts.inferring.profiles import ColumnMatching, ColumnProfile, without_copies
 from opcap.extracts.settings import ExtractSettings
-from opcap.tables.table import Table
+from opcap.tables.table import TextTable
 from opcap.tables.words import quoted
 
 #: Among rivals for these fields the first is taken, or none, as the figures do not depend on the choice.
 _FIRST_WILL_DO = ("description", "legal_entity", "status", "loss_type", "posting_kind")
 _MAY_STAY_UNREAD = ("provision", "sub_business_line", "sub_event_type", "threshold", "credit_related")
-_Ranked = dict[str, dict[int, list[Profile]]]
+_Ranked = dict[str, dict[int, list[ColumnProfile]]]
 
 
-def match_columns(table: Table, settings: ExtractSettings) -> Matching:
+def match_columns(table: TextTable, settings: ExtractSettings) -> ColumnMatching:
     """The position of each field that the table has. Rivals that would affect the figures are an error."""
-    matching = Matching(table, settings.columns, settings.decimal_mark)
+    matching = ColumnMatching(table, settings.columns, settings.decimal_mark)
     for field, header in settings.columns.items():
         if header:
             matching.found[field] = _stated_position(matching, field, header)
@@ -35,11 +35,11 @@ def match_columns(table: Table, settings: ExtractSettings) -> Matching:
         id_columns.find_event_id(matching)
         money_columns.find_parts(matching)
         label_columns.find_row_marks(matching, settings.where)
-        unread.doubt_rivals(matching)
+        unread.warn_of_rivals(matching)
     return matching
 
 
-def _stated_position(matching: Matching, field: str, name: str) -> int:
+def _stated_position(matching: ColumnMatching, field: str, name: str) -> int:
     named = [matching.profiles[position] for position in matching.table.positions_of(name)]
     if not named:
         raise InputError(
@@ -47,11 +47,11 @@ def _stated_position(matching: Matching, field: str, name: str) -> int:
             f"{quoted(matching.table.headers, 60)}."
         )
     if len(rivals := without_copies(named)) > 1:
-        raise matching.rivalry(field, rivals)
+        raise matching.ambiguity_error(field, rivals)
     return (rivals or named)[0].position
 
 
-def _by_header(matching: Matching) -> _Ranked:
+def _by_header(matching: ColumnMatching) -> _Ranked:
     """The columns whose header names each field and whose cells do not contradict it, by the name's rank."""
     ranked: _Ranked = {}
     for column in matching.profiles:
@@ -77,7 +77,7 @@ def _by_header(matching: Matching) -> _Ranked:
     return ranked
 
 
-def _cells_agree(matching: Matching, known: tuple[str, int], column: Profile) -> bool:
+def _cells_agree(matching: ColumnMatching, known: tuple[str, int], column: ColumnProfile) -> bool:
     field, rank = known
     if field == "business_line":  # A column called "Line" may only number the lines.
         cells = column.column[:30].cells()
@@ -99,7 +99,7 @@ def _cells_agree(matching: Matching, known: tuple[str, int], column: Profile) ->
     return field != "legal_entity" or column.filled.matches(r"^\d+[.,]\d+$").sum() == 0
 
 
-def _choose(matching: Matching, field: str, ranks: Mapping[int, list[Profile]]) -> None:
+def _choose(matching: ColumnMatching, field: str, ranks: Mapping[int, list[ColumnProfile]]) -> None:
     ordered = [without_copies(columns) for _, columns in sorted(ranks.items())]
     rivals = next(filter(None, ordered), [])
     if len(rivals) > 1 and field in ("amount", "gross_loss"):
@@ -107,7 +107,7 @@ def _choose(matching: Matching, field: str, ranks: Mapping[int, list[Profile]]) 
     if len(rivals) == 1 or (rivals and field in _FIRST_WILL_DO):
         matching.found[field] = rivals[0].position
     elif rivals and _affects_figures(field, matching.found):
-        raise matching.rivalry(field, rivals)
+        raise matching.ambiguity_error(field, rivals)
     elif ordered and not rivals and field in ("date", "amount", "debit", "credit"):
         matching.found[field] = ranks[min(ranks)][0].position
 

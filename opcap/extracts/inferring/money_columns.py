@@ -10,14 +10,14 @@ from opcap.core.arrays import Floats
 from opcap.extracts.applying.fields import Level
 from opcap.extracts.headers import LOSS_FIELDS, has_word, header_list, known_as, numbered, split_header
 from opcap.extracts.inferring.conversions import conversion_between
-from opcap.extracts.inferring.profiles import ENOUGH, Matching, Profile, without_copies
+from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile, without_copies
 from opcap.tables.words import words
 
 #: Sums are tried among this many columns at most.
 _MOST_COMPARED = 25
 
 
-def is_amount_column(matching: Matching, field: str, column: Profile) -> bool:
+def is_amount_column(matching: ColumnMatching, field: str, column: ColumnProfile) -> bool:
     """False for a column with a header such as "Loss" or "Insurance" that holds a flag, a rating or words."""
     if not len(column.filled):
         return True
@@ -28,7 +28,9 @@ def is_amount_column(matching: Matching, field: str, column: Profile) -> bool:
             return True
         matching.remarks[column.position] = "it is a flag, not an amount"
         if field == "recovery" and column.is_numeric:
-            matching.doubt(field, column, "it holds only 1 and 0, as a flag does", "recovery_not_deducted")
+            matching.warn_unread(
+                field, column, "it holds only 1 and 0, as a flag does", "recovery_not_deducted"
+            )
         return False
     is_words = not column.is_numeric and not column.filled.matches(r"\d").any()
     if not (column.is_flag or column.is_rating or is_words):
@@ -43,12 +45,12 @@ def is_amount_column(matching: Matching, field: str, column: Profile) -> bool:
     return False
 
 
-def may_be_loss(column: Profile) -> bool:
+def may_be_loss(column: ColumnProfile) -> bool:
     is_doubted = has_word(column.header, "doubts", "amount") or column.says("unbooked", "provision")
     return not is_doubted and (column.says("net") or not column.says("recovery", "insurance"))
 
 
-def without_derived(matching: Matching, rivals: list[Profile]) -> list[Profile]:
+def without_derived(matching: ColumnMatching, rivals: list[ColumnProfile]) -> list[ColumnProfile]:
     """The rivals for the amount that are not another one before conversion or before recoveries."""
     if len(rivals) > 6:
         return rivals
@@ -62,7 +64,7 @@ def without_derived(matching: Matching, rivals: list[Profile]) -> list[Profile]:
     return rivals
 
 
-def find_amount(matching: Matching) -> None:
+def find_amount(matching: ColumnMatching) -> None:
     """Where no header names it: the only column that hints at money, or else the only one that holds any."""
     if matching.first(*LOSS_FIELDS) or "amount" in matching.stated:
         return
@@ -78,13 +80,13 @@ def find_amount(matching: Matching) -> None:
     if not candidates:
         candidates = [one for one in hinted if not one.is_flag or len(one.filled) < ENOUGH]
     if len(candidates := without_derived(matching, without_copies(candidates))) > 1:
-        raise matching.rivalry("amount", candidates)
+        raise matching.ambiguity_error("amount", candidates)
     if candidates and (candidates[0].may_be_money or not split_header(candidates[0].header).has_other_unit):
         field = "gross_loss" if candidates[0].says("gross") else "amount"
         matching.read(field, candidates[0], "it is the only column that looks like one", "warning")
 
 
-def find_parts(matching: Matching) -> None:
+def find_parts(matching: ColumnMatching) -> None:
     """The gross loss, recoveries and net loss beside the amount. What stays unclear is a warning."""
     if "debit" in matching.found:
         return
@@ -100,7 +102,7 @@ def find_parts(matching: Matching) -> None:
     _warn_of_deductions(matching)
 
 
-def _unread_money(matching: Matching) -> list[Profile]:
+def _unread_money(matching: ColumnMatching) -> list[ColumnProfile]:
     return [one for one in matching.unread() if one.may_be_money and one.sizes.any()][:_MOST_COMPARED]
 
 
@@ -108,8 +110,8 @@ def _agrees(one: Floats, other: Floats) -> np.ndarray:
     return np.abs(one - other) <= np.where((one % 1 == 0) & (other % 1 == 0), 1.001, 0.021) + 1e-9 * one
 
 
-def _is_difference(gross: Profile, recovery: Profile, net: Profile) -> bool:
-    """On the rows that have a net amount, or a recovery."""
+def _is_difference(gross: ColumnProfile, recovery: ColumnProfile, net: ColumnProfile) -> bool:
+    """Whether gross less recovery gives net, on the rows that have a net amount or a recovery."""
     rows = (net.sizes > 0) | ((recovery.sizes > 0) & (gross.sizes > 0))
     is_telling = rows & (recovery.sizes > 1) & (net.sizes > 1) & (gross.sizes > 0)
     holds = _agrees(gross.sizes - recovery.sizes, net.sizes) | (
@@ -118,7 +120,7 @@ def _is_difference(gross: Profile, recovery: Profile, net: Profile) -> bool:
     return is_telling.sum() >= 2 and holds[rows].mean() >= 0.9 and holds[is_telling].mean() >= 0.9
 
 
-def _find_by_sum(matching: Matching) -> None:
+def _find_by_sum(matching: ColumnMatching) -> None:
     """Three columns of which one is the second less the third.
 
     The parts of a total add up too, so one of the headers must speak of gross, net or recoveries.
@@ -134,11 +136,13 @@ def _find_by_sum(matching: Matching) -> None:
             return
 
 
-def _is_deduction(column: Profile) -> bool:
+def _is_deduction(column: ColumnProfile) -> bool:
     return column.says("recovery", "insurance") and not column.says("net")
 
 
-def _read_as_gross(matching: Matching, net: Profile, part: Profile, gross: Profile) -> bool:
+def _read_as_gross(
+    matching: ColumnMatching, net: ColumnProfile, part: ColumnProfile, gross: ColumnProfile
+) -> bool:
     is_named = _is_deduction(part) or net.says("net") or gross.says("gross")
     if not (is_named and matching.is_open("gross_loss") and _is_difference(gross, part, net)):
         return False
@@ -149,7 +153,9 @@ def _read_as_gross(matching: Matching, net: Profile, part: Profile, gross: Profi
     return True
 
 
-def _read_as_net(matching: Matching, gross: Profile, part: Profile, net: Profile) -> bool:
+def _read_as_net(
+    matching: ColumnMatching, gross: ColumnProfile, part: ColumnProfile, net: ColumnProfile
+) -> bool:
     is_known = part.position in matching.found.values()
     is_named = _is_deduction(part) or (net.says("net") and not part.says("cost"))
     is_free = "amount" not in matching.stated and matching.stated.get("gross_loss") != ""
@@ -163,16 +169,16 @@ def _read_as_net(matching: Matching, gross: Profile, part: Profile, net: Profile
     return True
 
 
-def _deduction_field(column: Profile) -> str:
+def _deduction_field(column: ColumnProfile) -> str:
     return "insurance_recovery" if column.says("insurance") and not column.says("direct") else "recovery"
 
 
-def _read_deduction(matching: Matching, column: Profile, because: str, level: Level) -> None:
+def _read_deduction(matching: ColumnMatching, column: ColumnProfile, because: str, level: Level) -> None:
     if column.position not in matching.found.values() and matching.is_open(field := _deduction_field(column)):
         matching.read(field, column, because, level)
 
 
-def _find_recoveries(matching: Matching) -> None:
+def _find_recoveries(matching: ColumnMatching) -> None:
     """Columns of money whose headers speak of getting money back. Numbered ones are all read."""
     main = matching.first(*LOSS_FIELDS)
     called = [
@@ -205,11 +211,13 @@ def _find_recoveries(matching: Matching) -> None:
         elif not is_net:
             for column in columns:
                 if column.sizes.any() and not (known and (known_as(column.header) or known.says("whole"))):
-                    matching.doubt(field, column, "it may hold money that came back", "recovery_not_deducted")
+                    matching.warn_unread(
+                        field, column, "it may hold money that came back", "recovery_not_deducted"
+                    )
 
 
-def _find_gross_for_blanks(matching: Matching) -> None:
-    """A net amount that is filled in only after a recovery leaves the other losses in another column."""
+def _find_gross_for_blanks(matching: ColumnMatching) -> None:
+    """Find the gross loss where the net amount is filled in only after a recovery."""
     net = matching.first("amount")
     if not net or not matching.is_open("gross_loss") or not (net.sizes == 0).any():
         return None
@@ -226,11 +234,11 @@ def _find_gross_for_blanks(matching: Matching) -> None:
             return matching.read("gross_loss", column, because, "warning")
         if is_called or (is_above and column.is_money):
             because = f'it has money on rows that are set aside because "{net.header}" is blank'
-            return matching.doubt("gross_loss", column, because)
+            return matching.warn_unread("gross_loss", column, because)
     return None
 
 
-def _find_net_beside_gross(matching: Matching) -> None:
+def _find_net_beside_gross(matching: ColumnMatching) -> None:
     """A column that is called a net loss, and never exceeds the amount, is the loss where it is filled in."""
     gross = matching.first(*LOSS_FIELDS)
     if not gross or gross.says("net") or {"amount", "gross_loss"} <= matching.found.keys():
@@ -249,7 +257,7 @@ def _find_net_beside_gross(matching: Matching) -> None:
     return None
 
 
-def _warn_of_deductions(matching: Matching) -> None:
+def _warn_of_deductions(matching: ColumnMatching) -> None:
     """A column that behaves like a recovery, whatever it is called: a varying part of the loss."""
     main = matching.first(*LOSS_FIELDS)
     if (
@@ -286,7 +294,7 @@ def _warn_of_deductions(matching: Matching) -> None:
         if np.median(shares) >= 0.02 and (np.ptp(shares) > 0.01 or "gross_loss" in matching.found):
             if column.says("net"):
                 because = f'it is at most "{main.header}" on each row, and may be the loss after recoveries'
-                matching.doubt("amount", column, because, "recovery_not_deducted")
+                matching.warn_unread("amount", column, because, "recovery_not_deducted")
             else:
                 because = f'it is a part of "{main.header}" on each row, as a recovery would be'
-                matching.doubt("recovery", column, because, "recovery_not_deducted")
+                matching.warn_unread("recovery", column, because, "recovery_not_deducted")

@@ -15,9 +15,9 @@ from opcap.extracts.applying.fields import Level
 from opcap.extracts.headers import says, split_header
 from opcap.tables.currencies import currency_named
 from opcap.tables.dates import SPANS, date_column
-from opcap.tables.grid import Column, Positions
+from opcap.tables.grid import Positions, TextColumn
 from opcap.tables.numbers import Mark, number_column
-from opcap.tables.table import Table
+from opcap.tables.table import TextTable
 from opcap.tables.words import quoted
 
 _SAMPLED_ROWS = 5_000
@@ -29,12 +29,12 @@ _MOST_PROFILED = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class ColumnProfile:
     """One column. All the columns of a table are sampled at the same rows, so that they can be compared."""
 
     position: int
     header: str
-    column: Column
+    column: TextColumn
     rows: Positions
     mark: Mark | None
 
@@ -42,11 +42,11 @@ class Profile:
         return says(self.header, *ideas)
 
     @cached_property
-    def sample(self) -> Column:
+    def sample(self) -> TextColumn:
         return self.column[self.rows]
 
     @cached_property
-    def filled(self) -> Column:
+    def filled(self) -> TextColumn:
         """Some cells that are not missing, also where the sample has none."""
         cells = self.sample.filled_sample()
         return cells if len(cells) or len(self.rows) == len(self.column) else self.column.filled_sample()
@@ -57,7 +57,7 @@ class Profile:
         if len(self.sample.distinct[0]) > _MOST_LABELS or len(self.column.distinct[0]) > 3 * _MOST_LABELS:
             return {}
         texts, which = self.column.distinct
-        counts, is_missing = np.bincount(which, minlength=len(texts)), Column.of(texts).is_missing()
+        counts, is_missing = np.bincount(which, minlength=len(texts)), TextColumn.of(texts).is_missing()
         return {
             text: int(count)
             for text, count, missing in zip(texts, counts, is_missing, strict=True)
@@ -90,7 +90,7 @@ class Profile:
 
     @cached_property
     def is_flag(self) -> bool:
-        """Yes and no, or 1 and 0. A few amounts among many zeros are no flag."""
+        """Whether it holds yes and no, or 1 and 0. A few amounts among many zeros are no flag."""
         if len(self.labels) > 6 or any(
             re.search(r"[1-9].*\d", one) and not labels.flag(one) for one in self.labels
         ):
@@ -99,14 +99,14 @@ class Profile:
 
     @cached_property
     def is_rating(self) -> bool:
-        """Small whole numbers that repeat: a score or a count."""
+        """Whether it holds small whole numbers that repeat, as a score or a count does."""
         sizes = self.sizes[self.sizes > 0] if self.is_numeric else np.zeros(0)
         is_small = len(sizes) >= ENOUGH and np.quantile(sizes, 0.95) <= 10 and not (sizes % 1).any()
         return bool(is_small and len(np.unique(sizes)) <= len(sizes) / 2)
 
     @cached_property
     def may_be_money(self) -> bool:
-        """Numbers that nothing marks as a count, a code, a date or another unit."""
+        """Whether it holds numbers that nothing marks as a count, a code, a date or another unit."""
         if (
             not self.is_numeric
             or self.is_flag
@@ -133,7 +133,7 @@ class Profile:
 
     @cached_property
     def is_money(self) -> bool:
-        """Enough different numbers, spread as widely as losses are."""
+        """Whether it holds enough different numbers, spread as widely as losses are."""
         sizes = np.unique(self.sizes[self.sizes > 0]) if self.may_be_money else np.zeros(0)
         return len(sizes) >= ENOUGH and sizes[-1] >= 3 * sizes[0] and sizes[-1] > 1.7 * np.median(sizes)
 
@@ -145,13 +145,13 @@ class Profile:
 
     @cached_property
     def is_dates(self) -> bool:
-        """Days or months that are written as such, and are not numbers that could be read so."""
+        """Whether it holds days or months that are written as such, and not as plain numbers."""
         if self.date_span not in ("day", "month"):
             return False
         return not self.is_numeric or bool(self.filled.matches(r"^(?:19|20)\d\d[01]\d[0-3]\d$").mean() > 0.9)
 
     def dates(self, rows: Positions) -> Dates:
-        """Near enough to tell which rows lie close in time."""
+        """The dates on these rows, in a guessed order of day and month. They serve only for comparisons."""
         column = date_column(self.column[rows])
         return column.read(column.proven_day_first is not False)
 
@@ -179,10 +179,10 @@ class Profile:
 
 
 @dataclass
-class Matching:
+class ColumnMatching:
     """The field that each column of a table holds, as it is being worked out."""
 
-    table: Table
+    table: TextTable
     stated: Mapping[str, str]
     mark: Mark | None
     found: dict[str, int] = field(default_factory=dict)
@@ -197,23 +197,25 @@ class Matching:
     converted_into: str | None = None
 
     @cached_property
-    def profiles(self) -> list[Profile]:
+    def profiles(self) -> list[ColumnProfile]:
         rows = np.arange(0, len(self.table), max(1, len(self.table) // _SAMPLED_ROWS))
         pairs = enumerate(zip(self.table.headers, self.table.columns, strict=True))
-        return [Profile(position, header, column, rows, self.mark) for position, (header, column) in pairs]
+        return [
+            ColumnProfile(position, header, column, rows, self.mark) for position, (header, column) in pairs
+        ]
 
-    def first(self, *fields: str) -> Profile | None:
+    def first(self, *fields: str) -> ColumnProfile | None:
         return next((self.profiles[self.found[name]] for name in fields if name in self.found), None)
 
-    def unread(self) -> list[Profile]:
-        """Without the columns that are already accounted for."""
+    def unread(self) -> list[ColumnProfile]:
+        """The columns that are neither read nor explained by a remark."""
         taken = {*self.found.values(), *self.remarks}
         return [one for one in self.profiles[:_MOST_PROFILED] if one.position not in taken]
 
     def is_open(self, name: str) -> bool:
         return name not in self.found and name not in self.stated
 
-    def read(self, name: str, column: Profile, because: str, level: Level) -> None:
+    def read(self, name: str, column: ColumnProfile, because: str, level: Level) -> None:
         """Take a column for a field by its cells, and say so."""
         self.found[name], self.remarks[column.position] = column.position, because
         self.inferred.add(name)
@@ -224,18 +226,19 @@ class Matching:
         )
         self.notes.append(Note("column_inferred", text, level))
 
-    def doubt(
+    def warn_unread(
         self,
         name: str,
-        column: Profile,
+        column: ColumnProfile,
         because: str,
         code: str = "column_unread",
-        kept: Profile | None = None,
+        kept: ColumnProfile | None = None,
     ) -> None:
         """Warn that a column which stays unread could change the figures. `kept` is read in its place."""
         kept = kept or self.first(name)
         self.remarks[column.position] = because
-        self.declined.add(name)
+        if not kept:
+            self.declined.add(name)
         text = (
             f'{self.table.grid.name}: "{column.header}" is not read, but {because}. If it is the '
             f'{name.replace("_", " ")}, give --column "{name}={self.table.name_of(column.position)}"'
@@ -246,7 +249,7 @@ class Matching:
             text += f'; if not, --column "{name}=".'
         self.notes.append(Note(code, text, "major"))
 
-    def rivalry(self, name: str, rivals: list[Profile]) -> InputError:
+    def ambiguity_error(self, name: str, rivals: list[ColumnProfile]) -> InputError:
         lines = [
             f'  --column "{name}={self.table.name_of(one.position)}"    '
             f"(holds {quoted(one.column.filled_sample(3).cells()[:3])})"
@@ -258,9 +261,9 @@ class Matching:
         )
 
 
-def without_copies(columns: list[Profile]) -> list[Profile]:
-    """Without empty columns and copies, which are no rivals."""
-    kept: list[Profile] = []
+def without_copies(columns: list[ColumnProfile]) -> list[ColumnProfile]:
+    """The columns that are neither empty nor copies of an earlier one."""
+    kept: list[ColumnProfile] = []
     for one in columns:
         is_empty = one.column[:100].is_missing().all() and one.column.is_missing().all()
         if not is_empty and not any(one.column.text.equals(other.column.text) for other in kept):

@@ -6,6 +6,7 @@ import pandas as pd
 from opcap.core.formatting import exact
 from opcap.core.wording import counted
 from opcap.extracts.applying.fields import Fields
+from opcap.extracts.extract import Reason
 from opcap.extracts.headers import (
     DATE_FIELDS,
     LOSS_FIELDS,
@@ -16,8 +17,7 @@ from opcap.extracts.headers import (
     unread_positions,
 )
 from opcap.extracts.inferring.money_columns import may_be_loss
-from opcap.extracts.inferring.profiles import Matching, Profile
-from opcap.extracts.reasons import Reason
+from opcap.extracts.inferring.profiles import ColumnMatching, ColumnProfile
 from opcap.tables.grid import Positions
 
 #: The ranks of the headers that call a date the accounting date.
@@ -27,7 +27,7 @@ _MOST_EXAMINED = 300
 _LARGEST_COUNT = 20
 
 
-def doubt_rivals(matching: Matching) -> None:
+def warn_of_rivals(matching: ColumnMatching) -> None:
     """Name the unread columns that could as well be the loss, or its booking date, as those that are read."""
     amount, date = matching.first(*LOSS_FIELDS), matching.first(*DATE_FIELDS)
     if (
@@ -36,20 +36,23 @@ def doubt_rivals(matching: Matching) -> None:
         and not amount.says("net", "gross")
     ):
         for column in (one for one in matching.unread() if _could_be_loss(one, amount)):
-            matching.doubt(
+            matching.warn_unread(
                 "amount",
                 column,
                 f'it holds money, and could be the loss as well as "{amount.header}"',
                 kept=amount,
             )
     is_booking_date = date and known_as(date.header) in [("date", rank) for rank in _BOOKING_RANKS]
-    if date and "date" not in matching.stated and not is_booking_date:
+    is_stated = "date" in matching.stated or any(
+        matching.stated.get(field) and matching.first(field) is date for field in DATE_FIELDS
+    )
+    if date and not is_stated and not is_booking_date:
         for column in (one for one in matching.unread() if _could_be_booking_date(one, date)):
             because = f'it holds dates, and could date the booking of the loss as well as "{date.header}"'
-            matching.doubt("date", column, because, kept=date)
+            matching.warn_unread("date", column, because, kept=date)
 
 
-def _could_be_loss(column: Profile, amount: Profile) -> bool:
+def _could_be_loss(column: ColumnProfile, amount: ColumnProfile) -> bool:
     """Money that is no part of the amount. Where only it is filled in, `note_unread_rows` speaks."""
     is_both = (column.sizes > 0) & (amount.sizes > 0) if column.is_money else np.zeros(1, bool)
     is_called = column.says("money", "cost") or has_word(column.header, "hints", "amount")
@@ -61,7 +64,7 @@ def _could_be_loss(column: Profile, amount: Profile) -> bool:
     return bool(is_larger.mean() > 0.05 and (is_called or 0.1 < ratio < 10))
 
 
-def _could_be_booking_date(column: Profile, date: Profile) -> bool:
+def _could_be_booking_date(column: ColumnProfile, date: ColumnProfile) -> bool:
     is_year = column.date_span == "year" and has_word(column.header, "hints", "year")
     is_dated = column.is_dates or (column.date_span and has_word(column.header, "hints", "date"))
     if not (is_year or is_dated) or has_word(column.header, "dates", "clerical") or len(column.labels) == 1:
@@ -93,9 +96,9 @@ def note_unread_rows(fields: Fields, set_aside: pd.DataFrame) -> None:
         header, name, cells = table.headers[position], table.name_of(position), table.columns[position]
         if any(note.level == "major" and f'"{header}" is not read' in note.text for note in fields.notes):
             continue
-        whole = Profile(position, header, cells, sampled, fields.stated_mark)
+        whole = ColumnProfile(position, header, cells, sampled, fields.stated_mark)
         sizes = (
-            Profile(position, header, cells, no_amount, fields.stated_mark).sizes
+            ColumnProfile(position, header, cells, no_amount, fields.stated_mark).sizes
             if whole.may_be_money
             else np.zeros(0)
         )
