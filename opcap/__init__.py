@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from opcap.core.notes import Note
     from opcap.core.sample import Cell, LossSample
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Assessment",

@@ -15,6 +15,7 @@ from opcap import __version__
 from opcap.config.settings import Settings
 from opcap.core.errors import InputError, ServiceError
 from opcap.core.parallel import Item, Mapper, Result, cores
+from opcap.core.version import commit
 from tasks.progress import counted_off
 from tasks.worker_process import reproducibly, start_worker, versions
 
@@ -103,6 +104,7 @@ def _dask(address: str, count: int, patience: float) -> Iterator[Workers]:
             client = runner.client
             client.wait_for_workers(1, timeout=patience)
             found = set(client.run(versions).values())
+            commits = {commit(), *client.run(commit).values()} - {None}
         except (OSError, ImportError) as error:
             raise ServiceError(
                 f"Dask at {address} cannot be used: {error}. Check that the scheduler and a worker are "
@@ -112,6 +114,11 @@ def _dask(address: str, count: int, patience: float) -> Iterator[Workers]:
             raise ServiceError(
                 f"The Dask workers have {' and '.join(sorted(found))}, but this run has {versions()}. "
                 "Install the same versions there, or the figures could differ."
+            )
+        if len(commits) > 1:
+            raise ServiceError(
+                f"This run and its Dask workers have opcap from {len(commits)} different commits; this one is "
+                f"from {commit()}. Install the same one everywhere, or the figures could differ."
             )
 
         def spread(function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
