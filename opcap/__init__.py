@@ -3,8 +3,6 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from opcap.core.retiring import retire_modules
-
 if TYPE_CHECKING:
     from opcap.aggregate.model import Model
     from opcap.assessment.assessing import assess
@@ -39,25 +37,6 @@ _MODULES = {
     "Note": "core.notes",
     "Settings": "config.settings",
 }
-
-# Public names were defined in these modules, so programs and pickles may refer to them.
-retire_modules(
-    {
-        "opcap.errors": "opcap.core.errors",
-        "opcap.losses.extract": "opcap.extracts.extract",
-        "opcap.losses.increments": "opcap.extracts.increments",
-        "opcap.losses.price_reading": "opcap.prices.index_reading",
-        "opcap.losses.prices": "opcap.prices.index",
-        "opcap.losses.rate_reading": "opcap.prices.rate_reading",
-        "opcap.losses.rates": "opcap.prices.rates",
-        "opcap.losses.reading": "opcap.extracts.reading",
-        "opcap.model": "opcap.aggregate.model",
-        "opcap.notes": "opcap.core.notes",
-        "opcap.sample": "opcap.core.sample",
-        "opcap.settings": "opcap.config.settings",
-        "opcap.tail.estimators": "opcap.fitting.pareto_estimators",
-    }
-)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,11 +1,8 @@
 """Retiring a name: it goes on working, and warns whoever still uses it."""
 
 import importlib
-import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from importlib.machinery import ModuleSpec
-from types import ModuleType
+from collections.abc import Callable, Mapping
 from typing import Any
 
 
@@ -26,28 +23,17 @@ def retired_names(module: str, successors: Mapping[str, str]) -> Callable[[str],
     return find
 
 
-def retire_modules(successors: Mapping[str, str]) -> None:
-    """Let each old module path be imported, and so be unpickled, as the module that replaced it."""
-    sys.meta_path.append(_MovedModules(successors))
+def retired_module(module: str, successor: str) -> Callable[[str], Any]:
+    """A `__getattr__` for a module that has moved, which serves every name from its successor."""
 
+    def find(name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        value = getattr(importlib.import_module(successor), name)
+        _warn(module, successor)
+        return value
 
-class _MovedModules:
-    """The last resort of the import system, so that it never hides a real module."""
-
-    def __init__(self, successors: Mapping[str, str]) -> None:
-        self._successors = successors
-
-    def find_spec(
-        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in self._successors else None  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        _warn(module.__name__, self._successors[module.__name__])
-        sys.modules[module.__name__] = importlib.import_module(self._successors[module.__name__])
+    return find
 
 
 def _warn(old: str, new: str) -> None:

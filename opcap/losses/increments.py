@@ -1,0 +1,5 @@
+"""Retired. Programs and pickles that name this module are served from `opcap.extracts.increments`."""
+
+from opcap.core.retiring import retired_module
+
+__getattr__ = retired_module(__name__, "opcap.extracts.increments")

@@ -1,0 +1,5 @@
+"""Retired. Programs and pickles that name this module are served from `opcap.core.sample`."""
+
+from opcap.core.retiring import retired_module
+
+__getattr__ = retired_module(__name__, "opcap.core.sample")
