@@ -7,10 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-_LOW_BYTES = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
-_ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
-_HASHED_BYTES = 64
-
 
 def _pieces(text: pa.ChunkedArray) -> Iterator[tuple[NDArray[np.int32], NDArray[np.uint8]]]:
     """Each chunk's offsets from 0, and its bytes."""
@@ -80,23 +76,8 @@ def take(text: pa.ChunkedArray, rows: NDArray[np.integer]) -> pa.ChunkedArray:
 
 
 def may_repeat(text: pa.ChunkedArray) -> NDArray[np.bool_]:
-    """The cells that share a hash with another: all that are repeated, and rarely a few more."""
+    """The cells whose text another cell has too. Ids that only ever rise are seen to be unique at once."""
     if pc.all(pc.less(text[:-1], text[1:])).as_py():
         return np.zeros(len(text), bool)
-    parts = [np.empty(0, np.uint64)]
-    for bounds, data in _pieces(text):
-        padded = np.concatenate([data, np.zeros(_HASHED_BYTES + 8, np.uint8)])
-        words: NDArray[np.uint64] = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
-        lengths = np.diff(bounds)
-        hashes = lengths.astype(np.uint64)
-        for step in range(0, min(int(lengths.max()), _HASHED_BYTES), 8):
-            word = words[bounds[:-1] + step] & _LOW_BYTES[np.clip(lengths - step, 0, 8)]
-            word *= _ODD_MULTIPLIER + np.uint64(step)
-            hashes += word ^ (word >> np.uint64(29))
-        parts.append(hashes)
-    hashes = np.concatenate(parts)
-    ordered = np.sort(hashes)
-    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
-    return (
-        pc.is_in(hashes, pa.array(repeated)).to_numpy(False) if len(repeated) else np.zeros(len(hashes), bool)
-    )
+    codes = pc.dictionary_encode(text, null_encoding="encode").combine_chunks().indices.to_numpy()
+    return np.bincount(codes)[codes] > 1
