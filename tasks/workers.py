@@ -117,8 +117,8 @@ def _dask(address: str, count: int, patience: float) -> Iterator[Workers]:
             )
         if len(commits) > 1:
             raise ServiceError(
-                f"This run and its Dask workers have opcap from {len(commits)} different commits; this one is "
-                f"from {commit()}. Install the same one everywhere, or the figures could differ."
+                f"This run and its Dask workers have opcap from {len(commits)} different commits. This one "
+                f"is from {commit()}. Install the same one everywhere, or the figures could differ."
             )
 
         def spread(function: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
