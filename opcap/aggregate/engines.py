@@ -125,8 +125,14 @@ def quantile(model: Model, level: float, tolerance: float = TOLERANCE) -> float:
         InputError: The level or the tolerance cannot be used.
         ModelError: The model's yearly loss is too extreme to compute.
     """
+    return quantile_of([model], level, tolerance)
+
+
+def quantile_of(streams: Sequence[Model], level: float, tolerance: float = TOLERANCE) -> float:
+    """As `quantile`, for the total of independent streams of losses."""
+    model = stand_in(streams)
     levels = _checked(model, [level], tolerance)
-    return float(solve(model, levels, FFT, tolerance, with_shortfall=False).values[0])
+    return float(solve(model, levels, for_streams(FFT, streams), tolerance, with_shortfall=False).values[0])
 
 
 def _checked(model: Model, levels: Iterable[float], tolerance: float) -> Floats:

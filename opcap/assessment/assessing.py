@@ -32,10 +32,11 @@ def assess(
     Args:
         losses: A path, several paths, or a DataFrame, whose columns are recognised as a file's are.
         settings: The settings; by default those of a new home.
-        studies: What to work out besides the entity's figures, such as "cells", "tail" and "uncertainty".
-            All by default; `[]` gives the entity's figures alone.
+        studies: What to work out besides the bank's figures, such as "cells", "tail" and "uncertainty".
+            All by default; `[]` gives the bank's figures alone.
         **overrides: Any top-level setting by name, as in `rating="AA"`. A dictionary for a group of settings,
             as in `severity={"family": "burr"}`, changes only the settings that it names.
+            With `model=PATH`, the model that `Assessment.save_model` wrote there is held, as a frozen one is.
 
     Returns:
         The figures, tables, charts and report.
@@ -62,7 +63,7 @@ def assess(
         run, error = pipeline.follow(run, pipeline.whole(run, runner, losses))
     if isinstance(error, GateStopped):
         raise _STOP_ERRORS.get(run.gates[-1].gate, GateStopped)(str(error)) from None
-    if error or not (run.inputs and run.book and run.entity and run.capital):
+    if error or not (run.inputs and run.book and run.bank and run.capital):
         raise error or OpcapError("The assessment ended without a capital. Please report this.")
     document, measures = run_document(run, "completed"), (run.allocation or run.capital).measures
     interval = run.studies["uncertainty"].interval if "uncertainty" in run.studies else None
@@ -72,7 +73,7 @@ def assess(
         expected_loss=measures.expected_loss,
         unexpected_loss=measures.unexpected_loss,
         interval=interval and Interval(interval.lower, interval.upper),
-        model=run.entity.fit.model,
+        model=run.bank.model,
         warnings=tuple(document["warnings"]),
         level=run.settings.level,
         as_of=run.book.as_of,

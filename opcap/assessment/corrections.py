@@ -39,11 +39,49 @@ def _has_searched_tail(document: Document) -> bool:
     )
 
 
+def _has_other_figure(document: Document) -> bool:
+    settings = document["details"]["settings"]
+    return settings["capital"]["figure"] != "top-down" or settings["engine"] == "single-loss"
+
+
+_OTHER_SUMS = (
+    "The release that made this run added some figures in another order. They agree to twelve digits."
+)
 _OTHER_SOLVER = (
     "The release that made this run solved for the generalized Pareto estimators by other arithmetic."
 )
 
 CORRECTIONS = [
+    Correction(
+        2,
+        ("",),
+        "The release that made this run gave every cell the whole bank's severity when it applied scenarios, "
+        "control scores and insurance, and ignored their legal entity. They now act on each part's own "
+        "losses.",
+        lambda run: bool(run["details"].get("forward")),
+    ),
+    Correction(
+        2,
+        ("uncertainty.",),
+        "The release that made this run gave the interval, the sensitivities and the backtest of the one "
+        "model of all losses. They now describe the figure of record.",
+        _has_other_figure,
+    ),
+    Correction(
+        2,
+        ("legal_entities.",),
+        "The release that made this run shared a cell's capital among its legal entities by their past "
+        "losses. Unless it is shared top-down, it now goes by their contributions.",
+        lambda run: (run["details"]["allocation"] or {}).get("method") != "top-down",
+    ),
+    Correction(2, ("legal_entities.",), _OTHER_SUMS, precision=1e-12),
+    Correction(
+        2,
+        ("regulatory.",),
+        _OTHER_SUMS,
+        lambda run: bool(run["details"]["settings"]["regulatory"]["scorecard"]),
+        1e-12,
+    ),
     Correction(
         2,
         ("",),

@@ -13,10 +13,13 @@ from opcap.assessment.studies import STUDIES
 from opcap.capital.record import measure_of_record
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
+from opcap.forward.frozen import FrozenModel
 from opcap.report.findings import ranked_findings
 from opcap.report.sections import result_keys
 
 _PACKAGES = ("numpy", "scipy", "pandas", "pyarrow", "duckdb", "prefect", "great_expectations")
+#: A model that comes from a file has no decision behind it.
+_UNDECIDED = dict.fromkeys(("run_id", "by", "at", "reason", "until"))
 
 
 def run_document(run: Run, status: Status, message: str | None = None) -> Document:
@@ -44,9 +47,7 @@ def run_document(run: Run, status: Status, message: str | None = None) -> Docume
         "cells": run.allocation.cells if run.allocation and status == "completed" else [],
         "details": {
             "format": FORMAT,
-            "studies": [
-                {"key": each.key, "title": each.title, "is_leading": each.is_leading} for each in STUDIES
-            ],
+            "studies": [{"key": each.key, "title": each.title} for each in STUDIES],
             "ticket": run.ticket,
             "previous_run_id": run.previous and run.previous.run_id,
             "provenance": run.provenance,
@@ -58,6 +59,7 @@ def run_document(run: Run, status: Status, message: str | None = None) -> Docume
             "gates": run.gates,
             "statistics": run.statistics,
             "fit": fit,
+            "bank": run.bank,
             "challenger": run.entity and run.entity.challenger,
             "cell_fits": [{**cell._asdict(), "fit": own} for cell, own in run.cell_fits.items()],
             **results,
@@ -86,17 +88,20 @@ def published(document: Document) -> dict[str, Any]:
 
 
 def _entity(run: Run) -> dict[str, Any] | None:
-    if run.entity is None or run.capital is None:
+    if run.entity is None or run.capital is None or run.bank is None:
         return None
     measures = (run.allocation or run.capital).measures
     measure = measure_of_record(measures, run.settings.capital)
+    frozen, monitoring = run.inputs and run.inputs.get(FrozenModel), run.studies.get("monitoring")
     return {
         "confidence": run.settings.level,
         **to_jsonable(measures),
         "measure_of_record": measure,
         "figure_of_record": getattr(measures, measure),
-        **run.entity.fit.model.to_dict(),
-        "method": run.entity.method,
+        **run.bank.model.to_dict(),
+        "method": run.bank.method,
+        "frozen": frozen and (frozen.decision or {**_UNDECIDED, "run_id": frozen.calibrated_by}),
+        "refit": monitoring and {"capital_at_risk": monitoring.refit_capital},
         "challenger": run.entity.challenger and run.entity.challenger.summary(),
     }
 

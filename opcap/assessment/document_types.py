@@ -31,15 +31,17 @@ class Entity(TypedDict):
     #: From format 2: "capital_at_risk" or "unexpected_loss", and its amount.
     measure_of_record: NotRequired[str]
     figure_of_record: NotRequired[float]
+    #: From format 3: the decision behind a frozen model, and the capital that a fresh fit gives beside it.
+    frozen: NotRequired[Part | None]
+    refit: NotRequired[Part | None]
 
 
 class StudyEntry(TypedDict):
     """A study that the run could make. Its result stands in the details under `key`, or None does."""
 
     key: str
-    #: The heading of its section in the report, and whether that goes before the data's.
+    #: The heading of its section in the report.
     title: str
-    is_leading: bool
 
 
 class Details(TypedDict):
@@ -59,6 +61,8 @@ class Details(TypedDict):
     fit: Part | None
     #: From format 2: the fit by the other method, and its capital.
     challenger: NotRequired[Part | None]
+    #: From format 3: the model of the bank, as `BankModel.to_dict` gives it.
+    bank: NotRequired[Part | None]
     cell_fits: list[Part]
     capital: Part | None
     allocation: Part | None

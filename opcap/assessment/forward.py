@@ -1,25 +1,28 @@
 """The forward-looking studies of a run, and its figures under a change."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from opcap.aggregate.model import Model
 from opcap.assessment.finished import FinishedRun
 from opcap.assessment.inputs import RunInputs
-from opcap.assessment.study import Basis
+from opcap.assessment.models import capital_alone
+from opcap.assessment.study import StudyContext
+from opcap.capital.bank import BankModel
+from opcap.capital.measures import Measures
 from opcap.config.settings import Settings
-from opcap.core.sample import Cell
-from opcap.forward.cell_effects import measures_by_name
+from opcap.core.sample import LossSample
 from opcap.forward.controls import Controls
 from opcap.forward.external_file import ExternalLosses
-from opcap.forward.gauge import Gauge, Internal
-from opcap.forward.outlook import ForwardInputs, Path, look_forward
+from opcap.forward.figure import is_models_own
+from opcap.forward.frozen import FrozenModel
+from opcap.forward.labels import named_scope
+from opcap.forward.monitoring import Monitoring, monitor
 from opcap.forward.policy_file import Policies
 from opcap.forward.recent_rate import RecentRate, study_rate
 from opcap.forward.results import Outlook
 from opcap.forward.scenario_file import Scenarios
-from opcap.forward.scope import Scope
 from opcap.forward.what_if import Change, WhatIf, figures_under
 from opcap.losses.book import Book
 from opcap.regulatory.basel3 import MULTIPLE
@@ -27,48 +30,60 @@ from opcap.regulatory.loss_years import LossYears
 
 
 def looks_forward(inputs: RunInputs, settings: Settings) -> bool:
-    return _inputs(inputs) != ForwardInputs() or settings.forward.rate == "recent"
+    """Whether anything but the fit of the internal losses may enter the figure of record."""
+    kinds = (ExternalLosses, Scenarios, Controls, Policies, FrozenModel)
+    return any(map(inputs.get, kinds)) or settings.forward.rate == "recent" or bool(settings.cells)
 
 
-def outlook(basis: Basis) -> Outlook | None:
-    internal, inputs = _internal(basis.entity.fit.model, basis.book), _inputs(basis.inputs)
-    return (
-        look_forward(internal, basis.allocation, inputs, basis.settings, basis.mapper)
-        if basis.allocation
-        else None
+def outlook(context: StudyContext) -> Outlook | None:
+    return context.record.outlook if context.record else None
+
+
+def monitoring(context: StudyContext) -> Monitoring | None:
+    if (frozen := context.inputs.get(FrozenModel)) is None:
+        return None
+    sample, settings = context.fitted.sample, context.settings
+    refit = capital_alone(context.fitted, context.entity.fit, context.parts, context.inputs, settings)
+    factor, capitals = (
+        context.inputs.price_factor(frozen.as_of, sample.end),
+        (context.measures.capital_at_risk, refit),
     )
+    return monitor(frozen, sample, factor, capitals, context.today, settings)
 
 
-def forward_effect(inputs: RunInputs, book: Book, model: Model, settings: Settings) -> float:
-    """What the forward-looking inputs add to the capital, without the account of how."""
-    if not looks_forward(inputs, settings):
-        return 0.0
-    internal, given, gauge = _internal(model, book), _inputs(inputs), Gauge(settings)
-    path = Path(internal, given, settings)
-    after = gauge.of_record(path.last, given.policies, internal)
-    return after.capital_at_risk - gauge.measures(path.years["internal_data"]).capital_at_risk
-
-
-def recent_rate(basis: Basis) -> RecentRate | None:
-    settings = basis.settings
+def recent_rate(context: StudyContext) -> RecentRate | None:
+    settings = context.settings
     years, is_of_record = settings.uncertainty.backtest_years, settings.forward.rate == "recent"
-    return study_rate(
-        basis.entity.fit.model, basis.samples.by_date, settings.level, years, is_of_record=is_of_record
+    model, sample = context.internal.bank.model, context.samples.by_date
+    return study_rate(model, sample, settings.level, years, is_of_record=is_of_record)
+
+
+def what_if(run: FinishedRun, book: Book, change: Change, labels: Iterable[str | None]) -> WhatIf:
+    """A completed run's figures under a change to the line, type and legal entity with these labels."""
+    entity, settings, internal = (
+        dict[str, Any](run.document["entity"] or {}),
+        run.settings,
+        run.internal(book),
     )
-
-
-def what_if(
-    run: FinishedRun, book: Book, change: Change, business_line: str | None, event_type: str | None
-) -> WhatIf:
-    """A completed run's figures under a change to the cells with these labels. `book` is the run's own."""
-    entity: dict[str, Any] = dict(run.document["entity"] or {})
-    internal = _internal(Model.from_dict(entity), book)
-    scope = Scope.named(business_line, event_type, internal.events, run.settings, "The cell to change")
-    change = replace(change, scope=scope)
-    before = measures_by_name(
+    scope = named_scope(labels, internal.bank.shares.parts, settings, "The part to change")
+    change, frozen = replace(change, scope=scope), run.inputs.get(FrozenModel)
+    before = Measures.by_name(
         lambda name: math.inf if entity[name] is None else entity[name], entity["capital_error"] or 0
     )
-    after, notes = figures_under(change, book, internal, before, _inputs(run.inputs), run.settings)
+
+    def refitted(sample: LossSample) -> BankModel:
+        if frozen:
+            factor = run.inputs.price_factor(frozen.as_of, sample.end)
+            return replace(
+                frozen.at_rates_of(sample, factor, settings.maximum_loss), separate=internal.bank.separate
+            )
+        return internal.bank.refit(sample, settings)
+
+    # Before format 3, the forward-looking inputs acted on cells that all had the bank's severity.
+    is_own = is_models_own(settings) and (run.format > 2 or not run.steps)
+    after, notes = figures_under(
+        change, internal, refitted, before, run.inputs.forward(internal), settings, is_models_own=is_own
+    )
     moved = after.capital_at_risk / before.capital_at_risk - 1 if before.capital_at_risk else math.nan
     return WhatIf(before, after, moved, _loss_component_change(run, book, change), tuple(notes))
 
@@ -86,15 +101,3 @@ def _loss_component_change(run: FinishedRun, book: Book, change: Change) -> floa
     return (
         MULTIPLE * (sum(each for each in change.add if each >= losses["threshold"]) - dropped) / years.length
     )
-
-
-def _inputs(inputs: RunInputs) -> ForwardInputs:
-    return ForwardInputs(
-        inputs.get(ExternalLosses), inputs.get(Scenarios), inputs.get(Controls), inputs.get(Policies)
-    )
-
-
-def _internal(model: Model, book: Book) -> Internal:
-    parts = book.parts.loc[book.parts["is_modelled"], list(Cell._fields)]
-    events = {Cell(*cell): int(count) for cell, count in parts.groupby(list(Cell._fields)).size().items()}
-    return Internal(model, book.sample(), events, book.currency)

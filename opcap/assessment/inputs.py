@@ -1,14 +1,24 @@
 """All that a run is computed from, apart from its settings. The archive keeps it, so files need not stay."""
 
+import datetime as dt
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from opcap.config.inputs import declared_inputs, named_files
 from opcap.config.settings import Settings
+from opcap.core.errors import InputError
 from opcap.extracts.extract import Extract
+from opcap.forward.adjustments import ForwardInputs
+from opcap.forward.controls import Controls
+from opcap.forward.external_file import ExternalLosses
+from opcap.forward.internal import InternalData
+from opcap.forward.policy_file import Policies
+from opcap.forward.scenario_file import Scenarios
 from opcap.losses.book import Book
 from opcap.losses.building import build_book
 from opcap.losses.exclusions import Exclusions
@@ -49,6 +59,27 @@ class RunInputs:
         if regulatory := self.get(RegulatoryInputs):
             check_currency(regulatory, settings.regulatory, book)
         return book
+
+    def forward(self, internal: InternalData) -> ForwardInputs:
+        """Those that look forward. A frozen model has its external losses weighed in already."""
+        external = None if internal.frozen_dependence else self.get(ExternalLosses)
+        return ForwardInputs(external, self.get(Scenarios), self.get(Controls), self.get(Policies))
+
+    def price_factor(self, then: dt.date, now: dt.date) -> float:
+        """The rise in prices between two months. With several countries, it is the losses' mean rise."""
+        if (index := self.get(PriceIndex)) is None:
+            return 1.0
+        postings, logs, weights = self.extract.postings, [], []
+        for series in index.series:
+            months = np.minimum(np.array([then, now], "datetime64[M]"), series.last_month)
+            if not np.isfinite(values := series.at(months)).all():
+                raise InputError(
+                    f"{index.source.name} has no index for {then:%Y-%m}, the month of the frozen model's "
+                    "prices. Give one that reaches back to it."
+                )
+            logs.append(math.log(values[1] / values[0]))
+            weights.append(1 + (postings["country"] == series.country).sum())
+        return math.exp(np.average(logs, weights=weights))
 
     def sources(self) -> Iterator[tuple[str, Any]]:
         """Each file's role and description."""

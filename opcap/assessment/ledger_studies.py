@@ -1,23 +1,21 @@
-"""The studies of a run's postings: their reconciliation and OR1, and the capital by legal entity."""
+"""The studies of a run's postings: their reconciliation, OR1, and what the exclusions leave out."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from opcap.aggregate import quantile
-from opcap.assessment.study import Basis
+from opcap.assessment.study import StudyContext
 from opcap.core.errors import OpcapError
 from opcap.core.formatting import money, percent
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
-from opcap.core.sample import Cell
 from opcap.core.wording import counted
-from opcap.extracts.taxonomy import UNASSIGNED
 from opcap.fitting.refitting import refit
 from opcap.regulatory import pillar3
 from opcap.regulatory.basel3 import ledger_history, thresholds_rate
 from opcap.regulatory.exclusion_effects import ExclusionEffect, exclusion_effects, exclusion_notes
-from opcap.regulatory.loss_years import LossYears, ledger_of
+from opcap.regulatory.loss_years import LossYears
 from opcap.regulatory.reconciliation import Reconciliation, reconcile
 
 
@@ -35,30 +33,10 @@ class LedgerStudy:
     __repr__ = short_repr
 
 
-@dataclass(frozen=True)
-class EntityShare:
-    name: str
-    events: int
-    #: Of its modelled losses, price-adjusted.
-    total: float
-    capital_at_risk: float
-    share: float
-
-
-@dataclass(frozen=True)
-class LegalEntities:
-    """Largest capital first."""
-
-    entities: tuple[EntityShare, ...]
-    notes: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
-
-
-def ledger(basis: Basis) -> LedgerStudy | None:
-    if basis.format == 1:
+def ledger(context: StudyContext) -> LedgerStudy | None:
+    if context.format == 1:
         return None
-    book, settings, notes = basis.book, basis.settings.regulatory, []
+    book, settings, notes = context.book, context.settings.regulatory, []
     years = table = component = None
     threshold = 0.0
     if book.currency in (None, "EUR") or settings.per_euro is not None:
@@ -68,20 +46,20 @@ def ledger(basis: Basis) -> LedgerStudy | None:
             pillar3.or1(years, settings, per_euro),
             ledger_history(years, threshold).loss_component,
         )
-    if basis.settings.posting_dates == "first":
+    if context.settings.posting_dates == "first":
         text = (
             'With posting_dates = "first", the model and Basel III\'s loss component date each posting at '
             "its event's first, as an earlier release did. That loss component must not be filed."
         )
         notes.append(Note("postings_at_first_date", text, "major"))
-    effects, capital = exclusion_effects(book, years, threshold), _capital_without_exclusions(basis, notes)
+    effects, capital = exclusion_effects(book, years, threshold), _capital_without_exclusions(context, notes)
     notes += exclusion_notes(effects)
     return LedgerStudy(reconcile(book, years, table), table, component, effects, capital, tuple(notes))
 
 
-def _capital_without_exclusions(basis: Basis, notes: list[Note]) -> float | None:
+def _capital_without_exclusions(context: StudyContext, notes: list[Note]) -> float | None:
     """Both sides are refits, so that only the events differ."""
-    book, settings = basis.book, basis.settings
+    book, settings = context.book, context.settings
     events = book.events
     is_back = events["is_in_window"] & (
         events["amount"] >= np.maximum(events["threshold"], book.collection_threshold)
@@ -89,43 +67,18 @@ def _capital_without_exclusions(basis: Basis, notes: list[Note]) -> float | None
     if not (count := int((is_back & ~events["is_modelled"]).sum())):
         return None
     try:
-        samples = (replace(book, events=events.assign(is_modelled=is_back)).sample(), basis.samples.by_date)
+        samples = (replace(book, events=events.assign(is_modelled=is_back)).sample(), context.samples.by_date)
         whole, own = (
-            quantile(refit(basis.entity.fit.model, one, settings), settings.level) for one in samples
+            quantile(refit(context.entity.fit.model, one, settings), settings.level) for one in samples
         )
     except OpcapError as error:
         text = f"The effect of the exclusions on the capital could not be worked out. {error}"
         notes.append(Note("model_exclusions_effect", text, "major"))
         return None
-    capital = basis.measures.capital_at_risk * whole / own
+    capital = context.measures.capital_at_risk * whole / own
     text = (
         f"With the {counted(count, 'event')} left out of the model put back, the capital would be about "
         f"{money(capital, book.currency)} ({percent(whole / own - 1, signed=True)})."
     )
     notes.append(Note("model_exclusions_effect", text, "major"))
     return capital
-
-
-def legal_entities(basis: Basis) -> LegalEntities | None:
-    """Each cell's capital is shared among the entities in proportion to their modelled losses in it."""
-    book = basis.book
-    if not ledger_of(book).postings["legal_entity"].count():
-        return None
-    parts = book.parts[book.parts["is_modelled"]]
-    names = parts["legal_entity"].astype("str").fillna(UNASSIGNED)
-    shares = parts["amount"] / parts["amount"].sum()
-    if basis.allocation:
-        by_cell = {Cell(cell.business_line, cell.event_type): cell.share for cell in basis.allocation.cells}
-        cells = parts.groupby(list(Cell._fields))
-        of_cell = np.array([by_cell.get(Cell(*key), 0.0) for key in cells.size().index])[cells.ngroup()]
-        shares = of_cell * parts["amount"] / cells["amount"].transform("sum")
-    rows = (
-        parts.assign(share=shares).groupby(names).agg({"event": "nunique", "amount": "sum", "share": "sum"})
-    )
-    capital = basis.measures.capital_at_risk
-    return LegalEntities(
-        tuple(
-            EntityShare(name, int(events), float(total), float(share * capital), float(share))
-            for name, events, total, share in rows.sort_values("share", ascending=False).itertuples()
-        )
-    )

@@ -1,36 +1,46 @@
 """The studies of a run's model: its tail, how sure its capital is, and why that moved."""
 
-from opcap.assessment.study import Basis
+from opcap.assessment.finished import held_model
+from opcap.assessment.study import StudyContext
 from opcap.capital.movement import Movement, Snapshot, split_movement
 from opcap.core.jsonable import to_jsonable
 from opcap.core.sample import Cell
 from opcap.forward.movement import with_forward_causes
+from opcap.forward.quick_figure import QuickFigure
 from opcap.tail.study import TailStudy, study_tail
-from opcap.uncertainty.assessment import Uncertainty, assess_uncertainty
+from opcap.uncertainty.assessment import Uncertainty, uncertainty_of
 
 
-def tail(basis: Basis) -> TailStudy:
-    simulated = next(loss for loss in basis.capital.engines if loss.engine == "monte-carlo")
+def tail(context: StudyContext) -> TailStudy:
+    simulated = next(loss for loss in context.capital.engines if loss.engine == "monte-carlo")
     return study_tail(
-        basis.samples.by_date,
-        basis.settings,
-        model=basis.entity.fit.model,
+        context.samples.by_date,
+        context.settings,
+        model=context.internal.bank.model,
         simulated=simulated,
-        mapper=basis.mapper,
+        mapper=context.mapper,
     )
 
 
-def uncertainty(basis: Basis) -> Uncertainty:
-    return assess_uncertainty(basis.samples.by_amount, basis.entity.fit, basis.settings, mapper=basis.mapper)
+def uncertainty(context: StudyContext) -> Uncertainty:
+    """Of the figure of record. Where that is the fitted model's own quantile, nothing is applied."""
+    settings, record, figure = context.settings, context.record, None
+    is_plain = settings.capital.figure == "top-down" and settings.engine != "single-loss"
+    if record and not (is_plain and record.outlook is None and context.internal is context.fitted):
+        figure = QuickFigure.of(context.internal.bank, record.adjustments, record.allocation, settings.level)
+    sample, fit = context.samples.by_amount, context.entity.fit
+    return uncertainty_of(sample, fit, settings, settings.uncertainty, settings.seed, context.mapper, figure)
 
 
-def movement(basis: Basis) -> Movement | None:
-    cells = basis.allocation.cells if basis.allocation else ()
-    by_cell = {Cell(cell.business_line, cell.event_type): cell.capital_at_risk for cell in cells}
-    steps = to_jsonable(basis.adjustments["forward"].steps) if "forward" in basis.adjustments else ()
-    capital = steps[0]["capital_at_risk"] if steps else basis.measures.capital_at_risk
-    now = Snapshot(basis.book, basis.entity.fit.model, basis.settings, capital, by_cell)
-    if basis.previous is None:
+def movement(context: StudyContext) -> Movement | None:
+    if context.previous is None:
         return None
-    internal = split_movement(basis.previous.snapshot(), now, keeps_families=basis.format == 1)
-    return with_forward_causes(internal, basis.previous.steps, steps)
+    cells = context.allocation.cells if context.allocation else ()
+    by_cell = {Cell(cell.business_line, cell.event_type): cell.capital_at_risk for cell in cells}
+    outlook = context.record and context.record.outlook
+    steps = to_jsonable(outlook.steps) if outlook else ()
+    capital = steps[0]["capital_at_risk"] if steps else context.measures.capital_at_risk
+    held = held_model(context.inputs, context.settings)
+    now = Snapshot(context.book, context.internal.bank.model, context.settings, capital, by_cell, held)
+    internal = split_movement(context.previous.snapshot(), now, keeps_families=context.format == 1)
+    return with_forward_causes(internal, context.previous.steps, steps)

@@ -6,18 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from opcap.aggregate import quantile
 from opcap.assessment import models
-from opcap.assessment.forward import forward_effect
 from opcap.assessment.inputs import RunInputs
-from opcap.assessment.samples import Samples
 from opcap.config.settings import Settings
 from opcap.core.arrays import DAY, MONTH
 from opcap.core.errors import OpcapError
 from opcap.core.parallel import in_threads
 from opcap.fitting.methods import fit_by_method
-from opcap.fitting.results import ModelFit
-from opcap.losses.book import Book
+from opcap.losses.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -48,9 +44,13 @@ def capital_at(inputs: RunInputs, settings: Settings, as_of: dt.date) -> MonthEn
     settings, events = settings.model_copy(update={"as_of": as_of}), 0
     try:
         book = inputs.book(settings)
-        sample, events = book.sample(), book.summary.window.events
+        samples, events = Samples(book), book.summary.window.events
+        sample = samples.by_amount
         fit = fit_by_method(sample, settings, level=settings.level, seed=settings.seed, is_detailed=False)
-        capital = _internal_capital(book, fit, settings) + forward_effect(inputs, book, fit.model, settings)
+        has_cells = bool(settings.cells) or settings.capital.figure != "top-down"
+        parts = models.fit_parts(samples, settings, in_threads, has_cells=has_cells)
+        internal = models.held_data(models.fitted_data(samples, fit, parts, settings), inputs, settings)[0]
+        capital = models.capital_alone(internal, fit, parts, inputs, settings)
     except OpcapError as error:
         return MonthEnd(as_of, events, None, reason=str(error))
     warnings = tuple(note.text for note in fit.notes if note.level == "major")
@@ -65,14 +65,3 @@ def with_changes(months: list[MonthEnd]) -> list[MonthEnd]:
         else now
         for then, now in pairwise(months)
     ]
-
-
-def _internal_capital(book: Book, fit: ModelFit, settings: Settings) -> float:
-    if settings.engine == "fft" and settings.capital.figure == "top-down":
-        return quantile(fit.model, settings.level)
-    entity = models.simulate(fit, settings, in_threads)
-    if settings.capital.figure == "top-down":
-        return entity.measures.capital_at_risk
-    samples = Samples(book)
-    cells = models.fit_cells(samples, settings, in_threads)
-    return models.allocate_capital(entity, samples, cells, settings, in_threads).measures.capital_at_risk

@@ -1,6 +1,6 @@
 """The one path through a run, which `assess` and the Prefect flows both take.
 
-    read ─gate─▶ adjust ─gate─▶ fit entity, fit cells ─gate─▶ simulate ─▶ allocate ─▶ studies ─gate─▶
+    read ─gate─▶ adjust ─gate─▶ fit bank, fit cells ─gate─▶ simulate ─▶ allocate ─▶ studies ─gate─▶
 
 Each part yields the run anew whenever it has gained a result, so that one that is stopped keeps what it had.
 """
@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from opcap.assessment import models
+from opcap.assessment.forward import looks_forward
 from opcap.assessment.gates import adjusted as adjusted_gate
 from opcap.assessment.gates import capital as capital_gate
 from opcap.assessment.gates import extract as extract_gate
@@ -19,10 +20,10 @@ from opcap.assessment.gates.checks import CheckResult, Gate, overriding, raise_i
 from opcap.assessment.history import Baseline
 from opcap.assessment.inputs import RunInputs
 from opcap.assessment.run import Run
-from opcap.assessment.samples import Samples
-from opcap.assessment.studies import CELLS, STUDIES
-from opcap.assessment.study import Basis, Study
+from opcap.assessment.studies import ALWAYS, STUDIES
+from opcap.assessment.study import CELLS, Study, StudyContext
 from opcap.capital.record import record_notes
+from opcap.config.inputs import FROZEN
 from opcap.config.team_suites import TeamSuites
 from opcap.core.errors import FitError
 from opcap.core.notes import Note
@@ -31,8 +32,9 @@ from opcap.core.wording import counted
 from opcap.extracts.extract import Extract
 from opcap.extracts.increments import merge_increments
 from opcap.extracts.reading import Losses, read_extract
-from opcap.fitting.model_fit import unmatched_pins
+from opcap.forward.frozen import FrozenModel
 from opcap.losses.book import Book
+from opcap.losses.samples import Samples
 from opcap.losses.statistics import describe
 
 Result = TypeVar("Result")
@@ -69,7 +71,7 @@ def from_files(
     run: Run, runner: Runner, losses: Losses | Iterable[Losses], history: Extract | None = None
 ) -> Steps[tuple[Run, RunInputs]]:
     """Read the losses and the other inputs. With `history`, the losses are to replace or extend it."""
-    extract = runner.start("Read the extract", partial(read_extract, losses, run.settings)).result()
+    extract = runner.start("Read the extract", partial(read_extract, losses, run.settings, history)).result()
     for source in extract.sources:
         columns = ", ".join(f'{field} = "{header}"' for field, header in source.columns.items())
         runner.say(f"{source.name}: {counted(source.rows, 'row')}; {columns}", aloud=True)
@@ -109,55 +111,88 @@ def adjust(run: Run, runner: Runner, inputs: RunInputs) -> Steps[tuple[Run, Book
 
 def to_capital(run: Run, runner: Runner, inputs: RunInputs) -> Steps[Run]:
     """Everything from the inputs to the last gate."""
+    run, inputs = _under_freeze(run, inputs)
     run, book = yield from adjust(run, runner, inputs)
-    settings, mapper, samples = run.settings, runner.mapper, Samples(book)
-    studies = [each for each in STUDIES if _is_made(each, run, inputs)]
-    has_cells = _needs_cells(run, studies)
+    studies = [
+        each for each in STUDIES if _is_wanted(run, each.key) and each.can_be_made(inputs, run.previous)
+    ]
+    has_cells = _needs_cells(run, inputs, studies)
+    run, context = yield from fit_and_simulate(run, runner, inputs, Samples(book), has_cells=has_cells)
 
-    fitting = runner.start("Fit the entity", partial(models.fit_entity, samples, settings, mapper))
-    by_cell = (
-        runner.start("Fit the cells", partial(models.fit_cells, samples, settings, mapper))
-        if has_cells
-        else None
+    allocating = partial(
+        models.allocate_capital,
+        context.internal,
+        context.capital,
+        context.cell_fits,
+        inputs,
+        run.settings,
+        runner.mapper,
+        run.format,
     )
-    describing = runner.start("Describe the data", partial(describe, book))
-    entity, cell_fits = fitting.result(), by_cell.result() if by_cell else {}
-    stray_pins = unmatched_pins(settings, cell_fits) if has_cells else ()
-    run = replace(run, statistics=describing.result(), cell_fits=cell_fits, notes=(*run.notes, *stray_pins))
+    pending = runner.start("Allocate", allocating) if has_cells else None
+    started = _start(runner, [each for each in studies if not each.waits_for_figures], context)
+    context = replace(context, record=pending.result() if pending else None)
+    started |= _start(runner, [each for each in studies if each.waits_for_figures], context)
+
+    notes = (*run.notes, *record_notes(context.measures, run.settings.capital), *_skipped_notes(run))
+    run = replace(run, capital=context.capital, allocation=context.allocation, notes=notes)
+    run = _with_studies(run, {each.key: started[each.key] for each in studies})
+    gate = capital_gate.gate(
+        context.capital, run.allocation, run.settings.gates, _last(run), run.studies.get("forward")
+    )
+    return (yield from judged(run, runner, gate))
+
+
+def fit_and_simulate(
+    run: Run, runner: Runner, inputs: RunInputs, samples: Samples, *, has_cells: bool
+) -> Steps[tuple[Run, StudyContext]]:
+    """Fit the model of the bank, judge it, and compute its yearly loss."""
+    settings, mapper = run.settings, runner.mapper
+    fitting = runner.start("Fit the bank", partial(models.fit_entity, samples, settings, mapper))
+    sharing = runner.start(
+        "Fit the cells", partial(models.fit_parts, samples, settings, mapper, has_cells=has_cells)
+    )
+    describing = runner.start("Describe the data", partial(describe, samples.book))
+    entity, parts = fitting.result(), sharing.result()
+    run = replace(run, statistics=describing.result(), cell_fits=parts.fits)
     if isinstance(entity, FitError):
-        yield from judged(run, runner, models_gate.gate(entity, cell_fits))
+        yield from judged(run, runner, models_gate.gate(entity, parts.fits))
         raise entity
     runner.say(f"Severity: {entity.fit.severity.name}. Frequency: {entity.fit.model.frequency.family}.")
-    run = yield from judged(replace(run, entity=entity), runner, models_gate.gate(entity.fit, cell_fits))
 
-    is_alone = run.wanted == frozenset() and not (studies or has_cells)
-    simulating = partial(models.simulate, entity.fit, settings, mapper, is_alone=is_alone)
+    fitted = models.fitted_data(samples, entity.fit, parts, settings)
+    internal, notes = models.held_data(fitted, inputs, settings)
+    if has_cells:
+        testing = runner.start(
+            "Test the cells", partial(models.describe_cells, internal, parts, settings, mapper)
+        )
+        run, notes = (
+            replace(run, cell_fits=testing.result()),
+            notes + models.pin_notes(settings, samples.cells),
+        )
+    run = replace(run, entity=entity, bank=internal.bank, notes=(*run.notes, *notes))
+    run = yield from judged(run, runner, models_gate.gate(entity.fit, run.cell_fits))
+
+    is_alone = run.wanted == frozenset() and not has_cells
+    simulating = partial(
+        models.simulate, internal.bank.model, entity.fit, settings, mapper, is_alone=is_alone
+    )
     capital = runner.start("Simulate", simulating).result()
     runner.say(capital.agreement.text)
-    sharing = partial(models.allocate_capital, capital, samples, cell_fits, settings, mapper, run.format)
-    allocating = runner.start("Allocate", sharing) if has_cells else None
-    basis = Basis(
-        settings, inputs, samples, entity, capital, None, run.previous, mapper, run.format, {}, cell_fits
+    return run, StudyContext(
+        settings=settings,
+        inputs=inputs,
+        internal=internal,
+        fitted=fitted,
+        entity=entity,
+        parts=parts,
+        cell_fits=run.cell_fits,
+        capital=capital,
+        previous=run.previous,
+        mapper=mapper,
+        today=run.started_at.date(),
+        format=run.format,
     )
-    # The longest come last in the report.
-    early = _started(runner, [each for each in reversed(studies) if each.is_early], basis)
-    basis = replace(basis, allocation=allocating.result() if allocating else None)
-    run = replace(run, capital=capital, allocation=basis.allocation)
-
-    for study in (each for each in studies if each.adjusts):
-        run = _with_studies(run, _started(runner, [study], basis))
-        if study.key in run.studies:
-            run = replace(run, allocation=run.studies[study.key].allocation)
-            basis = replace(basis, allocation=run.allocation, adjustments=run.studies)
-    run = replace(
-        run, notes=(*run.notes, *record_notes(basis.measures, settings.capital), *_skipped_notes(run))
-    )
-    started = early | _started(
-        runner, [each for each in studies if not (each.adjusts or each.is_early)], basis
-    )
-    run = _with_studies(run, {each.key: started[each.key] for each in studies if not each.adjusts})
-    gate = capital_gate.gate(capital, run.allocation, settings.gates, _last(run), run.studies.get("forward"))
-    return (yield from judged(run, runner, gate))
 
 
 def whole(
@@ -188,8 +223,19 @@ def judged(run: Run, runner: Runner, gate: Gate) -> Steps[Run]:
     return run
 
 
-def _started(runner: Runner, studies: list[Study], basis: Basis) -> dict[str, Pending[Any]]:
-    return {each.key: runner.start(each.task, partial(each.make, basis)) for each in studies}
+def _under_freeze(run: Run, inputs: RunInputs) -> tuple[Run, RunInputs]:
+    """With a home's frozen model among the inputs, and with the settings that a frozen model keeps."""
+    if run.frozen:
+        inputs = replace(inputs, files={**inputs.files, FROZEN: run.frozen})
+    if (frozen := inputs.get(FrozenModel)) is None:
+        return run, inputs
+    settings, notes = frozen.held(run.settings)
+    return replace(run, settings=settings, notes=(*run.notes, *notes)), inputs
+
+
+def _start(runner: Runner, studies: list[Study], context: StudyContext) -> dict[str, Pending[Any]]:
+    """The slowest studies stand last in the list, and are started first."""
+    return {each.key: runner.start(each.task, partial(each.make, context)) for each in reversed(studies)}
 
 
 def _with_studies(run: Run, started: dict[str, Pending[Any]]) -> Run:
@@ -199,14 +245,8 @@ def _with_studies(run: Run, started: dict[str, Pending[Any]]) -> Run:
     return replace(run, studies={**run.studies, **results}, notes=(*run.notes, *failures))
 
 
-def _is_made(study: Study, run: Run, inputs: RunInputs) -> bool:
-    if study.adjusts:
-        return study.adjusts(inputs, run.settings)
-    return _is_wanted(run, study.key) and study.can_be_made(inputs, run.previous)
-
-
 def _is_wanted(run: Run, name: str) -> bool:
-    return name not in run.settings.skip_studies and (run.wanted is None or name in run.wanted)
+    return name not in run.settings.skip_studies and (run.wanted is None or name in {*run.wanted, *ALWAYS})
 
 
 def _skipped_notes(run: Run) -> list[Note]:
@@ -216,10 +256,10 @@ def _skipped_notes(run: Run) -> list[Note]:
     return [Note("studies_skipped", text)]
 
 
-def _needs_cells(run: Run, studies: list[Study]) -> bool:
-    """The figure of record may itself come from the cells' models."""
-    is_bottom_up = run.settings.capital.figure != "top-down"
-    return _is_wanted(run, CELLS) or is_bottom_up or any(each.uses_cells for each in studies)
+def _needs_cells(run: Run, inputs: RunInputs, studies: list[Study]) -> bool:
+    """The figure of record may itself rest on the cells."""
+    is_of_record = run.settings.capital.figure != "top-down" or looks_forward(inputs, run.settings)
+    return _is_wanted(run, CELLS) or is_of_record or any(each.needs_cells for each in studies)
 
 
 def _last(run: Run) -> Baseline | None:

@@ -11,7 +11,7 @@ from scipy import special
 
 from opcap.aggregate.model import Model
 from opcap.aggregate.tabulation import tabulate
-from opcap.assessment.study import Basis
+from opcap.assessment.study import StudyContext
 from opcap.capital.entity import LossCurve
 from opcap.core.arrays import Floats
 from opcap.core.errors import ModelError
@@ -131,9 +131,9 @@ class Portraits:
     __repr__ = short_repr
 
 
-def portraits(basis: Basis) -> Portraits | None:
-    cells = {cell: (sample, basis.cell_fits[cell]) for cell, sample in basis.samples.cells.items()}
-    parts = basis.book.parts
+def portraits(context: StudyContext) -> Portraits | None:
+    cells = {cell: (sample, context.cell_fits[cell]) for cell, sample in context.samples.cells.items()}
+    parts = context.book.parts
     modelled = parts.loc[parts["is_modelled"], [*Cell._fields, "legal_entity", "amount", "event"]]
     entities = _legal_entities(parts, modelled)
     if len(cells) < 2:
@@ -142,8 +142,10 @@ def portraits(basis: Basis) -> Portraits | None:
         Cell(*cell): _largest(parts, amounts)
         for cell, amounts in modelled.groupby(list(Cell._fields))["amount"]
     }
-    drawn = zip(cells, basis.mapper(_cell_portrait, cells.items()), strict=True)
-    groups = partial(_group_portraits, cells, largest, basis.entity.fit.frequency.period, basis.settings.seed)
+    drawn = zip(cells, context.mapper(_cell_portrait, cells.items()), strict=True)
+    groups = partial(
+        _group_portraits, cells, largest, context.entity.fit.frequency.period, context.settings.seed
+    )
     return Portraits(
         tuple(replace(portrait, largest_losses=largest[cell]) for cell, portrait in drawn),
         groups("business_line"),

@@ -1,5 +1,6 @@
 """Making an archived run again, and comparing its figures with the archived ones."""
 
+import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -55,6 +56,7 @@ def replayed(original: FinishedRun, previous: FinishedRun | None, runner: pipeli
         original.run_id,
         original.document["origin"],
         original.settings,
+        started_at=dt.datetime.fromisoformat(original.document["started_at"]),
         previous=previous,
         overridden=_EveryCode(),
         format=original.format,

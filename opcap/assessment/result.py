@@ -15,6 +15,7 @@ from opcap.assessment.document import published
 from opcap.assessment.document_types import Document
 from opcap.assessment.finished import FinishedRun
 from opcap.assessment.forward import what_if
+from opcap.assessment.frozen import model_of
 from opcap.assessment.gates.tables import cell_rows
 from opcap.assessment.inputs import RunInputs
 from opcap.assessment.run import Run
@@ -174,6 +175,7 @@ class Assessment:
         drop: str | Iterable[str] = (),
         business_line: str | None = None,
         event_type: str | None = None,
+        legal_entity: str | None = None,
     ) -> WhatIf:
         """Work out the figures under a change, with the scenarios and the insurance still in force.
 
@@ -185,6 +187,7 @@ class Assessment:
             drop: The id of an event, or several, to leave out of the data.
             business_line: Confines the two multipliers to this line.
             event_type: Confines the two multipliers to this type of event.
+            legal_entity: Confines the two multipliers to this legal entity.
 
         Returns:
             The measures `before` and `after`, and the `change` in the capital as a share.
@@ -196,9 +199,24 @@ class Assessment:
         added = tuple(add) if isinstance(add, Iterable) else (add,)
         dropped = (drop,) if isinstance(drop, str) else tuple(drop)
         change = Change(frequency, severity, horizon_years, added, dropped)
-        return what_if(
-            FinishedRun(self._document, self._inputs), self._book, change, business_line, event_type
-        )
+        labels = business_line, event_type, legal_entity
+        return what_if(FinishedRun(self._document, self._inputs), self._book, change, labels)
+
+    def save_model(self, path: Path | str) -> Path:
+        """Write the model of the bank as JSON, for `assess(losses, model=path)` to hold as a frozen one.
+
+        Args:
+            path: Where to write it. A file that is there is replaced.
+
+        Returns:
+            The file's absolute path.
+
+        Raises:
+            OpcapError: The file cannot be written.
+        """
+        target = Path(path).expanduser().absolute()
+        write_text(target, model_of(FinishedRun(self._document, self._inputs)).to_text())
+        return target
 
     def to_dict(self) -> dict[str, Any]:
         """All results as strict JSON values.

@@ -13,12 +13,14 @@ from opcap.assessment.history import Provenance
 from opcap.assessment.inputs import RunInputs
 from opcap.assessment.models import EntityModel
 from opcap.capital.allocation import Allocation
+from opcap.capital.bank import BankModel
 from opcap.capital.entity import EntityCapital
 from opcap.config.settings import Settings
 from opcap.core.notes import Note
 from opcap.core.sample import Cell
 from opcap.extracts.extract import Extract
 from opcap.fitting.results import ModelFit
+from opcap.forward.frozen import FrozenModel
 from opcap.losses.book import Book
 from opcap.losses.statistics import BookStatistics
 
@@ -41,6 +43,8 @@ class Run:
     previous: FinishedRun | None = None
     #: In a home, gives `previous` once the run's as-of date and currency are known.
     find_previous: Callable[[dt.date, str | None], FinishedRun | None] | None = None
+    #: In a home with a frozen model: that model. It joins the inputs, and is archived with them.
+    frozen: FrozenModel | None = None
     provenance: Provenance = field(default_factory=Provenance)
     #: The names of the studies to make, "cells" among them; None for all.
     wanted: frozenset[str] | None = None
@@ -58,6 +62,7 @@ class Run:
     book: Book | None = None
     statistics: BookStatistics | None = None
     entity: EntityModel | None = None
+    bank: BankModel | None = None
     cell_fits: Mapping[Cell, ModelFit] = field(default_factory=dict)
     capital: EntityCapital | None = None
     allocation: Allocation | None = None

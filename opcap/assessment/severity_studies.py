@@ -7,7 +7,7 @@ import numpy as np
 
 from opcap.aggregate import quantile
 from opcap.aggregate.model import Model
-from opcap.assessment.study import Basis
+from opcap.assessment.study import StudyContext
 from opcap.config.settings import Settings
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError, ModelError
@@ -69,8 +69,11 @@ class CollectionThresholds:
     __repr__ = short_repr
 
 
-def shapes(basis: Basis) -> Shapes | None:
-    seen, selection = observe(basis.samples.by_amount, basis.settings.maximum_loss), basis.entity.fit.severity
+def shapes(context: StudyContext) -> Shapes | None:
+    seen, selection = (
+        observe(context.samples.by_amount, context.settings.maximum_loss),
+        context.entity.fit.severity,
+    )
     if seen.distinct < 2:
         return None
     edges = np.geomspace(seen.amounts[0], seen.amounts[-1], int(np.clip(np.sqrt(len(seen)), 5, 40)) + 1)
@@ -91,8 +94,8 @@ def shapes(basis: Basis) -> Shapes | None:
     )
 
 
-def collection_thresholds(basis: Basis) -> CollectionThresholds | None:
-    sample, fit = basis.samples.by_amount, basis.entity.fit
+def collection_thresholds(context: StudyContext) -> CollectionThresholds | None:
+    sample, fit = context.samples.by_amount, context.entity.fit
     higher = [
         threshold
         for threshold in np.unique(np.quantile(sample.amounts, 1 - np.array(_KEPT_SHARES))).tolist()
@@ -100,10 +103,12 @@ def collection_thresholds(basis: Basis) -> CollectionThresholds | None:
     ]
     if not higher:
         return None
-    capital = quantile(fit.model, basis.settings.level)
+    capital = quantile(fit.model, context.settings.level)
     own = AtThreshold("as collected", fit.collection_threshold, len(sample), 0.0, capital)
-    trials = basis.mapper(partial(_refitted, fit.model, basis.settings), map(partial(_cut, sample), higher))
-    return CollectionThresholds((own, *trials), basis.settings.ground_up)
+    trials = context.mapper(
+        partial(_refitted, fit.model, context.settings), map(partial(_cut, sample), higher)
+    )
+    return CollectionThresholds((own, *trials), context.settings.ground_up)
 
 
 def _cut(sample: LossSample, threshold: float) -> tuple[AtThreshold, LossSample]:

@@ -5,11 +5,9 @@ from collections.abc import Iterable
 from opcap.assessment import cell_studies, forward, ledger_studies, model_studies, severity_studies
 from opcap.assessment.portraits import portraits
 from opcap.assessment.regulatory import regulatory_figures
-from opcap.assessment.study import Study
+from opcap.assessment.study import CELL_MODELS, CELLS, FIGURES, MODEL, Study
+from opcap.config.inputs import FROZEN
 from opcap.core.errors import InputError
-
-#: Fitting each cell and sharing the capital among them is asked for like a study, though it is a stage.
-CELLS = "cells"
 
 STUDIES = [
     Study(
@@ -17,53 +15,69 @@ STUDIES = [
         "Explain the movement",
         "Change since the last run",
         model_studies.movement,
-        needs=("previous",),
-        is_leading=True,
+        ("previous", FIGURES),
+    ),
+    Study(
+        "monitoring",
+        "Monitor the frozen model",
+        "The frozen model",
+        forward.monitoring,
+        (FROZEN, FIGURES),
+        is_essential=True,
     ),
     Study(
         "forward",
         "Look forward",
         "From internal data to the figure of record",
         forward.outlook,
-        uses_cells=True,
+        (FIGURES,),
         is_essential=True,
-        adjusts=forward.looks_forward,
-        is_leading=True,
     ),
-    Study("shares", "Take the shares", "Shares of the four measures", cell_studies.shares, uses_cells=True),
-    Study("each_cell", "Portray the cells", "Each cell", portraits, uses_cells=True),
+    Study("shares", "Take the shares", "Shares of the four measures", cell_studies.shares, (CELLS,)),
+    Study("each_cell", "Portray the cells", "Each cell", portraits, (CELL_MODELS,)),
     Study(
         "dispersion",
         "Study the counts",
         "Over-dispersion of the counts",
         cell_studies.dispersion,
-        uses_cells=True,
-        is_early=True,
+        (CELL_MODELS,),
     ),
-    Study("shapes", "Compare the shapes", "Histogram and moments", severity_studies.shapes),
+    Study("shapes", "Compare the shapes", "Histogram and moments", severity_studies.shapes, (MODEL,)),
     Study(
         "collection_threshold",
         "Vary the collection threshold",
         "The collection threshold",
         severity_studies.collection_thresholds,
+        (MODEL,),
     ),
-    Study("recent_rate", "Study the rate", "A shift in the rate of losses", forward.recent_rate),
-    Study("tail", "Study the tail", "Tail study", model_studies.tail, is_early=True),
+    Study("recent_rate", "Study the rate", "A shift in the rate of losses", forward.recent_rate, (MODEL,)),
+    Study("tail", "Study the tail", "Tail study", model_studies.tail, (MODEL,)),
+    Study("uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty, (FIGURES,)),
     Study(
-        "uncertainty", "Measure the uncertainty", "How sure it is", model_studies.uncertainty, is_early=True
+        "legal_entities",
+        "Share among legal entities",
+        "By legal entity",
+        cell_studies.legal_entities,
+        (CELLS,),
     ),
-    Study("legal_entities", "Share among legal entities", "By legal entity", ledger_studies.legal_entities),
     Study(
         "regulatory",
         "Regulatory figures",
         "Regulatory figures",
         regulatory_figures,
-        needs=("regulatory",),
-        uses_cells=True,
+        ("regulatory", CELLS),
         is_essential=True,
     ),
-    Study("ledger", "Reconcile the ledger", "Reconciliation and historical losses", ledger_studies.ledger),
+    Study(
+        "ledger",
+        "Reconcile the ledger",
+        "Reconciliation and historical losses",
+        ledger_studies.ledger,
+        (FIGURES,),
+    ),
 ]
+#: These say how the figure of record came about, so they are made whether or not they are asked for.
+ALWAYS = ("forward", "monitoring")
 
 
 def wanted_studies(names: Iterable[str] | str | None) -> frozenset[str] | None:

@@ -1,14 +1,14 @@
 """What a study is, and what it is given to work from."""
 
+import datetime as dt
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from opcap.assessment.finished import FinishedRun
 from opcap.assessment.inputs import RunInputs
-from opcap.assessment.models import EntityModel
-from opcap.assessment.samples import Samples
+from opcap.assessment.models import EntityModel, PartFits
 from opcap.capital.allocation import Allocation
 from opcap.capital.entity import EntityCapital
 from opcap.capital.measures import Measures
@@ -18,35 +18,55 @@ from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
 from opcap.core.sample import Cell
 from opcap.fitting.results import ModelFit
+from opcap.forward.internal import InternalData
+from opcap.forward.outlook import CapitalOfRecord
 from opcap.losses.book import Book
+from opcap.losses.samples import Samples
 
 log = logging.getLogger("opcap.studies")
 log.addHandler(logging.NullHandler())
 
 
+#: The stages that a study may name in `needs`: the model of the bank with its yearly loss, each cell's model,
+#: and the figures of record. "cells" asks for the last two even in a run that would leave them out.
+MODEL, CELL_MODELS, FIGURES, CELLS = "model", "cell_models", "figures", "cells"
+
+
 @dataclass(frozen=True, eq=False)
-class Basis:
-    """The results that every study starts from."""
+class StudyContext:
+    """The results that a study starts from."""
 
     settings: Settings
     inputs: RunInputs
-    samples: Samples
+    #: The model of the bank in use, with its losses, and the one that this run fitted. Only under a frozen
+    #: model do they differ.
+    internal: InternalData
+    fitted: InternalData
+    #: This run's fit of all losses and of the parts.
     entity: EntityModel
+    parts: PartFits
+    #: Empty if the cells were not studied.
+    cell_fits: Mapping[Cell, ModelFit]
     capital: EntityCapital
-    #: None if the cells were not studied, and for an early study.
-    allocation: Allocation | None
     previous: FinishedRun | None
     mapper: Mapper
-    #: In a replay, the format that the run was archived in.
+    #: The day that the run started on. In a replay, it and the format are the archived run's.
+    today: dt.date
     format: int
-    #: The results of the studies that changed the figures of record, by their keys.
-    adjustments: Mapping[str, Any] = field(default_factory=dict)
-    #: Empty if the cells were not studied.
-    cell_fits: Mapping[Cell, ModelFit] = field(default_factory=dict)
+    #: None if the cells were not studied, and for a study that does not wait for the figures of record.
+    record: CapitalOfRecord | None = None
+
+    @property
+    def samples(self) -> Samples:
+        return self.internal.samples
 
     @property
     def book(self) -> Book:
         return self.samples.book
+
+    @property
+    def allocation(self) -> Allocation | None:
+        return self.record.allocation if self.record else None
 
     @property
     def measures(self) -> Measures:
@@ -66,28 +86,29 @@ class Study:
     task: str
     title: str
     #: Gives a frozen dataclass with `notes`, or None if the run lacks what the study is about.
-    compute: Callable[[Basis], Any]
-    #: What it cannot do without: "previous" for an earlier run, or the key of an input.
+    compute: Callable[[StudyContext], Any]
+    #: What it cannot do without: a stage, "previous" for an earlier run, or the key of an input. It starts as
+    #: soon as its stages are done; one that names none waits for the figures of record.
     needs: tuple[str, ...] = ()
-    #: Whether asking for it also has the cells fitted and the capital shared among them.
-    uses_cells: bool = False
     #: Whether its failure fails the run. Otherwise it leaves a warning on the report's first screen.
     is_essential: bool = False
-    #: For a study that changes the figures of record: whether it does so in this run. It is then always made,
-    #: before the others, and its result's `allocation` takes the place of the run's.
-    adjusts: Callable[[RunInputs, Settings], bool] | None = None
-    #: Whether its section goes before the data's.
-    is_leading: bool = False
-    #: For a long study that needs no allocation: it starts beside that, so that no core is left idle.
-    is_early: bool = False
+
+    @property
+    def needs_cells(self) -> bool:
+        return not {CELL_MODELS, CELLS}.isdisjoint(self.needs)
+
+    @property
+    def waits_for_figures(self) -> bool:
+        return {MODEL, CELL_MODELS}.isdisjoint(self.needs) or not {FIGURES, CELLS}.isdisjoint(self.needs)
 
     def can_be_made(self, inputs: RunInputs, previous: FinishedRun | None) -> bool:
-        return {*inputs.files, *(["previous"] if previous else [])}.issuperset(self.needs)
+        available = {MODEL, CELL_MODELS, FIGURES, CELLS, *inputs.files, *(["previous"] if previous else [])}
+        return available.issuperset(self.needs)
 
-    def make(self, basis: Basis) -> Any:
+    def make(self, context: StudyContext) -> Any:
         """The result, or a note in its place."""
         try:
-            return self.compute(basis)
+            return self.compute(context)
         except Exception as error:
             if self.is_essential or isinstance(error, ServiceError):
                 raise

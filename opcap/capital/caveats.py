@@ -4,12 +4,16 @@ import math
 from collections.abc import Sequence
 
 from opcap.capital.diversification import Diversified
+from opcap.capital.measures import Measures
 from opcap.capital.rollups import CellCapital
+from opcap.core.formatting import money
 from opcap.core.notes import Note
 from opcap.core.wording import counted
 
 #: A cell is named when its fit gives this many times its empirical capital, and this share of the sum.
 _FAR_ABOVE, _LARGE_SHARE = 10.0, 0.2
+#: A capital that exceeds the sum of the cells by less than this share is not remarked on.
+_SLIGHT = 0.002
 
 
 def bottom_up_notes(
@@ -59,6 +63,20 @@ def bottom_up_notes(
         *(Note(code, text, "major" if is_used else "info") for code, text in major),
         *(Note(code, text, "warning" if is_used else "info") for code, text in minor),
     ]
+
+
+def above_sum_notes(record: Measures, summed: Measures) -> list[Note]:
+    """The sum assumes that every cell has its worst year at once, so a figure above it needs explaining."""
+    excess = record.capital_at_risk - summed.capital_at_risk
+    if excess <= max(2 * (record.capital_error + summed.capital_error), _SLIGHT * summed.capital_at_risk):
+        return []
+    text = (
+        f"The capital, {money(record.capital_at_risk)}, exceeds the plain sum of the cells' stand-alone "
+        f"figures, {money(summed.capital_at_risk)}. That happens with very heavy tails, with losses too "
+        "rare to show in one cell's own figure, and where cells that are fitted separately disagree with "
+        "the pooled losses."
+    )
+    return [Note("above_sum_of_cells", text, "major")]
 
 
 def _listed(cells: Sequence[CellCapital]) -> str:

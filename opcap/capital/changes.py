@@ -14,7 +14,7 @@ from opcap.core.sample import Cell, LossSample
 from opcap.core.scope import Membership
 from opcap.losses.book import SAMPLED_COLUMNS, Book
 
-Cause = Literal["prices", "new_events", "revised_events", "left_window", "model_or_settings"]
+Cause = Literal["prices", "new_events", "revised_events", "left_window", "recalibration", "model_or_settings"]
 _EVENT_CAUSES: tuple[Cause, ...] = ("new_events", "revised_events", "left_window")
 #: Books with a smaller share of their events in common are not versions of one history.
 _LEAST_IN_COMMON = 0.2

@@ -1,7 +1,7 @@
 """The correlation between cells, from their totals period by period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import special
 from opcap.capital.settings import CapitalSettings
 from opcap.core.arrays import Floats
 from opcap.core.notes import Note
-from opcap.core.sample import LossSample, Period
+from opcap.core.sample import Cell, LossSample, Period
 from opcap.frequency.periods import coarser, period_totals
 
 _LEAST_PERIODS = 6
@@ -21,7 +21,7 @@ _LEAST_SHRINKAGE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
-    source: Literal["estimated", "stated", "assumed"]
+    source: Literal["estimated", "stated", "assumed", "frozen"]
     #: The mean over all pairs of cells.
     mean: float
     #: In the order of the allocation's cells, to four decimals.
@@ -68,6 +68,16 @@ def cell_correlation(
         shrinkage = 0.9 * shrinkage + 0.1
     mean = float(matrix[~np.eye(cells, dtype=bool)].mean())
     return Correlation("estimated", mean, np.round(matrix, 4), period, periods, shrinkage), []
+
+
+def with_cells(correlation: Correlation, known: Sequence[Cell], cells: Sequence[Cell]) -> Correlation:
+    """The correlation of the `known` cells, for these cells. A new one gets the mean correlation."""
+    places = [(at, known.index(cell)) for at, cell in enumerate(cells) if cell in known]
+    matrix, (new, old) = _common(correlation.mean, len(cells)), np.array(places, int).reshape(-1, 2).T
+    matrix[np.ix_(new, new)] = correlation.matrix[np.ix_(old, old)]
+    while correlation.mean < 1 and np.linalg.eigvalsh(np.round(matrix, 4))[0] < 1e-9:
+        matrix = 0.9 * matrix + 0.1 * _common(float(np.clip(correlation.mean, 0.0, 0.99)), len(cells))
+    return replace(correlation, matrix=np.round(matrix, 4) if correlation.source == "estimated" else matrix)
 
 
 def _common(correlation: float, cells: int) -> Floats:

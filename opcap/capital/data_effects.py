@@ -15,7 +15,7 @@ from opcap.core.errors import FitError, ModelError, OpcapError
 from opcap.core.notes import Note
 from opcap.core.sample import LossSample
 from opcap.fitting.methods import fit_by_method
-from opcap.fitting.refitting import is_blended, refit
+from opcap.fitting.refitting import method_of, refit
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.selection import refit_frequency
 from opcap.severity.empirical import Empirical
@@ -41,7 +41,7 @@ class Modelling:
 
     def afresh(self, sample: LossSample) -> Model:
         """The model that the run would have found for these losses."""
-        settings = self.settings.by_method("blend" if is_blended(self.model.severity) else "cascade")
+        settings = self.settings.by_method(method_of(self.model.severity))
         return fit_by_method(sample, settings, level=self.level, seed=self.seed, is_detailed=False).model
 
     def capitals(self, samples: Sequence[LossSample], fit: Callable[[LossSample], Model]) -> list[float]:

@@ -1,6 +1,7 @@
 """The measures of a yearly loss."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -28,6 +29,12 @@ class Measures:
     def of(cls, capital: float, appetite: float, mean: float, shortfall: float, error: float) -> Self:
         unexpected = capital - mean if math.isfinite(mean) else math.nan
         return cls(capital, appetite, mean, unexpected, shortfall, capital - appetite, capital, error)
+
+    @classmethod
+    def by_name(cls, figure: Callable[[str], float], error: float) -> Self:
+        """From a function that gives the capital, appetite, expected loss and shortfall by name."""
+        capital, appetite = figure("capital_at_risk"), figure("risk_appetite")
+        return cls.of(capital, appetite, figure("expected_loss"), figure("expected_shortfall"), error)
 
     @classmethod
     def from_loss(cls, loss: YearlyLoss, level: float, appetite_level: float) -> Self:

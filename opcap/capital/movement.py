@@ -22,12 +22,13 @@ from opcap.capital.data_effects import (
     with_families_kept,
     with_model_chosen,
 )
-from opcap.core.errors import FitError, ModelError
+from opcap.capital.recalibration import HeldModel, ModelFeature, compare_models
+from opcap.core.errors import FitError, InputError, ModelError
 from opcap.core.formatting import money, percent, stated
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample
-from opcap.fitting.refitting import is_blended, refit
+from opcap.fitting.refitting import as_fitted, method_of, refit
 from opcap.fitting.settings import FitSettings, Pins
 from opcap.losses.book import Book
 from opcap.severity.registry import SHIFTABLE
@@ -40,9 +41,11 @@ LABELS: dict[Cause, str] = {
     "new_events": "New events",
     "revised_events": "Revised events",
     "left_window": "Events that left the window",
+    "recalibration": "Recalibration",
     "model_or_settings": "Model or settings",
 }
 _THRESHOLDS = ("threshold", "thresholds", "differing_thresholds")
+_CELL_PINS = ("business_line", "event_type", "frequency", *Pins.model_fields)
 _SURNAMES = ("burr", "dagum", "gaussian", "pareto", "poisson", "weibull")
 #: A move of this share has its events weighed and named, and one of the larger share is a warning.
 _NOTABLE, _LARGE = 0.05, 0.25
@@ -58,6 +61,8 @@ class Snapshot:
     #: The capital of record, in all and by cell. By default it is the model's, by FFT.
     capital: float | None = None
     cell_capital: Mapping[Cell, float] | None = None
+    #: The run's frozen model, if it had one.
+    held: HeldModel | None = None
 
     __repr__ = short_repr
 
@@ -88,7 +93,8 @@ class Movement:
     capital_after: float
     change: float
     share: float
-    #: All five causes, in the order applied. They add up to `change`.
+    #: The five causes, in the order applied, and under a frozen model a recalibration. They add up to
+    #: `change`.
     parts: tuple[MovementPart, ...]
     family_before: str
     family_after: str
@@ -99,6 +105,8 @@ class Movement:
     events: tuple[EventChange, ...]
     cells: tuple[CellChange, ...]
     notes: tuple[Note, ...]
+    #: Where a frozen model was taken up, replaced or given up: the earlier and the later model side by side.
+    recalibration: tuple[ModelFeature, ...] = ()
 
     __repr__ = short_repr
 
@@ -123,6 +131,59 @@ def split_movement(before: Snapshot, after: Snapshot, *, keeps_families: bool) -
     families = describe_families(before.model), describe_families(after.model)
     changed_settings = _changed_settings(before, after)
     steps = changes.steps(has_same_threshold=all(each.name not in _THRESHOLDS for each in changed_settings))
+    compared: tuple[ModelFeature, ...] = ()
+    if held := after.held or before.held:
+        amounts, compared = _under_frozen_model(
+            held, before, after, steps, has_new_settings=_bear_on_frozen(changed_settings)
+        )
+        is_data, notes = False, list[Note]()
+    else:
+        amounts, is_data, notes = _under_refits(before, after, changes, steps, keeps_families=keeps_families)
+
+    events, previous = changes.largest_events(), None
+    is_data = is_data and not (keeps_families or before.held or after.held)
+    if is_data and changes.are_related and events and abs(last - first) > _NOTABLE * first > 0:
+        events = with_effects(events, _modelling(after), after.book.sample(), last)
+        notes.append(_events_note(events, first, last))
+    if families[0] != families[1] and not (before.held or after.held):
+        previous, note = _under_previous_family(before.model, after, last, families, is_data=is_data)
+        notes.append(note)
+    counts, base = changes.counts, first or math.nan
+    return Movement(
+        capital_before=first,
+        capital_after=last,
+        change=last - first,
+        share=(last - first) / base,
+        parts=tuple(
+            MovementPart(
+                cause, label, amounts.get(cause, 0.0), amounts.get(cause, 0.0) / base, counts.get(cause)
+            )
+            for cause, label in LABELS.items()
+            if cause != "recalibration" or before.held or after.held
+        ),
+        family_before=families[0],
+        family_after=families[1],
+        capital_under_previous_family=previous,
+        changed_settings=changed_settings,
+        is_matched_by_id=changes.is_matched_by_id,
+        events=events,
+        cells=changes.largest_cells(before.cell_capital, after.cell_capital),
+        notes=(*_comparability_notes(before.book, after.book, changes), *notes),
+        recalibration=compared,
+    )
+
+
+def _under_refits(
+    before: Snapshot,
+    after: Snapshot,
+    changes: Changes,
+    steps: dict[Cause, LossSample],
+    *,
+    keeps_families: bool,
+) -> tuple[dict[Cause, float], bool, list[Note]]:
+    """The change from each cause, whether the losses alone explain it, and the notes."""
+    first, last, changed_settings = _capital(before), _capital(after), _changed_settings(before, after)
+    families = describe_families(before.model), describe_families(after.model)
     figures, notes = _figures(before, after, list(steps.values()), keeps_families=keeps_families)
     amounts = differences(list(steps), figures, first) if steps else {}
 
@@ -137,36 +198,45 @@ def split_movement(before: Snapshot, after: Snapshot, *, keeps_families: bool) -
     if is_data:
         taker = max(amounts, key=lambda cause: abs(amounts[cause]), default="revised_events")
     amounts[taker] = last - first - math.fsum(amount for cause, amount in amounts.items() if cause != taker)
+    return amounts, is_data, notes
 
-    events, previous = changes.largest_events(), None
-    is_data = is_data and not keeps_families
-    if is_data and changes.are_related and events and abs(last - first) > _NOTABLE * first > 0:
-        events = with_effects(events, _modelling(after), after.book.sample(), last)
-        notes.append(_events_note(events, first, last))
-    if families[0] != families[1]:
-        previous, note = _under_previous_family(before.model, after, last, families, is_data=is_data)
-        notes.append(note)
-    counts, base = changes.counts, first or math.nan
-    return Movement(
-        capital_before=first,
-        capital_after=last,
-        change=last - first,
-        share=(last - first) / base,
-        parts=tuple(
-            MovementPart(
-                cause, label, amounts.get(cause, 0.0), amounts.get(cause, 0.0) / base, counts.get(cause)
-            )
-            for cause, label in LABELS.items()
-        ),
-        family_before=families[0],
-        family_after=families[1],
-        capital_under_previous_family=previous,
-        changed_settings=changed_settings,
-        is_matched_by_id=changes.is_matched_by_id,
-        events=events,
-        cells=changes.largest_cells(before.cell_capital, after.cell_capital),
-        notes=(*_comparability_notes(before.book, after.book, changes), *notes),
+
+def _under_frozen_model(
+    held: HeldModel,
+    before: Snapshot,
+    after: Snapshot,
+    steps: dict[Cause, LossSample],
+    *,
+    has_new_settings: bool,
+) -> tuple[dict[Cause, float], tuple[ModelFeature, ...]]:
+    """The losses change under a frozen model, the later run's if it has one. The rest is recalibration."""
+    first, last, level = _capital(before), _capital(after), after.settings.level
+    is_comparable = before.book.currency == after.book.currency
+    try:
+        models = [held.at(before.book.sample(), before.book.as_of)] if is_comparable else []
+        models += [held.at(sample, after.book.as_of) for sample in steps.values() if models]
+    except InputError:  # The frozen model cannot describe one side's losses.
+        models = []
+    if not models:
+        return {"recalibration": last - first}, compare_models(before.model, after.model, level)
+    figures = [quantile(model, level) for model in models]
+    amounts = differences(
+        list(steps), figures, last * figures[0] / figures[-1] if after.held and figures[-1] else first
     )
+    pair = (before.model, models[0]) if after.held else (models[-1], after.model)
+    is_same = agree(*(quantile(model, level) for model in pair))
+    data: Cause = max(amounts, key=lambda cause: abs(amounts[cause]), default="revised_events")
+    taker: Cause = ("model_or_settings" if has_new_settings else data) if is_same else "recalibration"
+    if not is_same and has_new_settings:
+        amounts["recalibration"] = quantile(pair[1], level) - quantile(pair[0], level)
+        taker = "model_or_settings"
+    amounts[taker] = last - first - math.fsum(amount for cause, amount in amounts.items() if cause != taker)
+    return amounts, () if is_same else compare_models(*pair, level)
+
+
+def _bear_on_frozen(changed: tuple[SettingChange, ...]) -> bool:
+    """The settings of the fit reach only the fresh fit beside a frozen model."""
+    return any(not each.name.startswith(("severity.", "frequency.", "period")) for each in changed)
 
 
 def describe_families(model: Model) -> str:
@@ -182,7 +252,7 @@ def describe_families(model: Model) -> str:
         ].split("_")
         return " ".join(word.title() if word in _SURNAMES else word for word in words)
 
-    severity = "blend" if is_blended(model.severity) else name(model.severity.to_dict())
+    severity = "blend" if method_of(model.severity) == "blend" else name(as_fitted(model.severity).to_dict())
     return f"{severity}, with {name(model.frequency.to_dict())} counts"
 
 
@@ -203,7 +273,7 @@ def _figures(
     earlier, samples = _modelling(before), [before.book.sample(), *steps]
     if (
         not keeps_families
-        and is_blended(before.model.severity)
+        and method_of(before.model.severity) == "blend"
         and (found := with_model_chosen(earlier, samples))
     ):
         return found, []
@@ -267,8 +337,11 @@ def _changed_settings(before: Snapshot, after: Snapshot) -> tuple[SettingChange,
             names |= {"simulations", "sampling", "seed"}
         stated = settings.model_dump(mode="json", include=names)
         stated["confidence"] = settings.level
+        # What experts state for a cell is a step of its own, after the capital from internal data.
+        stated["cells"] = [{name: row[name] for name in _CELL_PINS} for row in stated["cells"]]
+        stated["cells"] = stated["cells"] if settings.cell_models == "separate" else []
         priors = stated["severity"].pop("blend")
-        if is_blended(side.model.severity):
+        if method_of(side.model.severity) == "blend":
             stated["severity.blend"] = priors
             stated["severity"] = {name: stated["severity"][name] for name in ("method", *Pins.model_fields)}
         elif settings.severity.is_pinned:

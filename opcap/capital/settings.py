@@ -40,8 +40,8 @@ class CapitalSettings(Section):
 
     figure: Literal["top-down", "sum", "diversified"] = "top-down"
     """The figure of record: "top-down" (one model), the "sum" of the cells, or their "diversified" total."""
-    allocation: Literal["top-down", "stand-alone", "euler"] | None = None
-    """How the capital is shared: "top-down", "stand-alone" or "euler". The default follows `figure`."""
+    allocation: Literal["contribution", "top-down", "stand-alone", "euler"] | None = None
+    """The sharing: "contribution", "top-down", "stand-alone" or "euler". The default follows `figure`."""
     share_unexpected_loss: bool = False
     """Share the unexpected loss directly, and take a cell's capital as that plus its expected loss."""
     copula: Dependence = "student-t"

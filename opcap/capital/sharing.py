@@ -1,8 +1,9 @@
-"""Sharing the entity's measures among cells, so that the parts add up exactly and none is negative."""
+"""Sharing the bank's measures among cells, so that the parts add up exactly and none is negative."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -21,10 +22,18 @@ class Keys:
     capital: Floats
     appetite: Floats
     expected: Floats
+    #: A cell can cost more in a fairly bad year than in the worst, which one loss elsewhere makes. Its
+    #: contribution to the capital then stands, and its appetite is lowered to that.
+    are_contributions: bool = False
+
+    @classmethod
+    def of(cls, rows: Floats, *, are_contributions: bool = False) -> Self:
+        """From a row of the three for each cell."""
+        return cls(rows[:, 0], rows[:, 1], rows[:, 2], are_contributions)
 
 
 @dataclass(frozen=True)
-class Shares:
+class CellShares:
     capital: Floats
     appetite: Floats
     expected: Floats
@@ -45,7 +54,7 @@ def share(total: float, keys: Floats) -> Floats:
 
 def share_measures(
     total: Measures, keys: Keys, fallback: Floats, cells: Sequence[Cell], *, unexpected_directly: bool
-) -> tuple[Shares, list[Note]]:
+) -> tuple[CellShares, list[Note]]:
     """`fallback` has a positive key for every cell, and stands in for keys that are all zero or infinite."""
     notes: list[Note] = []
 
@@ -70,7 +79,7 @@ def share_measures(
         parts = expected + share(total.unexpected_loss, own if own.any() else capital_keys)
         capital = share(total.capital_at_risk, parts)
     else:
-        floors = _floors(total, appetite, expected)
+        floors = _floors(total, appetite * (not keys.are_contributions), expected)
         parts, is_raised = _at_least(floors, capital_keys, total.capital_at_risk)
         capital = share(total.capital_at_risk, parts if is_raised.any() else capital_keys)
         notes += _raised_notes([cells[at] for at in np.argsort(-capital, kind="stable") if is_raised[at]])
@@ -78,11 +87,13 @@ def share_measures(
             text = "There is no positive unexpected loss to share directly, so the capital is shared instead."
             notes.append(Note("allocation_fallback", text))
 
+    if keys.are_contributions and (appetite > capital).any() and total.risk_appetite <= total.capital_at_risk:
+        appetite = share(total.risk_appetite, _at_most(capital, appetite))
     if has_unexpected:
         unexpected = share(total.unexpected_loss, np.maximum(capital - expected, 0.0))
     else:
         unexpected = np.where(np.isfinite(expected), capital - expected, np.nan)
-    return Shares(capital, appetite, expected, unexpected), notes
+    return CellShares(capital, appetite, expected, unexpected), notes
 
 
 def _floors(total: Measures, appetite: Floats, expected: Floats) -> Floats:
@@ -103,6 +114,13 @@ def _at_least(floors: Floats, keys: Floats, total: float) -> tuple[Floats, np.nd
         if not is_short.any():
             return np.where(is_raised, floors, rate * keys), is_raised
         is_raised |= is_short
+
+
+def _at_most(ceilings: Floats, parts: Floats) -> Floats:
+    """The same total, with what exceeds a ceiling moved to the others in proportion to the room they have."""
+    kept = np.minimum(parts, ceilings * (1 - 1e-12))
+    room = ceilings - kept
+    return kept + (parts.sum() - kept.sum()) * room / room.sum()
 
 
 def _raised_notes(raised: Sequence[Cell]) -> list[Note]:

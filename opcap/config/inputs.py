@@ -18,6 +18,7 @@ from opcap.extracts.extract import Extract
 from opcap.forward import templates as forward_templates
 from opcap.forward.controls import Controls, read_controls
 from opcap.forward.external_file import ExternalLosses, read_external
+from opcap.forward.frozen import FrozenModel, read_frozen
 from opcap.forward.policy_file import Policies, read_policies
 from opcap.forward.scenario_file import Scenarios, read_scenarios
 from opcap.losses.exclusions import TEMPLATE, Exclusions, read_exclusions
@@ -81,6 +82,9 @@ _CONTROLS = Input(
     lambda path, settings, rows: read_controls(path, settings, settings.forward, rows),
     {"controls.csv": forward_templates.CONTROLS},
 )
+#: The key of a frozen model among the inputs.
+FROZEN = "frozen_model"
+_MODEL = Input(FROZEN, FrozenModel, lambda path, *_: read_frozen(path))
 
 
 class InputFiles(Section):
@@ -100,6 +104,8 @@ class InputFiles(Section):
     """The file of scores of the business environment and its controls, by cell."""
     insurance: Annotated[Path | None, _POLICIES] = None
     """The file of insurance policies."""
+    model: Annotated[Path | None, _MODEL] = None
+    """A model that `save_model` wrote, to be held as a frozen one is. A home's own freeze goes before it."""
     expectations: Annotated[Path | None, _SUITES] = None
     """The folder of the team's own Great Expectations suites; by default `expectations` in the home."""
     regulatory: Annotated[RegulatorySettings, _REGULATORY] = RegulatorySettings()

@@ -106,7 +106,7 @@ class Membership:
     @cached_property
     def counts(self) -> Floats:
         """The number of losses in each part, with those that are spread counted in proportion."""
-        return np.bincount(self.shares.indices, self.shares.data, len(self.parts))
+        return np.bincount(self.shares.indices, self.shares.data, len(self.parts)).astype(float)
 
     def within(self, scope: Scope) -> Floats:
         """The share of each loss that lies in the scope."""
@@ -116,7 +116,11 @@ class Membership:
         """The sum of the losses' values for each part (rows) and each of `count` classes (columns)."""
         loss = np.repeat(np.arange(len(classes)), np.diff(self.shares.indptr))
         keys = self.shares.indices.astype(np.intp) * count + classes[loss]
-        return np.bincount(keys, self.shares.data * values[loss], len(self.parts) * count).reshape(-1, count)
+        return (
+            np.bincount(keys, self.shares.data * values[loss], len(self.parts) * count)
+            .reshape(-1, count)
+            .astype(float)
+        )
 
     def _spread_over(self, columns: Sequence[Scope]) -> "csr_array":
         places = np.array([columns.index(each) for each in self.parts], np.int32)[self.shares.indices]

@@ -1,27 +1,31 @@
-"""Fitting by either method, the blend or the cascade, for the entity and for its cells."""
+"""Fitting by either method, the blend or the cascade, for the bank and for its cells."""
 
+import contextlib
+import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from opcap.aggregate.model import Model
 from opcap.core.errors import FitError, OpcapError
 from opcap.core.formatting import percent
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
 from opcap.core.sample import Cell, LossSample
 from opcap.core.wording import counted, listed
-from opcap.fitting.blend.averaging import BlendFit, fit_blend, ladder_for
+from opcap.fitting.blend.averaging import BlendFit, blend_of, fit_blend, ladder_for
 from opcap.fitting.blend.borrowing import Borrowed, borrow
 from opcap.fitting.blend.describing import BlendDescriber
 from opcap.fitting.blend.unrecorded import Unrecorded, unrecorded_losses, with_unrecorded
-from opcap.fitting.model_fit import FEWEST_TO_FIT, assemble, fit_by_cascade, fit_cell
+from opcap.fitting.model_fit import FEWEST_TO_FIT, as_observed, assemble, fit_by_cascade, fit_cell
 from opcap.fitting.observations import Observations
 from opcap.fitting.preparation import observe
-from opcap.fitting.results import ModelFit
+from opcap.fitting.results import Candidate, ModelFit, SeveritySelection
 from opcap.fitting.settings import FitSettings, Method, SeveritySettings
 from opcap.frequency.selection import select_frequency
 from opcap.severity.base import Severity
+from opcap.severity.truncated import truncate
 
 _CASCADE_ONLY = (
     *("order", "prefer_finite_mean", "families", "body_families", "tail_families", "mixtures"),
@@ -38,12 +42,11 @@ def fit_by_method(
         return cascade()
     seen = observe(sample, settings.maximum_loss)
     try:
-        fit = fit_blend(ladder_for(seen), settings.severity.blend, tries_priors=is_detailed)
+        fit = blend_of(sample, seen, settings, tries_priors=is_detailed)
     except FitError as error:
         return _instead_of_blend(cascade, error)
-    reason = (
-        f"Its quantiles are the weighted geometric mean of those of {counted(len(fit.weighted), 'member')}."
-    )
+    members = counted(len(fit.severity.members), "member")
+    reason = f"Its quantiles are the weighted geometric mean of those of {members}."
     below = unrecorded_losses(fit, is_ground_up=settings.ground_up)
     detail = fit if is_detailed else None
     result = _blended(
@@ -79,7 +82,7 @@ def fit_all_cells(
     seed: int,
     mapper: Mapper,
 ) -> dict[Cell, ModelFit]:
-    """Each cell's model. Under the blend, the cells that are not pinned borrow from the entity."""
+    """Each cell's separate model. Under the blend, those not pinned borrow from the pooled losses."""
     blended = [
         cell
         for cell, sample in cells.items()
@@ -99,6 +102,31 @@ def fit_all_cells(
         else:
             calls.append(cascade)
     return dict(zip(cells, mapper(operator.call, calls), strict=True))
+
+
+def describe_cell(
+    sample: LossSample, model: Model, settings: FitSettings, *, level: float, seed: int
+) -> ModelFit:
+    """A cell's part of the joint model, tested against its losses, with a study of its counts."""
+    reason = "The bank's severity, weighted by the cell's share of the losses at every size."
+    fit = as_observed(sample, settings, level, seed, Note("joint_cell_model", reason, "info"))
+    name, threshold = "part of the bank's model", sample.collection_threshold
+    recorded = truncate(model.severity, threshold) if model.severity.sf(threshold) > 1e-12 else model.severity
+    own = Candidate(name, "blend", recorded, True, math.isfinite(recorded.mean()), reason)
+    if len(sample) >= FEWEST_TO_FIT:
+        with contextlib.suppress(OpcapError):
+            seen = observe(sample, settings.maximum_loss)
+            counts = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
+            fit = replace(fit, frequency=counts, empirical=Model(counts.empirical, seen.empirical))
+            own = BlendDescriber(seen, lambda _: model, settings.severity, level, seed).candidate(
+                name, "blend", recorded, reason
+            )
+    text = (
+        "The tests of fit reject the cell's part of the model. Look at its plot, and pin the cell if need be."
+    )
+    notes = fit.notes if own.passed else (*fit.notes, Note("cell_model_rejected", text))
+    selection = SeveritySelection(recorded, name, "blend", (replace(own, is_chosen=True),), notes=notes)
+    return replace(fit, model=model, severity=selection, notes=notes)
 
 
 def _borrowed(
@@ -123,7 +151,7 @@ def _fit_borrowing_cell(
     cascade: Callable[[], ModelFit],
 ) -> ModelFit:
     reason = (
-        f"The cell's own blend has {percent(borrowed.credibility)} of the weight, and the entity's the rest."
+        f"The cell's own blend has {percent(borrowed.credibility)} of the weight, and the bank's the rest."
     )
     try:
         severity, shape, below = borrowed.severity(), borrowed.own.tail_shape, borrowed.unrecorded

@@ -1,8 +1,9 @@
-"""The model of an entity or a cell: a frequency and a severity, with the evidence for them."""
+"""The model of the bank or a cell: a frequency and a severity, with the evidence for them."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from opcap.fitting.preparation import observe
 from opcap.fitting.results import Candidate, CountComparison, ModelFit, SeveritySelection
 from opcap.fitting.search import Search
 from opcap.fitting.selection import select_severity
-from opcap.fitting.settings import FitSettings
+from opcap.fitting.settings import FitSettings, Method
 from opcap.frequency.base import Frequency
 from opcap.frequency.selection import FrequencySelection, select_frequency
 from opcap.frequency.settings import FrequencySettings
@@ -41,15 +42,17 @@ def fit_model(
     level: float | None = None,
     seed: int | None = None,
     cell: Cell | None = None,
+    method: Method = "cascade",
 ) -> ModelFit:
-    """Choose a frequency, and one severity by the cascade, whatever `severity.method` says.
+    """Choose a frequency, and find a severity by `method`, whatever the setting `severity.method` says.
 
     Args:
         sample: The losses.
         settings: The whole `Settings`, or only those of the fit.
         level: The level of the capital; by default that of the settings, or 0.999.
         seed: Seeds the random draws; by default the `seed` setting, or 0.
-        cell: The cell that the losses belong to, whose pins then hold in place of the entity's.
+        cell: The cell that the losses belong to, whose pins then hold in place of the bank's.
+        method: "cascade" picks one model. "blend" averages many, as a run does by default, and takes no pins.
 
     Returns:
         The model, with every candidate, its tests and the points of its plots.
@@ -58,10 +61,20 @@ def fit_model(
         FitError: No model can be fitted to these losses, or none that the pins allow.
         InputError: The level is not between 0 and 1, or a loss is above `maximum_loss`.
     """
+    from opcap.fitting.methods import fit_by_method  # That module builds on this one.
+
     level, seed = _level_and_seed(settings, level, seed)
     settings = group_of(settings, FitSettings)
     own = settings.for_cell(cell) if cell else settings
-    return fit_by_cascade(sample, own, level=level, seed=seed, is_detailed=True)
+    if method not in get_args(Method):
+        raise InputError(f'The method is "blend" or "cascade", not {method!r}.')
+    if method == "blend" and own.severity.is_pinned:
+        raise InputError(
+            'The settings pin the severity, which only the cascade honours. Use method="cascade".'
+        )
+    if not 0 < level < 1:
+        raise InputError(f"The level must lie between 0 and 1, such as 0.999, not {level}.")
+    return fit_by_method(sample, own.by_method(method), level=level, seed=seed)
 
 
 def fit_cell(
@@ -76,7 +89,7 @@ def fit_cell(
 
     Args:
         sample: The cell's losses.
-        settings: The whole `Settings`, or only those of the fit. The entity's pins do not hold for a cell.
+        settings: The whole `Settings`, or only those of the fit. The bank's pins do not hold for a cell.
         level: The level of the capital; by default that of the settings, or 0.999.
         seed: Seeds the random draws; by default the `seed` setting, or 0.
         cell: The cell, by which its own pins are found.
@@ -91,13 +104,13 @@ def fit_cell(
         note = Note("too_few_to_fit", f"{text}: its observed losses and counts are used.", "info")
         if settings.severity.is_pinned:
             note = Note("too_few_to_fit", f"{text}, so its pinned severity is not used.")
-        return _as_observed(sample, settings, level, seed, note)
+        return as_observed(sample, settings, level, seed, note)
     try:
         return fit_by_cascade(sample, settings, level=level, seed=seed, is_detailed=False)
     except Exception as error:  # whatever goes wrong in one cell, the run goes on and says so
         cause = str(error) if isinstance(error, OpcapError) else f"The calculation failed ({error!r})."
         text = f"The cell could not be fitted, so its observed losses and counts are used. {cause}"
-        return _as_observed(sample, settings, level, seed, Note("cell_fallback", text))
+        return as_observed(sample, settings, level, seed, Note("cell_fallback", text))
 
 
 def unmatched_pins(settings: FitSettings, cells: Iterable[Cell]) -> tuple[Note, ...]:
@@ -110,7 +123,7 @@ def unmatched_pins(settings: FitSettings, cells: Iterable[Cell]) -> tuple[Note, 
             "Check its spelling against the report's cells.",
         )
         for pins in settings.cells
-        if not any(map(pins.names, known))
+        if not (pins.judged or any(map(pins.names, known)))
     )
 
 
@@ -177,7 +190,7 @@ def assemble(
     )
 
 
-def _as_observed(sample: LossSample, settings: FitSettings, level: float, seed: int, note: Note) -> ModelFit:
+def as_observed(sample: LossSample, settings: FitSettings, level: float, seed: int, note: Note) -> ModelFit:
     weights = sample.severity_weights
     has_weights = weights is not None and np.any(weights > 0)
     severity = Empirical(sample.amounts if len(sample) else [0.0], weights if has_weights else None)

@@ -4,7 +4,7 @@ from opcap.aggregate.model import Model
 from opcap.core.errors import FitError
 from opcap.core.sample import LossSample
 from opcap.core.section import group_of
-from opcap.fitting.blend.averaging import fit_blend, ladder_for
+from opcap.fitting.blend.averaging import blend_of
 from opcap.fitting.blend.unrecorded import unrecorded_losses, with_unrecorded
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
@@ -12,11 +12,13 @@ from opcap.fitting.pareto_estimators import Estimator
 from opcap.fitting.parts import Recipe
 from opcap.fitting.preparation import observe
 from opcap.fitting.search import Entry
-from opcap.fitting.settings import FitSettings
+from opcap.fitting.settings import FitSettings, Method
 from opcap.frequency.selection import refit_frequency
 from opcap.severity.base import Severity
 from opcap.severity.blend import Blend
 from opcap.severity.empirical import Empirical
+from opcap.severity.mapped import Mapped
+from opcap.severity.reweighted import Reweighted
 from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import truncate, untruncated
 
@@ -38,22 +40,47 @@ def refit(like: Model, sample: LossSample, settings: FitSettings | None = None) 
     Raises:
         FitError: The losses have no such fit.
     """
-    settings = group_of(settings, FitSettings)
+    return refit_model(like, sample, group_of(settings, FitSettings))
+
+
+def refit_model(
+    like: Model, sample: LossSample, settings: FitSettings, *, keeps_threshold: bool = False
+) -> Model:
+    """As `refit`. With `keeps_threshold`, a splice stays joined at the same amount."""
     seen = observe(sample, settings.maximum_loss)
-    if is_blended(like.severity):
-        fit = fit_blend(ladder_for(seen), settings.severity.blend)
+    if method_of(like.severity) == "blend":
+        fit = blend_of(sample, seen, settings)
         unrecorded = unrecorded_losses(fit, is_ground_up=settings.ground_up)
         return with_unrecorded(
             refit_frequency(like.frequency, sample), fit.severity, unrecorded, seen.coverage
         )
-    entry = refit_severity(like.severity, seen, settings.severity.tail_estimator)
+    threshold = splice_point(like.severity) if keeps_threshold else None
+    entry = refit_severity(like.severity, seen, settings.severity.tail_estimator, threshold)
     frequency = refit_frequency(like.frequency, sample)
     return complete(frequency, entry.model(), seen.coverage, is_ground_up=settings.ground_up)[0]
 
 
-def is_blended(severity: Severity) -> bool:
-    """Whether it is a blend, perhaps with the unrecorded losses spliced on below it."""
-    return isinstance(untruncated(severity.tail if isinstance(severity, Spliced) else severity), Blend)
+def method_of(severity: Severity) -> Method:
+    """How it was found. A blend may have the unrecorded losses spliced on below it."""
+    fitted = as_fitted(severity)
+    return (
+        "blend"
+        if isinstance(untruncated(fitted.tail if isinstance(fitted, Spliced) else fitted), Blend)
+        else "cascade"
+    )
+
+
+def as_fitted(severity: Severity) -> Severity:
+    """Without what a run on a frozen model does to it: later prices, and the parts' later rates."""
+    severity = severity.bands.severity if isinstance(severity, Reweighted) else severity
+    inner = untruncated(severity)
+    return inner.base if isinstance(inner, Mapped) else severity
+
+
+def splice_point(severity: Severity) -> float | None:
+    """The amount at which the cascade joined a body and a tail, if it did."""
+    whole = untruncated(severity)
+    return whole.threshold if isinstance(whole, Spliced) and method_of(severity) == "cascade" else None
 
 
 def refit_severity(

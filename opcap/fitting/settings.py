@@ -4,12 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from opcap.core.errors import ModelError
 from opcap.core.sample import Cell, Period
 from opcap.core.section import Section
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.pareto_estimators import Estimator
 from opcap.frequency.settings import FrequencySettings
-from opcap.severity.registry import FAMILIES, SHIFTABLE, unknown_family
+from opcap.severity.registry import FAMILIES, SHIFTABLE, severity_from_dict, unknown_family
 
 Method = Literal["blend", "cascade"]
 #: The two forms of g in the g-and-h law.
@@ -91,7 +92,7 @@ class Pins(Section):
 
 
 class SeveritySettings(Pins):
-    """How the distribution of one loss is chosen. The pins hold for the entity, not for its cells."""
+    """How the distribution of one loss is chosen. The pins hold for the bank, not for its cells."""
 
     method: Method = "blend"
     """Blend many models, or pick one by the cascade. A home that has used the cascade keeps it until set."""
@@ -135,7 +136,7 @@ class SeveritySettings(Pins):
 
 
 class CellPins(Pins):
-    """The pins of one cell."""
+    """What is pinned or stated by judgement for one cell."""
 
     business_line: str
     """The cell's business line, as the report names it."""
@@ -143,6 +144,41 @@ class CellPins(Pins):
     """The cell's event type, as the report names it."""
     frequency: FrequencySettings | None = None
     """The cell's own frequency settings."""
+    rate: float | None = Field(default=None, ge=0, le=1e9)
+    """By judgement: the number of losses a year, at or above the collection threshold."""
+    tail_shape: float | None = Field(default=None, ge=0, le=3)
+    """By judgement: the shape ξ of the tail beyond the cell's larger losses."""
+    maximum_loss: float | None = Field(default=None, gt=0)
+    """By judgement: no single loss of the cell exceeds this amount."""
+    severity: dict[str, Any] | None = None
+    """By judgement: the whole distribution of one loss, as in a model's JSON."""
+    reason: str | None = Field(default=None, max_length=2000)
+    """Why the judgement was made. The report shows it."""
+
+    @model_validator(mode="after")
+    def _check_judgement(self) -> Self:
+        if self.judged and not (self.reason or "").strip():
+            raise ValueError(f'{self.title} states {self.judged[0]} without a reason. Add reason = "…".')
+        if self.severity is not None:
+            if self.is_pinned or self.tail_shape is not None:
+                raise ValueError(
+                    f"{self.title} states a whole severity, so it takes no pin and no tail_shape."
+                )
+            try:
+                severity_from_dict(self.severity)
+            except ModelError as error:
+                raise ValueError(f"{self.title}: {error}") from error
+        return self
+
+    @property
+    def title(self) -> str:
+        return f"{self.business_line} / {self.event_type}"
+
+    @property
+    def judged(self) -> list[str]:
+        """The names of what is stated by judgement."""
+        names = ("rate", "severity", "tail_shape", "maximum_loss")
+        return [name for name in names if getattr(self, name) is not None]
 
     def names(self, cell: Cell) -> bool:
         own = (self.business_line, self.event_type)
@@ -150,7 +186,7 @@ class CellPins(Pins):
 
 
 class FitSettings(Section):
-    """How the model of the entity and of each cell is fitted."""
+    """How the model of the bank and of each cell is fitted."""
 
     period: Period | None = None
     """The period in which losses are counted; by default the week, or what the dates allow."""
@@ -160,8 +196,10 @@ class FitSettings(Section):
     """Add the unrecorded losses below the collection threshold to the model."""
     severity: SeveritySettings = SeveritySettings()
     frequency: FrequencySettings = FrequencySettings()
+    cell_models: Literal["joint", "separate"] = "joint"
+    """Fit the cells together, so that they inform the total, or each on its own beside a pooled total."""
     cells: tuple[CellPins, ...] = ()
-    """Pins for single cells: business_line and event_type, with any of the severity's pins or a frequency."""
+    """For single cells: the severity's pins, a frequency, or a rate, tail_shape, maximum_loss or severity."""
 
     @model_validator(mode="after")
     def _check_each_cell_once(self) -> Self:
@@ -179,9 +217,12 @@ class FitSettings(Section):
             update={"severity": self.severity.model_copy(update={"method": method, **pins})}
         )
 
+    def pins_of(self, cell: Cell) -> CellPins | None:
+        return next((pins for pins in self.cells if pins.names(cell)), None)
+
     def for_cell(self, cell: Cell) -> Self:
-        """These settings with the cell's pins, or none, in place of the entity's."""
-        own = next((pins for pins in self.cells if pins.names(cell)), None)
+        """These settings with the cell's pins, or none, in place of the bank's."""
+        own = self.pins_of(cell)
         pins = {name: getattr(own, name, None) for name in Pins.model_fields}
         frequency = own.frequency if own and own.frequency else self.frequency
         return self.model_copy(

@@ -1,79 +1,98 @@
-"""Putting each change in the figures down to cells, so that the cells still add up."""
+"""Putting changes in the figures down to the parts of the bank, so that the cells still add up."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from opcap.capital.allocation import Allocation
+from opcap.capital.allocation import Allocation, summed_by_cell
+from opcap.capital.contributions import PartFigures
 from opcap.capital.measures import Measures
 from opcap.capital.rollups import CellCapital, rank_for_mitigation, roll_up
 from opcap.capital.sharing import Keys, share_measures
+from opcap.capital.year import Year, cell_of
 from opcap.core.arrays import Floats
 from opcap.core.sample import Cell
-from opcap.forward.scope import Scope
+from opcap.core.scope import Scope
 
 _NOTHING = Measures.of(0.0, 0.0, 0.0, 0.0, 0.0)
-#: A change in the capital, the appetite and the expected loss, and the cells that it arises in.
-Effect = tuple[Sequence[Scope], Floats]
 
 
 def shared_figures(measures: Measures | CellCapital) -> Floats:
+    """The capital, the appetite and the expected loss."""
     return np.array([measures.capital_at_risk, measures.risk_appetite, measures.expected_loss])
 
 
-def measures_by_name(figure: Callable[[str], float], error: float) -> Measures:
-    """From a function that gives the capital, the appetite, the expected loss and the shortfall by name."""
-    capital, appetite = figure("capital_at_risk"), figure("risk_appetite")
-    return Measures.of(capital, appetite, figure("expected_loss"), figure("expected_shortfall"), error)
+def divided(allocation: Allocation, keys: Mapping[Scope, Floats]) -> PartFigures:
+    """Each cell's figures, divided among its parts in proportion to the keys.
 
-
-def change(before: Measures, after: Measures) -> Floats:
-    """In the three figures that cells share. An infinite mean has none."""
-    with np.errstate(invalid="ignore"):
-        return np.nan_to_num(shared_figures(after) - shared_figures(before), nan=0.0, posinf=0.0, neginf=0.0)
-
-
-def adding_up(effects: Sequence[Effect], total: Floats) -> list[Effect]:
-    """Effects that were each measured alone, with what they miss of their joint one spread in proportion."""
-    alone = np.array([own for _, own in effects]).reshape(-1, 3)
-    if not (sizes := np.abs(alone).sum(axis=0)).any():
-        return [([Scope()], total)]
-    joint = alone + (total - alone.sum(axis=0)) * np.abs(alone) / np.where(sizes > 0, sizes, 1)
-    return [(scopes, own) for (scopes, _), own in zip(effects, joint, strict=True)]
-
-
-def reallocated(allocation: Allocation, record: Measures, effects: Sequence[Effect]) -> Allocation:
-    """The allocation of the new figures of record. A scope without losses gets a cell of its own.
-
-    Within its scope, an effect goes to the cells in proportion to what they have, and leaves none below zero.
+    Where some mean is infinite, the observed yearly losses stand in for the expected ones.
     """
-    rows = {Cell(cell.business_line, cell.event_type): cell for cell in allocation.cells}
-    for scope in sorted(
-        (scope for scopes, own in effects if own.any() for scope in scopes), key=lambda s: s.width
-    ):
-        if not any(map(scope.covers, rows)):
-            rows[scope.cell] = CellCapital(*scope.cell, 0, 0, 0, 0, 0, 0, 0, 0, _NOTHING, _NOTHING)
-    cells = sorted(rows)
-    figures = np.array([shared_figures(rows[cell]) for cell in cells])
-    has_mean = np.isfinite(figures[:, 2]).all()
-    figures[:, 2] = figures[:, 2] if has_mean else [rows[cell].empirical.expected_loss for cell in cells]
-    for scopes, own in effects:
-        is_within = np.array([any(scope.covers(cell) for scope in scopes) for cell in cells])[:, None]
-        keys = np.where((figures * is_within).any(axis=0), figures, 1.0) * is_within
-        if is_within.any():
-            figures = np.maximum(figures + own * keys / keys.sum(axis=0), 0.0)
+    cells = {Cell(cell.business_line, cell.event_type): cell for cell in allocation.cells}
+    has_means = all(np.isfinite(cell.expected_loss) for cell in allocation.cells)
+    keys = {scope: np.nan_to_num(own, posinf=1e290) + 1e-290 for scope, own in keys.items()}
+    totals, found = summed_by_cell(keys), {}
+    for scope, own in keys.items():
+        figures = shared_figures(cell := cells[cell_of(scope)])
+        figures[2] = figures[2] if has_means else cell.empirical.expected_loss
+        found[scope] = figures * (own / totals[cell_of(scope)])
+    return found
+
+
+def changed_parts(before: Year, after: Year) -> set[Scope]:
+    kept = set(before.parts)
+    return {part.scope for part in after.parts if part not in kept}
+
+
+def with_change(
+    figures: PartFigures, before: PartFigures, after: PartFigures, changed: Collection[Scope], total: Measures
+) -> PartFigures:
+    """The parts that changed take the whole change in the figures, by how far their contributions moved."""
+    parts = list(figures | after)
+    start, first, last = (
+        np.array([each.get(part, np.zeros(3)) for part in parts]) for each in (figures, before, after)
+    )
+    with np.errstate(all="ignore"):
+        moves = np.nan_to_num(last - first, posinf=0, neginf=0) * np.array(
+            [[part in changed] for part in parts]
+        )
+        left = np.nan_to_num(shared_figures(total) - start.sum(axis=0) - moves.sum(axis=0), posinf=0)
+        moves += left * np.nan_to_num(np.abs(moves) / np.abs(moves).sum(axis=0))
+    return dict(zip(parts, np.maximum(start + moves, 0.0), strict=True))
+
+
+def less_relief(figures: PartFigures, recovered: PartFigures, gross: Measures, net: Measures) -> PartFigures:
+    """The relief goes to the covered parts, in proportion to what is recovered of each one's figures."""
+    table = np.array(list(figures.values()))
+    keys = table * [recovered.get(part, np.zeros(3)) for part in figures]
+    with np.errstate(all="ignore"):
+        relief = np.nan_to_num(shared_figures(gross) - shared_figures(net))
+        return dict(
+            zip(
+                figures, np.maximum(table - relief * np.nan_to_num(keys / keys.sum(axis=0)), 0.0), strict=True
+            )
+        )
+
+
+def reallocated(allocation: Allocation, record: Measures, parts: PartFigures) -> Allocation:
+    """The allocation of new figures of record, by the parts' figures. A cell without losses gets a row."""
+    rows, by_cell = (
+        {Cell(cell.business_line, cell.event_type): cell for cell in allocation.cells},
+        summed_by_cell(parts),
+    )
+    cells = sorted(by_cell)
+    figures = np.array([by_cell[cell] for cell in cells])
     fallback = figures[:, 2] if figures[:, 2].any() else np.ones(len(cells))
-    shares, notes = share_measures(record, Keys(*figures.T), fallback, cells, unexpected_directly=False)
+    keys = Keys.of(figures, are_contributions=allocation.method == "contribution")
+    shares, notes = share_measures(record, keys, fallback, cells, unexpected_directly=False)
     changed = tuple(
         replace(
-            rows[cell],
+            rows.get(cell) or CellCapital(*cell, 0, 0, 0, 0, 0, 0, 0, 0, _NOTHING, _NOTHING),
             capital_at_risk=float(shares.capital[at]),
             risk_appetite=float(shares.appetite[at]),
             expected_loss=float(shares.expected[at]),
             unexpected_loss=float(shares.unexpected[at]),
-            share=float(shares.capital[at]) / (record.capital_at_risk or math.inf),
+            share=float(shares.capital[at]) / (record.capital_at_risk or np.inf),
         )
         for at, cell in enumerate(cells)
     )

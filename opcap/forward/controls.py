@@ -5,9 +5,10 @@ from pathlib import Path
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.scope import Scope
+from opcap.core.scores import ScoreScale
 from opcap.extracts.extract import Extract
 from opcap.extracts.settings import ExtractSettings
-from opcap.forward.scope import Scope
 from opcap.forward.settings import ForwardSettings
 from opcap.forward.sheets import read_entries
 from opcap.tables.record import Recorded
@@ -30,6 +31,7 @@ class Multipliers:
     score: float
     frequency: float
     severity: float
+    legal_entity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -40,19 +42,15 @@ class Controls(Recorded):
 
     def multipliers(self, scope: Scope, settings: ForwardSettings) -> Multipliers:
         """By the weighted mean of the scores that cover the scope. Without any, nothing changes."""
-        neutral = (settings.worst_score + settings.best_score) / 2
-        own = [each for each in self.scores if each.scope.covers(scope)]
-        weight = sum(each.weight for each in own)
-        score = neutral + (
-            sum(each.weight * (each.score - neutral) for each in own) / weight if weight else 0
-        )
-        badness = (score - neutral) / (settings.worst_score - neutral)
+        scale = ScoreScale(settings.worst_score, settings.best_score)
+        score = scale.mean((each.score, each.weight) for each in self.scores if each.scope.covers(scope))
         return Multipliers(
             scope.business_line,
             scope.event_type,
             score,
-            1 + badness * settings.largest_frequency_change,
-            1 + badness * settings.largest_severity_change,
+            scale.factor(score, settings.largest_frequency_change),
+            scale.factor(score, settings.largest_severity_change),
+            scope.legal_entity,
         )
 
     def factors(self, scope: Scope, settings: ForwardSettings) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from opcap.core.notes import Note
 from opcap.core.sample import LossSample
 from opcap.fitting.newton import interior_peaks
 from opcap.fitting.pareto_estimators import fit_excesses
-from opcap.fitting.refitting import is_blended, refit
+from opcap.fitting.refitting import method_of, refit
 from opcap.fitting.settings import FitSettings
 from opcap.forward.external_file import ExternalLosses
 from opcap.severity.families.generalized_pareto import GeneralizedPareto
@@ -115,7 +115,7 @@ def with_external(
     external, own = external_shape(losses, seed), _OwnTail(model, sample, seed)
     weight, shape = credible_shape(own.found, external, between_banks)
     spread = math.sqrt(external.variance + between_banks**2)
-    if is_prior := is_blended(model.severity):
+    if is_prior := (method_of(model.severity) == "blend"):
         prior = {"tail_shape": min(max(external.shape, 0.0), 3.0), "tail_shape_spread": spread}
         severity = settings.severity.model_copy(
             update={"blend": settings.severity.blend.model_copy(update=prior)}
@@ -151,7 +151,7 @@ class _OwnTail:
 
     def __init__(self, model: Model, sample: LossSample, seed: int) -> None:
         self._severity, whole = model.severity, untruncated(model.severity)
-        is_spliced = isinstance(whole, Spliced) and not is_blended(whole)
+        is_spliced = isinstance(whole, Spliced) and method_of(whole) == "cascade"
         level = (
             getattr(whole, "threshold", 0.0)
             if is_spliced

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -12,20 +12,23 @@ from opcap.aggregate.engines import yearly_loss_of
 from opcap.aggregate.results import Quantile, YearlyLoss
 from opcap.aggregate.simulation import order_statistics
 from opcap.aggregate.streams import stand_in
+from opcap.capital.year import PartLoss, Year, mixed
 from opcap.core.arrays import Floats
-from opcap.core.formatting import percent
+from opcap.core.formatting import percent, stated
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
 from opcap.core.reprs import short_repr
+from opcap.core.scope import Scope
 from opcap.forward.insured_years import MOST_DRAWN, InsuredYears, simulate_insured
 from opcap.forward.policy_file import Policy
-from opcap.forward.severities import Mapped
-from opcap.forward.year import Part, Year
 from opcap.severity.base import Severity
+from opcap.severity.mapped import Mapped
 from opcap.severity.mixture import Mixture
 
 #: Each policy whose payment is unsure doubles the parts of the net severity.
 _MOST_UNSURE = 5
+#: A term that is out of proportion by this factor may be in another unit.
+_SLIP = 100
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class PolicyRelief:
     mean_recovery: float
     #: The capital less the capital net of this policy, before the cap.
     relief: float
+    scopes: tuple[Scope, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class Cover:
         simulation: Simulation,
         horizon: float = 1.0,
     ) -> None:
-        self._year, self._all, self._as_of, self._horizon = year, policies, as_of, horizon
+        self._year, self.policies, self._as_of, self.horizon = year, policies, as_of, horizon
         self._simulation = simulation
         self._policies = [each for each in policies if each.term_factor(as_of) and self._is_used(each)]
         self._factors = np.array([each.term_factor(as_of) for each in self._policies])
@@ -91,7 +95,7 @@ class Cover:
         if self._simulated is None:
             how = self._simulation
             self._simulated = simulate_insured(
-                self._year, self._policies, self._factors, self._horizon, how.years, how.seed, how.mapper
+                self._year, self._policies, self._factors, self.horizon, how.years, how.seed, how.mapper
             )
         return self._simulated
 
@@ -102,7 +106,7 @@ class Cover:
         quantiles, recovery, method = self._net(gross, None)
         before, net = gross.at(level).value, next(each.value for each in quantiles if each.level == level)
         reliefs = []
-        for policy in self._all if by_policy else ():
+        for policy in self.policies if by_policy else ():
             relief = own_recovery = 0.0
             if policy in self._policies:
                 own, own_recovery, _ = (
@@ -111,20 +115,39 @@ class Cover:
                 relief = before - next(each.value for each in own if each.level == level)
             covers = "; ".join(scope.title for scope in policy.scopes)
             reliefs.append(
-                PolicyRelief(policy.name, covers, policy.term_factor(self._as_of), own_recovery, relief)
+                PolicyRelief(
+                    policy.name, covers, policy.term_factor(self._as_of), own_recovery, relief, policy.scopes
+                )
             )
         capped = max(net, (1 - largest_relief) * before)
-        notes = list(self._notes())
-        if capped > net:
-            text = (
-                f"Insurance would lower the capital by {percent(1 - net / before)}. The relief is capped at "
-                f"{percent(largest_relief, 0)}."
+        notes = (*self._notes(), *relief_notes(before, net, largest_relief))
+        return Insured(before, net, capped, recovery, method, quantiles, tuple(reliefs), notes)
+
+    def covers(self, part: PartLoss) -> bool:
+        return any(each.covers(part.scope) for each in self._policies)
+
+    def payment(self, part: PartLoss) -> Callable[[Floats], Floats]:
+        """What the policies pay on average for this part's loss of each size, before yearly terms."""
+
+        def paid(losses: Floats) -> Floats:
+            claims = (
+                _weight(each, self._as_of) * np.clip(losses - each.deductible, 0, each.most_per_loss)
+                for each in self._policies
+                if each.covers(part.scope)
             )
-            notes.append(Note("relief_capped", text, "info"))
-        return Insured(before, net, capped, recovery, method, quantiles, tuple(reliefs), tuple(notes))
+            return np.minimum(sum(claims, np.zeros(len(losses))), losses)
+
+        return paid
+
+    def mean_payment(self, part: PartLoss) -> float:
+        return sum(
+            _mean_payment(part.severity, each, self._as_of)
+            for each in self._policies
+            if each.covers(part.scope)
+        )
 
     def _is_used(self, policy: Policy) -> bool:
-        return any(policy.covers(part.scope) for stream in self._year.streams for part in stream.parts)
+        return any(policy.covers(part.scope) for part in self._year.parts)
 
     def _net(self, gross: YearlyLoss, only: Policy | None) -> tuple[tuple[Quantile, ...], float, str]:
         """The net quantiles, the mean recovery and the method, for one policy or for all."""
@@ -164,25 +187,18 @@ class Cover:
         self, policies: Sequence[Policy], levels: Sequence[float]
     ) -> tuple[YearlyLoss, float] | None:
         """By FFT, with the mean recovery, leaving out yearly terms. None if the policies' layers overlap."""
-        known: dict[tuple[int, tuple[Policy, ...]], Severity | None] = {}
-        recovery = 0.0
-        for part in (part for stream in self._year.streams for part in stream.parts):
-            own = tuple(each for each in policies if each.covers(part.scope))
-            if (key := (id(part.severity), own)) not in known:
-                known[key] = net_severity(part.severity, own, self._as_of)
-            if known[key] is None:
+        nets, recovery = {}, 0.0
+        for part in self._year.parts:
+            own = [each for each in policies if each.covers(part.scope)]
+            if (net := net_severity(part.severity, own, self._as_of)) is None:
                 return None
+            nets[part] = replace(part, severity=net)
             recovery += part.rate * sum(_mean_payment(part.severity, each, self._as_of) for each in own)
-
-        def net(part: Part) -> Severity:
-            own = tuple(each for each in policies if each.covers(part.scope))
-            return known[id(part.severity), own] or part.severity
-
-        year = self._year.with_severities(net).multiplied(lambda _: (self._horizon, 1.0))
-        return yearly_loss_of(year.models(), levels), recovery * self._horizon
+        year = self._year.with_parts(nets.__getitem__).over(self.horizon)
+        return yearly_loss_of(year.models(), levels), recovery * self.horizon
 
     def _notes(self) -> Iterator[Note]:
-        for policy in self._all:
+        for policy in self.policies:
             name, factor = f'The policy "{policy.name}"', policy.term_factor(self._as_of)
             if policy.expires and policy.expires <= self._as_of:
                 yield Note("policy_expired", f"{name} expired on {policy.expires}, and gives no relief.")
@@ -203,6 +219,48 @@ class Cover:
                 "the smaller of them are taken from their number and their sum."
             )
             yield Note("claims_summed", text, "info")
+
+
+def relief_notes(gross: float, net: float, largest_relief: float) -> list[Note]:
+    if net >= (1 - largest_relief) * gross:
+        return []
+    text = (
+        f"Insurance would lower the capital by {percent(1 - net / gross)}. The relief is capped at "
+        f"{percent(largest_relief, 0)}."
+    )
+    return [Note("relief_capped", text, "info")]
+
+
+def unit_slip_notes(policies: Sequence[Policy], year: Year, capital: float) -> Iterator[Note]:
+    """For terms that look as if they were in millions, in cents or in per cent of a per cent."""
+    for policy in policies:
+        if not (parts := [part for part in year.parts if policy.covers(part.scope)]):
+            continue
+        typical, doubts = float(mixed(parts).isf(0.5)), []
+        for name in ("deductible", "limit", "aggregate_deductible", "aggregate_limit"):
+            amount, is_limit = getattr(policy, name), name.endswith("limit")
+            if amount and amount < typical / (1 if is_limit else _SLIP):
+                doubts.append(
+                    f"its {name} is {stated(amount)}, where a typical loss that it covers is "
+                    f"{stated(typical)}"
+                )
+            elif amount and amount > capital * (_SLIP if is_limit else 1) and capital:
+                doubts.append(
+                    f"its {name} is {stated(amount)}, where the bank's capital is {stated(capital)}"
+                )
+            elif is_limit and amount and amount < policy.deductible / _SLIP:
+                doubts.append(
+                    f"its {name} is {stated(amount)}, and its deductible {stated(policy.deductible)}"
+                )
+        for name in ("share", "payment_probability"):
+            if 0 < (value := getattr(policy, name)) <= 1 / _SLIP:
+                doubts.append(f"its {name} is {percent(value)}")
+        if doubts:
+            text = (
+                f'The terms of the policy "{policy.name}" look like a slip of units: {"; ".join(doubts)}. '
+                "They are used as they stand. Write amounts out in full."
+            )
+            yield Note("policy_unit_slip", text, "major")
 
 
 def net_severity(severity: Severity, policies: Sequence[Policy], as_of: dt.date) -> Severity | None:
@@ -228,8 +286,12 @@ def _mean_payment(severity: Severity, policy: Policy, as_of: dt.date) -> float:
     low, high = policy.deductible, policy.deductible + policy.most_per_loss
     claim = severity.partial_mean(low, high) - low * float(severity.probability(low, high))
     claim += policy.limit * float(severity.sf(high)) if policy.limit else 0.0
-    weight = policy.share * policy.payment_probability * policy.term_factor(as_of)
-    return claim * weight if weight else 0.0
+    return claim * weight if (weight := _weight(policy, as_of)) else 0.0
+
+
+def _weight(policy: Policy, as_of: dt.date) -> float:
+    """The share of a claim that counts as paid."""
+    return policy.share * policy.payment_probability * policy.term_factor(as_of)
 
 
 def _corrected(simulated: Quantile, controls: Sequence[tuple[Quantile, Quantile]]) -> Quantile:

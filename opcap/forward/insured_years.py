@@ -11,10 +11,10 @@ from opcap.aggregate.large_losses import LossByRarity
 from opcap.aggregate.model import Model
 from opcap.aggregate.simulation import in_blocks
 from opcap.aggregate.years import YearSampler
+from opcap.capital.year import PartLoss, Stream, Year, merged, scale_to_horizon
 from opcap.core.arrays import Floats
 from opcap.core.parallel import Mapper, generator
 from opcap.forward.policy_file import Policy
-from opcap.forward.year import Part, Stream, Year, grouped, lasting
 from opcap.frequency.base import Counts
 from opcap.severity.truncated import truncate
 
@@ -88,12 +88,16 @@ def _draw_block(
 class _StreamSampler:
     def __init__(self, stream: Stream, policies: Sequence[Policy], years: int) -> None:
         self._frequency = stream.frequency
-        groups = grouped(stream.parts, lambda part: tuple(policy.covers(part.scope) for policy in policies))
-        self.parts = [_PartSampler(group, stream, policies, years) for group in groups if group.rate]
+        groups: dict[tuple[bool, ...], list[PartLoss]] = {}
+        for part in stream.parts:
+            groups.setdefault(tuple(policy.covers(part.scope) for policy in policies), []).append(part)
+        self.parts = [
+            _PartSampler(part, stream, policies, years) for group in groups.values() for part in merged(group)
+        ]
 
     def draw(self, length: float, claims: Floats, rng: np.random.Generator) -> Floats:
         """Each year's total. Its claims are added to `claims`: as shared out, and as if each stood alone."""
-        left = lasting(self._frequency, length).sample_years(claims.shape[-1], rng)
+        left = scale_to_horizon(self._frequency, length).sample_years(claims.shape[-1], rng)
         rate_left, totals = sum(part.rate for part in self.parts), np.zeros(len(left))
         for part in self.parts:
             counts = left if part is self.parts[-1] else rng.binomial(left, min(part.rate / rate_left, 1))
@@ -105,7 +109,7 @@ class _StreamSampler:
 class _PartSampler:
     """Losses above a cut are drawn one by one and claimed for; those below it are summed in one step."""
 
-    def __init__(self, part: Part, stream: Stream, policies: Sequence[Policy], years: int) -> None:
+    def __init__(self, part: PartLoss, stream: Stream, policies: Sequence[Policy], years: int) -> None:
         severity, self.rate = part.severity, part.rate
         self._policies = [(at, policy) for at, policy in enumerate(policies) if policy.covers(part.scope)]
         lowest = min((policy.deductible for _, policy in self._policies), default=math.inf)

@@ -1,239 +1,264 @@
-"""From the figure of internal data to the figure of record, one step at a time."""
+"""From the model of the bank to the figures of record and their allocation, one step at a time."""
 
-import datetime as dt
 import hashlib
 import math
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from opcap.aggregate.model import Model
 from opcap.aggregate.results import YearlyLoss
 from opcap.capital.agreement import FALSE_ALARM_RATE, years_beyond_p_value
-from opcap.capital.allocation import Allocation
+from opcap.capital.allocation import Allocation, CellModels, allocate_year, method_of_sharing
+from opcap.capital.contributions import PartFigures, contributions
+from opcap.capital.entity import EntityCapital
 from opcap.capital.measures import Measures
 from opcap.capital.validation import size_notes
+from opcap.capital.year import Year
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
-from opcap.core.sample import DAYS_PER_YEAR, LossSample
-from opcap.forward.cell_effects import Effect, adding_up, change, measures_by_name, reallocated
-from opcap.forward.controls import Controls, Multipliers
-from opcap.forward.external import ExternalEvidence, with_external
-from opcap.forward.external_file import ExternalLosses
-from opcap.forward.gauge import Gauge, Internal
-from opcap.forward.insurance import Cover, Insured
-from opcap.forward.policy_file import Policies
-from opcap.forward.recent_rate import at_recent_rate, find_shift
+from opcap.core.sample import Cell
+from opcap.fitting.hazards.curves import membership_of
+from opcap.forward.adjustments import Adjustments, ForwardInputs
+from opcap.forward.cell_effects import changed_parts, divided, less_relief, reallocated, with_change
+from opcap.forward.controls import Multipliers
+from opcap.forward.figure import FigureCalculator, carried_over
+from opcap.forward.insurance import Cover, Insured, unit_slip_notes
+from opcap.forward.internal import InternalData
+from opcap.forward.judgements import JudgementEffect, judgement_effect, judgement_notes
 from opcap.forward.results import LABELS, Cause, Outlook, ScenarioEffect, SimulationCheck, Step
-from opcap.forward.scenario_file import Scenarios
-from opcap.forward.scenarios import Record, implied, scenario_notes, with_scenarios
-from opcap.forward.scope import Scope
+from opcap.forward.scenarios import contradiction_notes, implied, scenario_notes, with_scenarios
 from opcap.forward.settings import OutlookSettings
-from opcap.forward.sheets import check_currency
-from opcap.forward.year import Year
+from opcap.frequency.poisson import Poisson
+from opcap.severity.empirical import Empirical
 
 _OF_EXTERNAL = {"gross_income", "size_exponent", "external_threshold", "external_columns", "shape_spread"}
 _OF_SCORES = {"worst_score", "best_score", "largest_frequency_change", "largest_severity_change"}
+_NO_LOSSES = Model(Poisson(0.0), Empirical([0.0]))
 
 
-@dataclass(frozen=True)
-class ForwardInputs:
-    """Those of the four files that the run has."""
+@dataclass(frozen=True, eq=False)
+class CapitalOfRecord:
+    """The figures of record, where they sit, and how they came about."""
 
-    external: ExternalLosses | None = None
-    scenarios: Scenarios | None = None
-    controls: Controls | None = None
-    policies: Policies | None = None
+    allocation: Allocation
+    adjustments: Adjustments
+    #: None if nothing but internal data enters them.
+    outlook: Outlook | None
+    #: Gives each part's figures, which add up to the cells'. Only some runs need them.
+    parts: Callable[[], PartFigures]
 
 
-class Path:
-    """Next year's losses after each step before insurance. It computes no capital."""
+class RecordKeeper:
+    """Applies the forward-looking inputs to the model of the bank, and allocates the result."""
 
-    def __init__(self, internal: Internal, inputs: ForwardInputs, settings: OutlookSettings) -> None:
-        if inputs.scenarios:
-            check_currency(inputs.scenarios.source, inputs.scenarios.currencies, internal.currency)
-        if inputs.policies:
-            check_currency(inputs.policies.source, inputs.policies.currencies, internal.currency)
-        model, sample, options = internal.model, internal.sample, settings.forward
-        recorded = float(model.severity.sf(math.nextafter(sample.collection_threshold, 0)))
-        self.record = Record(
-            internal.events, _calendar_years(sample), recorded if settings.ground_up else 1.0
-        )
-        self.years: dict[Cause, Year] = {
-            "internal_data": Year.of(model, internal.events, settings.maximum_loss)
-        }
-        self.external: ExternalEvidence | None = None
-        if options.rate == "recent" and (shift := find_shift(sample)):
-            model = at_recent_rate(model, sample, shift)
-            self.years["recent_rate"] = Year.of(model, internal.events, settings.maximum_loss)
-        if inputs.external:
-            informed, self.external = with_external(
-                internal.model, sample, inputs.external, settings, options.shape_spread, settings.seed
+    def __init__(
+        self,
+        internal: InternalData,
+        entity: EntityCapital,
+        observed: Mapping[Cell, Model],
+        inputs: ForwardInputs,
+        settings: OutlookSettings,
+        mapper: Mapper,
+    ) -> None:
+        """`entity` has the measures of all losses together, and `observed` each cell's empirical model."""
+        self._internal, self._entity, self._observed = internal, entity, observed
+        self._inputs, self._settings, self._mapper = inputs, settings, mapper
+        self._steps = Adjustments.of(internal, inputs, settings)
+        self._figures = FigureCalculator(internal, settings, mapper)
+        self._start, self._is_joint = internal.bank.year, settings.cell_models == "joint"
+        self._is_top_down = method_of_sharing(settings.capital) == "top-down"
+        self._notes = list(self._steps.notes)
+
+    def capital(self) -> CapitalOfRecord:
+        steps, policies, figures = self._steps, self._inputs.policies, self._figures
+        if len(steps.years) == 1 and not policies:
+            allocation = replace(self._base, notes=(*self._base.notes, *self._notes))
+            return CapitalOfRecord(allocation, steps, None, self._base_parts)
+
+        allocation, parts = self._gross()
+        reached = {cause: self._of_record(year) for cause, year in list(steps.years.items())[:-1]}
+        reached[next(reversed(steps.years))] = gross = allocation.measures
+        cover, insured = figures.cover(steps.last, policies.policies if policies else ()), None
+        if policies:
+            net = figures.net(steps.last, cover, gross)
+            parts, insured = less_relief(parts, net.recovered, gross, net.measures), net.insured
+            reached["insurance"] = net.measures
+            allocation = reallocated(allocation, net.measures, parts)
+            self._notes += [
+                *insured.notes,
+                *unit_slip_notes(policies.policies, steps.last, gross.capital_at_risk),
+            ]
+        return CapitalOfRecord(allocation, steps, self._outlook(reached, cover, insured), lambda: parts)
+
+    @cached_property
+    def _base(self) -> Allocation:
+        """The allocation of the figures from internal data."""
+        return self._allocated(self._start, self._entity.measures)
+
+    def _base_parts(self) -> PartFigures:
+        """Shared top-down, a cell's figures go to its legal entities by their losses."""
+        if not self._is_top_down:
+            return divided(self._base, contributions(self._start, self._entity.measures))
+        membership, known = membership_of(self._internal.sample), {part.scope for part in self._start.parts}
+        losses = zip(membership.parts, membership.shares.T @ self._internal.sample.amounts, strict=True)
+        return divided(self._base, {part: np.full(3, total) for part, total in losses if part in known})
+
+    def _allocated(self, year: Year, total: Measures) -> Allocation:
+        cells, separate = {}, {} if self._is_joint else self._internal.bank.separate
+        for cell, own in year.by_cell().items():
+            first, *further = [separate[cell]] if cell in separate else own.models()
+            cells[cell] = CellModels(
+                self._internal.cell_sample(cell), first, self._observed.get(cell, _NO_LOSSES), tuple(further)
             )
-            # Under ground_up, another severity also implies another number of unrecorded losses.
-            factor = informed.frequency.yearly_mean / internal.model.frequency.yearly_mean
-            frequency = model.frequency if math.isclose(factor, 1) else model.frequency.scaled(factor)
-            model = Model(frequency, informed.severity)
-            self.years["external_data"] = Year.of(model, internal.events, settings.maximum_loss)
-        if inputs.scenarios:
-            self.years["scenarios"] = with_scenarios(self.last, inputs.scenarios.scenarios, self.record)
-        if controls := inputs.controls:
-            self.years["environment"] = self.last.multiplied(partial(controls.factors, settings=options))
-
-    @property
-    def last(self) -> Year:
-        return next(reversed(self.years.values()))
-
-    def before(self, cause: Cause) -> Year:
-        return list(self.years.values())[list(self.years).index(cause) - 1]
-
-
-def look_forward(
-    internal: Internal,
-    allocation: Allocation,
-    inputs: ForwardInputs,
-    settings: OutlookSettings,
-    mapper: Mapper,
-) -> Outlook | None:
-    """Apply the inputs to the allocated figures from internal data. None if there is nothing to apply.
-
-    Every effect is measured by FFT on the model of all losses, and added to those figures.
-    """
-    path = Path(internal, inputs, settings)
-    if len(path.years) == 1 and not inputs.policies:
-        return None
-    gauge, measures = Gauge(settings), allocation.measures
-    reached = {cause: gauge.measures(year) for cause, year in path.years.items()}
-    changes = dict(
-        zip(list(reached)[1:], map(change, reached.values(), list(reached.values())[1:]), strict=False)
-    )
-    effects: list[Effect] = [
-        ([Scope()], changes[cause]) for cause in ("recent_rate", "external_data") if cause in changes
-    ]
-    notes = [note for each in vars(inputs).values() if each for note in each.notes]
-    notes += path.external.notes if path.external else ()
-
-    scenarios: tuple[ScenarioEffect, ...] = ()
-    if inputs.scenarios:
-        scenarios, alone = _each_scenario(inputs.scenarios, path, gauge, notes)
-        effects += adding_up(alone, changes["scenarios"])
-    environment: tuple[Multipliers, ...] = ()
-    if inputs.controls:
-        environment, alone = _each_score(inputs.controls, path, settings, gauge)
-        effects += adding_up(alone, changes["environment"])
-
-    gross = gauge.loss(path.last)
-    cover = gauge.cover(path.last, inputs.policies, internal, mapper)
-    insured = (
-        cover.measure(gross, settings.level, settings.forward.largest_relief) if inputs.policies else None
-    )
-    if insured and inputs.policies:
-        reached["insurance"] = gauge.net(gross, insured)
-        relief = change(gauge.measures(path.last), reached["insurance"])
-        effects += adding_up(_each_policy(inputs.policies, insured, relief), relief)
-        notes += insured.notes
-    notes += [
-        note for note in gross.notes if note.code != "infinite_mean" or math.isfinite(measures.expected_loss)
-    ]
-
-    start = reached["internal_data"]
-    record = _moved(measures, start, next(reversed(reached.values())))
-    notes += (
-        size_notes(record, settings.total_assets) if not size_notes(measures, settings.total_assets) else []
-    )
-    capitals = [_moved(measures, start, each).capital_at_risk for each in reached.values()]
-    steps = zip(reached, capitals, np.diff(capitals, prepend=0).tolist(), strict=True)
-    return Outlook(
-        measures=record,
-        internal=measures,
-        steps=tuple(
-            Step(cause, LABELS[cause], capital, moved, _fingerprint(cause, inputs, settings, insured))
-            for cause, capital, moved in steps
-        ),
-        external=path.external,
-        scenarios=scenarios,
-        environment=environment,
-        insurance=insured,
-        check=_check(gross, cover, settings.level),
-        notes=tuple(notes),
-        allocation=reallocated(allocation, record, effects),
-    )
-
-
-def _each_scenario(
-    stated: Scenarios, path: Path, gauge: Gauge, notes: list[Note]
-) -> tuple[tuple[ScenarioEffect, ...], list[Effect]]:
-    before, rows, effects = path.before("scenarios"), [], list[Effect]()
-    for each in stated.scenarios:
-        found = implied(each, stated.scenarios, path.years["internal_data"], path.record)
-        alone = change(gauge.measures(before), gauge.measures(with_scenarios(before, [each], path.record)))
-        notes += scenario_notes(each, found)
-        scope = each.scope
-        rows.append(
-            ScenarioEffect(each.name, each.use, scope.business_line, scope.event_type, found, alone[0])
+        options = self._settings.capital
+        dependence = self._internal.dependence(list(cells), options)
+        return allocate_year(
+            replace(self._entity, measures=total),
+            cells,
+            year,
+            dependence,
+            options,
+            self._settings.seed,
+            self._mapper,
         )
-        effects.append(([scope], alone * (found.status != "dominated")))
-    return tuple(rows), effects
 
+    def _gross(self) -> tuple[Allocation, PartFigures]:
+        """The allocation before insurance, and its parts."""
+        start, year, figures = self._start, self._steps.last, self._figures
+        if year is start:
+            return self._base, self._base_parts()
+        after = contributions(year, figures.total(year))
+        if self._is_joint:
+            allocation = self._allocated(
+                year, carried_over(self._entity.measures, figures.total(start), figures.total(year))
+            )
+            if not self._is_top_down:
+                return allocation, divided(allocation, after)
+        else:
+            allocation = replace(self._base, measures=self._of_record(year))
+        # These shares do not come from the year itself, so the parts that changed take the change.
+        before, changed = contributions(start, figures.total(start)), changed_parts(start, year)
+        parts = with_change(self._base_parts(), before, after, changed, allocation.measures)
+        return reallocated(allocation, allocation.measures, parts), parts
 
-def _each_score(
-    controls: Controls, path: Path, settings: OutlookSettings, gauge: Gauge
-) -> tuple[tuple[Multipliers, ...], list[Effect]]:
-    """A cell's part of the change goes by its losses and by how far its multipliers are from 1."""
-    parts = [part for stream in path.before("environment").streams for part in stream.parts]
-    found = [controls.multipliers(part.scope, settings.forward) for part in parts]
-    excess = np.array(
-        [part.rate * (each.frequency * each.severity - 1) for part, each in zip(parts, found, strict=True)]
-    )
-    before = gauge.measures(path.before("environment"))
-    unit = change(Measures.of(0, 0, 0, 0, 0), before) / sum(part.rate for part in parts)
-    effects: list[Effect] = [([part.scope], own * unit) for part, own in zip(parts, excess, strict=True)]
-    return tuple(dict.fromkeys(each for each in found if (each.frequency, each.severity) != (1, 1))), effects
+    def _of_record(self, year: Year) -> Measures:
+        """The figures of record if this were the year, before insurance."""
+        is_top_down, figures = self._settings.capital.figure == "top-down", self._figures
+        if self._is_joint and not is_top_down:
+            return figures.gross(year)
+        record = self._entity.measures if is_top_down else self._base.measures
+        return (
+            record
+            if year is self._start
+            else carried_over(record, figures.gross(self._start), figures.gross(year))
+        )
 
+    def _change(self, before: Year, after: Year) -> float:
+        return self._of_record(after).capital_at_risk - self._of_record(before).capital_at_risk
 
-def _each_policy(stated: Policies, insured: Insured, total: np.ndarray) -> list[Effect]:
-    reliefs = np.array([[each.relief, each.mean_recovery, each.mean_recovery] for each in insured.policies])
-    reliefs = np.clip(np.nan_to_num(reliefs), 0, 1e290)
-    shares = reliefs / np.where(reliefs.any(axis=0), reliefs.sum(axis=0), 1)
-    return [(policy.scopes, share * total) for policy, share in zip(stated.policies, shares, strict=True)]
+    def _outlook(self, reached: dict[Cause, Measures], cover: Cover, insured: Insured | None) -> Outlook:
+        steps, settings, notes = self._steps, self._settings, self._notes
+        internal, record, loss = (
+            reached["internal_data"],
+            next(reversed(reached.values())),
+            self._figures.loss(steps.last),
+        )
+        judgements, scenarios = self._judgements(), self._scenarios()
+        notes += [note for each in vars(self._inputs).values() if each for note in each.notes]
+        notes += steps.external.notes if steps.external else ()
+        notes += [
+            note
+            for note in loss.notes
+            if note.code != "infinite_mean" or math.isfinite(internal.expected_loss)
+        ]
+        notes += (
+            [] if size_notes(internal, settings.total_assets) else size_notes(record, settings.total_assets)
+        )
+        capitals = [each.capital_at_risk for each in reached.values()]
+        changes = zip(reached, capitals, np.diff(capitals, prepend=0).tolist(), strict=True)
+        return Outlook(
+            measures=record,
+            internal=internal,
+            steps=tuple(
+                Step(cause, LABELS[cause], capital, moved, self._fingerprint(cause, insured))
+                for cause, capital, moved in changes
+            ),
+            external=steps.external,
+            judgements=judgements,
+            scenarios=scenarios,
+            environment=self._scores(),
+            insurance=insured,
+            check=_check(loss, cover, settings.level),
+            notes=tuple(notes),
+        )
 
+    def _judgements(self) -> tuple[JudgementEffect, ...]:
+        rows = []
+        for each in self._steps.experts.judgements:
+            alone = each.applied(before := self._steps.before("judgements"))
+            rows.append(
+                judgement_effect(
+                    each, alone, self._internal.losses_in(each.scope), self._change(before, alone)
+                )
+            )
+            self._notes += judgement_notes(each, rows[-1])
+        return tuple(rows)
 
-def _moved(record: Measures, start: Measures, end: Measures) -> Measures:
-    """The figures of record plus the change from `start` to `end`. By default they are `start` itself."""
+    def _scenarios(self) -> tuple[ScenarioEffect, ...]:
+        stated, counts, rows = self._inputs.scenarios, self._steps.experts.counts, []
+        for each in stated.scenarios if stated else ():
+            before = self._steps.before("scenarios")
+            found = implied(each, stated.scenarios if stated else (), self._start, counts)
+            rows.append(
+                ScenarioEffect.of(each, found, self._change(before, with_scenarios(before, [each], counts)))
+            )
+            self._notes += scenario_notes(each, found)
+            self._notes += contradiction_notes(
+                each, self._internal.losses_in(each.scope), has_model=bool(before.parts_in(each.scope))
+            )
+        return tuple(rows)
 
-    def moved(name: str) -> float:
-        own, first, last = (getattr(each, name) for each in (record, start, end))
-        return max(own + (last - first), 0.0) if math.isfinite(own + first) else last
+    def _scores(self) -> tuple[Multipliers, ...]:
+        """The multipliers that change something."""
+        if (controls := self._inputs.controls) is None:
+            return ()
+        scopes = [part.scope for part in self._steps.before("environment").parts]
+        if unused := [
+            each.scope.title for each in controls.scores if not any(map(each.scope.covers, scopes))
+        ]:
+            text = (
+                f"{controls.source.name} scores {'; '.join(dict.fromkeys(unused))}, where the model has no "
+                "losses."
+            )
+            self._notes.append(Note("score_unused", text))
+        found = (controls.multipliers(scope, self._settings.forward) for scope in scopes)
+        return tuple(dict.fromkeys(each for each in found if (each.frequency, each.severity) != (1, 1)))
 
-    return measures_by_name(moved, max(record.capital_error, end.capital_error))
-
-
-def _calendar_years(sample: LossSample) -> float:
-    """Whole for a window of whole years, with or without leap days."""
-    after = sample.end + dt.timedelta(1)
-    months = 12 * (after.year - sample.start.year) + after.month - sample.start.month
-    return months / 12 + (after.day - sample.start.day) / DAYS_PER_YEAR
-
-
-def _fingerprint(
-    cause: Cause, inputs: ForwardInputs, settings: OutlookSettings, insured: Insured | None
-) -> str:
-    options = settings.forward
-    facts: dict[Cause, object] = {
-        "external_data": (
-            inputs.external and inputs.external.source.sha256,
-            options.model_dump(include=_OF_EXTERNAL),
-        ),
-        "scenarios": inputs.scenarios and inputs.scenarios.source.sha256,
-        "environment": (inputs.controls and inputs.controls.scores, options.model_dump(include=_OF_SCORES)),
-        "insurance": (
-            inputs.policies and inputs.policies.policies,
-            options.largest_relief,
-            insured and [each.term_factor for each in insured.policies],
-        ),
-    }
-    return hashlib.sha256(repr(facts.get(cause)).encode()).hexdigest()[:16]
+    def _fingerprint(self, cause: Cause, insured: Insured | None) -> str:
+        inputs, options = self._inputs, self._settings.forward
+        facts: dict[Cause, object] = {
+            "external_data": (
+                inputs.external and inputs.external.source.sha256,
+                options.model_dump(include=_OF_EXTERNAL),
+            ),
+            "judgements": [
+                each.pins.model_dump(exclude={"reason"}) for each in self._steps.experts.judgements
+            ],
+            "scenarios": inputs.scenarios and inputs.scenarios.source.sha256,
+            "environment": (
+                inputs.controls and inputs.controls.scores,
+                options.model_dump(include=_OF_SCORES),
+            ),
+            "insurance": (
+                inputs.policies and inputs.policies.policies,
+                options.largest_relief,
+                insured and [each.term_factor for each in insured.policies],
+            ),
+        }
+        return hashlib.sha256(repr(facts.get(cause)).encode()).hexdigest()[:16]
 
 
 def _check(gross: YearlyLoss, cover: Cover, level: float) -> SimulationCheck:

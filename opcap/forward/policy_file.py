@@ -7,10 +7,10 @@ from pathlib import Path
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
+from opcap.core.scope import Scope
 from opcap.extracts.extract import Extract
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.sheets import Row
-from opcap.forward.scope import Scope
 from opcap.forward.sheets import read_entries
 from opcap.tables.record import Recorded
 from opcap.tables.source import SourceFile
@@ -45,6 +45,11 @@ class Policy:
     @property
     def most_per_loss(self) -> float:
         return math.inf if self.limit is None else self.limit
+
+    def most_per_year(self, as_of: dt.date) -> float:
+        """The most that it is counted as paying in a year."""
+        counted = self.share * self.term_factor(as_of)
+        return counted * (self.aggregate_limit or math.inf) if counted else 0.0
 
     def covers(self, scope: Scope) -> bool:
         return any(own.covers(scope) for own in self.scopes)
@@ -96,6 +101,11 @@ def read_policies(path: Path, settings: ExtractSettings, extract: Extract | None
 def _check(row: Row) -> None:
     if not row.texts["name"]:
         raise InputError(f"{row.place}: the name is blank. Give the policy one.")
+    for name in _SHARES:
+        if name in row.placeholders:
+            raise InputError(
+                f'{row.place}: {name} is "{row.placeholders[name]}". Give it, or leave it blank for 100%.'
+            )
     if not row.numbers:
         raise InputError(
             f'{row.place}: "{row.texts["name"]}" has no terms, so it would pay every loss in full. Give its '

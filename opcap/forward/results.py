@@ -1,23 +1,26 @@
 """What the forward-looking inputs did to the capital."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, Self
 
-from opcap.capital.allocation import Allocation
 from opcap.capital.measures import Measures
-from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.forward.controls import Multipliers
 from opcap.forward.external import ExternalEvidence
 from opcap.forward.insurance import Insured
+from opcap.forward.judgements import JudgementEffect
+from opcap.forward.scenario_file import Scenario
 from opcap.forward.scenarios import Implied
 
-Cause = Literal["internal_data", "recent_rate", "external_data", "scenarios", "environment", "insurance"]
+Cause = Literal[
+    "internal_data", "recent_rate", "external_data", "judgements", "scenarios", "environment", "insurance"
+]
 LABELS: dict[Cause, str] = {
     "internal_data": "Internal data",
     "recent_rate": "Recent rate",
     "external_data": "External data",
+    "judgements": "Judgement by cell",
     "scenarios": "Scenarios",
     "environment": "Business environment and controls",
     "insurance": "Insurance",
@@ -45,6 +48,12 @@ class ScenarioEffect:
     implied: Implied
     #: The change in the capital if this were the only scenario.
     capital_change: float
+    legal_entity: str | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario, implied: Implied, change: float) -> Self:
+        line, kind, entity = scenario.scope.labels
+        return cls(scenario.name, scenario.use, line, kind, implied, change, entity)
 
 
 @dataclass(frozen=True)
@@ -65,12 +74,11 @@ class Outlook:
     internal: Measures
     steps: tuple[Step, ...]
     external: ExternalEvidence | None
+    judgements: tuple[JudgementEffect, ...]
     scenarios: tuple[ScenarioEffect, ...]
     environment: tuple[Multipliers, ...]
     insurance: Insured | None
     check: SimulationCheck
     notes: tuple[Note, ...]
-    #: The cells' parts of the figures of record.
-    allocation: Allocation = field(metadata=NOT_IN_JSON)
 
     __repr__ = short_repr

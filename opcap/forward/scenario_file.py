@@ -12,10 +12,10 @@ from scipy import optimize, special
 from opcap.core.errors import InputError
 from opcap.core.formatting import stated
 from opcap.core.notes import Note
+from opcap.core.scope import Scope
 from opcap.extracts.extract import Extract
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.sheets import Row
-from opcap.forward.scope import Scope
 from opcap.forward.sheets import figure, read_entries
 from opcap.severity.pareto_excess import excess_at
 from opcap.tables.record import Recorded
@@ -213,8 +213,7 @@ def _refuse_rivals(scenarios: list[Scenario]) -> None:
     single = [each for each in scenarios if each.use in ("tail", "prior")]
     for at, later in enumerate(single):
         for earlier in single[:at]:
-            pairs = zip(vars(earlier.scope).values(), vars(later.scope).values(), strict=True)
-            if earlier.use == later.use and all(None in pair or pair[0] == pair[1] for pair in pairs):
+            if earlier.use == later.use and earlier.scope.overlaps(later.scope):
                 raise InputError(
                     f'{later.place}: "{later.name}" and "{earlier.name}" both give a {later.use} for some '
                     "of the "

@@ -7,14 +7,16 @@ from typing import Literal
 
 import numpy as np
 
+from opcap.capital.year import Year, mixed
 from opcap.core.errors import InputError
 from opcap.core.formatting import number, stated
 from opcap.core.notes import Note
-from opcap.core.sample import Cell
+from opcap.core.sample import LossSample
+from opcap.core.scope import Scope
+from opcap.forward.agreement import count_p_value
+from opcap.forward.floored import Floored
+from opcap.forward.judgements import CONTRADICTED
 from opcap.forward.scenario_file import Point, Scenario
-from opcap.forward.scope import Scope
-from opcap.forward.severities import Floored
-from opcap.forward.year import Year, mixed
 from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.poisson import Poisson
 from opcap.severity.base import Severity
@@ -28,10 +30,10 @@ Status = Literal["covered", "dominated", "binding"]
 
 
 @dataclass(frozen=True)
-class Record:
+class ObservedCounts:
     """The bank's own counts, which a prior is updated with."""
 
-    events: Mapping[Cell, int]
+    events: Mapping[Scope, float]
     years: float
     #: With `ground_up`, the share of the model's losses that are recorded.
     share_recorded: float = 1.0
@@ -63,9 +65,9 @@ class Implied:
     status: Status
 
 
-def with_scenarios(year: Year, scenarios: Sequence[Scenario], record: Record | None) -> Year:
+def with_scenarios(year: Year, scenarios: Sequence[Scenario], record: ObservedCounts | None) -> Year:
     """Priors set the counts, tails and then floors reshape the bank's own losses, and the rest are added."""
-    own = mixed(list(year.parts_in(Scope())))
+    own = mixed(year.parts)
     for each in _used_as(scenarios, "prior"):
         year = _with_prior(year, each, record, own)
     for each in _used_as(scenarios, "tail"):
@@ -78,7 +80,9 @@ def with_scenarios(year: Year, scenarios: Sequence[Scenario], record: Record | N
     return year
 
 
-def implied(scenario: Scenario, others: Sequence[Scenario], year: Year, record: Record | None) -> Implied:
+def implied(
+    scenario: Scenario, others: Sequence[Scenario], year: Year, record: ObservedCounts | None
+) -> Implied:
     """`year` is the one without scenarios."""
     rates = [year.rate_above(scenario.scope, math.nextafter(point.amount, 0)) for point in scenario.points]
     comparisons = tuple(
@@ -136,6 +140,37 @@ def scenario_notes(scenario: Scenario, found: Implied) -> Iterator[Note]:
         yield Note("scenario_mean_infinite", f"{text} Check its three amounts, or set maximum_loss.", "major")
 
 
+def contradiction_notes(scenario: Scenario, losses: LossSample, *, has_model: bool) -> Iterator[Note]:
+    """Where the scope's own losses rule out what the experts expect. The scenario is used all the same."""
+    name, years = f'the scenario "{scenario.name}" ({scenario.place})', losses.years
+    if scenario.use == "prior":
+        alpha, beta = scenario.parameters["alpha"], scenario.parameters["beta"]
+        if count_p_value(len(losses), alpha * beta * years, 1 + beta * years) < CONTRADICTED:
+            text = (
+                f"The losses contradict {name}: it expects {number(alpha * beta)} losses a year, and "
+                f"{scenario.scope.title} has had {number(len(losses) / years)}. It pulls next year's number "
+                "toward its own all the same. Check its cell, and that it counts losses above the same "
+                "threshold."
+            )
+            yield Note("scenario_contradicted", text, "major")
+        if not has_model:
+            text = (
+                f"There are no losses in {scenario.scope.title}, so {name} borrows the whole bank's severity."
+            )
+            yield Note("prior_borrows_severity", text)
+    for point in (each for each in scenario.points if each.amount >= losses.highest_threshold):
+        seen, expected = int(np.sum(losses.amounts >= point.amount)), years / point.years
+        # A floor or an added risk is not contradicted by more such losses than it asks for.
+        if (seen < expected or scenario.use == "tail") and count_p_value(seen, expected) < CONTRADICTED:
+            text = (
+                f"The losses contradict {name}: it expects {number(expected)} losses of "
+                f"{stated(point.amount)} or more in the window, and {scenario.scope.title} has had "
+                f"{seen:,}. Check its amounts and its years."
+            )
+            yield Note("scenario_contradicted", text, "major")
+            return
+
+
 def _used_as(scenarios: Sequence[Scenario], use: str) -> list[Scenario]:
     return [each for each in scenarios if each.use == use]
 
@@ -160,13 +195,13 @@ def _check_possible(scenario: Scenario, year: Year) -> None:
         )
 
 
-def _posterior(scenario: Scenario, record: Record | None) -> dict[str, float]:
+def _posterior(scenario: Scenario, record: ObservedCounts | None) -> dict[str, float]:
     if record is None:
         raise InputError(
             f"{scenario.place}: a prior is updated with the bank's own counts, and a stated model has none. "
             "Leave this row out, or use `opcap run`."
         )
-    events = sum(count for cell, count in record.events.items() if scenario.scope.covers(cell))
+    events = sum(count for part, count in record.events.items() if scenario.scope.covers(part))
     alpha = scenario.parameters["alpha"] + events
     beta = scenario.parameters["beta"] / (1 + scenario.parameters["beta"] * record.years)
     return {
@@ -179,19 +214,19 @@ def _posterior(scenario: Scenario, record: Record | None) -> dict[str, float]:
     }
 
 
-def _with_prior(year: Year, scenario: Scenario, record: Record | None, own: Severity) -> Year:
-    """In a cell without losses, the size of a loss is the entity's."""
+def _with_prior(year: Year, scenario: Scenario, record: ObservedCounts | None, own: Severity) -> Year:
+    """In a cell without losses, the size of a loss is the bank's."""
     found = _posterior(scenario, record)
     count = NegativeBinomial(found["posterior_alpha"], found["negative_binomial_p"])
     count = count.scaled(1 / record.share_recorded) if record and record.share_recorded < 1 else count
-    if any(year.parts_in(scenario.scope)):
+    if year.parts_in(scenario.scope):
         return year.with_own_count(scenario.scope, count)
     return year.with_stream(count, scenario.scope, own)
 
 
 def _with_tail(year: Year, scenario: Scenario) -> Year:
     first, tail = scenario.points[0], _stated_severity(scenario, year)
-    if not (parts := list(year.parts_in(scenario.scope))):
+    if not (parts := year.parts_in(scenario.scope)):
         return year.with_stream(Poisson(1 / first.years), scenario.scope, tail)
     share, body = _share(scenario, first, sum(part.rate for part in parts)), mixed(parts)
     if not body.cdf(first.amount) > 0:
@@ -199,7 +234,7 @@ def _with_tail(year: Year, scenario: Scenario) -> Year:
             f"{scenario.place}: {stated(first.amount)} is below every loss of the model, so the tail has no "
             "body to join. Check its unit."
         )
-    return _replaced(year, scenario.scope, Spliced(first.amount, share, body, tail))
+    return year.with_severity(scenario.scope, Spliced(first.amount, share, body, tail))
 
 
 def _with_floors(year: Year, scope: Scope, floors: list[Scenario]) -> Year:
@@ -211,10 +246,10 @@ def _with_floors(year: Year, scope: Scope, floors: list[Scenario]) -> Year:
         return year
     kept.sort(key=lambda floor: floor.points[0].amount)
     amounts, rates = np.array([(floor.points[0].amount, 1 / floor.points[0].years) for floor in kept]).T
-    if not (parts := list(year.parts_in(scope))):
+    if not (parts := year.parts_in(scope)):
         return year.with_stream(Poisson(rates[0]), scope, Empirical(amounts, -np.diff(rates, append=0)))
     shares = [_share(floor, floor.points[0], sum(part.rate for part in parts)) for floor in kept]
-    return _replaced(year, scope, Floored(mixed(parts), amounts, np.array(shares)))
+    return year.with_severity(scope, Floored(mixed(parts), amounts, np.array(shares)))
 
 
 def _dominates(other: Scenario, floor: Scenario, in_order: Sequence[Scenario]) -> bool:
@@ -236,7 +271,3 @@ def _share(scenario: Scenario, point: Point, rate: float) -> float:
             "wider cell."
         )
     return 1 / (rate * point.years)
-
-
-def _replaced(year: Year, scope: Scope, severity: Severity) -> Year:
-    return year.with_severities(lambda part: severity if scope.covers(part.scope) else part.severity)

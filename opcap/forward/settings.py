@@ -42,6 +42,15 @@ class ForwardSettings(Section):
         return self
 
 
+class FreezingSettings(Section):
+    """When a run on a frozen model calls for its recalibration."""
+
+    significance: float = Field(default=0.002, gt=0, le=0.5)
+    """A test of the losses since the freeze fails when its p-value is below this."""
+    largest_difference: float = Field(default=0.5, gt=0)
+    """The frozen figure and that of a fresh fit may exceed one another by this share."""
+
+
 class OutlookSettings(MeasureSettings, FitSettings):
     """All that the way from internal data to the figure of record depends on."""
 
@@ -49,3 +58,4 @@ class OutlookSettings(MeasureSettings, FitSettings):
     """Seeds every simulation and bootstrap: one seed gives one answer."""
     capital: CapitalSettings = CapitalSettings()
     forward: ForwardSettings = ForwardSettings()
+    freezing: FreezingSettings = FreezingSettings()

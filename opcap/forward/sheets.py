@@ -7,22 +7,19 @@ from pathlib import Path
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
-from opcap.core.sample import Cell
+from opcap.core.scope import SCOPE_COLUMNS, Scope
 from opcap.core.wording import listed
 from opcap.extracts.extract import Extract
 from opcap.extracts.settings import ExtractSettings
 from opcap.extracts.sheets import Layout, Row, read_sheet
-from opcap.extracts.taxonomy import UNDIVIDED
-from opcap.forward.scope import Scope
+from opcap.forward.labels import known_labels, named_scope
 from opcap.tables.currencies import SHARED_SIGNS
 from opcap.tables.source import SourceFile
 from opcap.tables.words import quoted
 
-_LAYOUT = Layout(
-    "opcap.forward", ("name", "use", "business_line", "event_type"), ("expires",), has_totals=False
-)
-#: Each row costs a calculation of the yearly loss.
-MOST_ROWS = 2_000
+_LAYOUT = Layout("opcap.forward", ("name", "use", *SCOPE_COLUMNS), ("expires",), has_totals=False)
+#: Columns of one of these tables that say nothing about the figures if they stand in another.
+_HARMLESS = ("name", "use", "score")
 
 
 @dataclass(frozen=True)
@@ -42,30 +39,39 @@ def read_entries(
     optional: tuple[str, ...],
     settings: ExtractSettings,
     extract: Extract | None,
+    layout: Layout = _LAYOUT,
 ) -> Entries:
     """`extract` gives the bank's own labels. A stated model has none."""
-    sheet = read_sheet(path, _LAYOUT, required, ("business_line", "event_type", *optional), settings)
-    name, notes = sheet.source.name, list(sheet.notes)
-    if len(sheet.rows) > MOST_ROWS:
-        raise InputError(f"{name} has {len(sheet.rows):,} rows, and the limit is {MOST_ROWS:,}. Merge some.")
+    sheet = read_sheet(path, layout, required, (*SCOPE_COLUMNS, *optional), settings)
+    name, notes, columns = sheet.source.name, list(sheet.notes), ", ".join((*required, *optional))
     if sheet.is_scaled:
         raise InputError(f"{name} seems to be in thousands or millions. Write its amounts out in full.")
+    for header in sheet.unread:
+        if (meaning := _LAYOUT.meaning(header)) and meaning not in _HARMLESS:
+            raise InputError(
+                f'{name}: the column "{header}" cannot be honoured. This table has {columns}, for a '
+                f"{', '.join(SCOPE_COLUMNS)} or the whole bank. Clear the column, or rename it if it is "
+                "only a remark."
+            )
     if sheet.unread_figures:
         text = (
             f"{name}: the column {quoted(sheet.unread_figures)} holds figures and was not read. If it is "
-            f"one of {', '.join((*required, *optional))}, rename it."
+            f"one of {columns}, rename it."
         )
         notes.append(Note("column_unread", text))
+    if remarks := [header for header in sheet.unread if header not in sheet.unread_figures]:
+        notes.append(
+            Note(
+                "columns_as_remarks",
+                f"{name}: taken for remarks, which change nothing: {quoted(remarks)}.",
+                "info",
+            )
+        )
     if sheet.passed_over:
         notes.append(Note("rows_passed_over", f"Taken for headings or notes: {listed(sheet.passed_over)}."))
-    known = _cells(extract)
+    known = known_labels(extract)
     rows = [
-        (
-            row,
-            Scope.named(
-                row.texts.get("business_line"), row.texts.get("event_type"), known, settings, row.place
-            ),
-        )
+        (row, named_scope(map(row.texts.get, SCOPE_COLUMNS), known, settings, row.place))
         for row in sheet.rows
     ]
     return Entries(sheet.source, rows, tuple(sorted(sheet.currencies)), tuple(notes))
@@ -89,13 +95,3 @@ def figure(row: Row, name: str, purpose: str, *, above: float = 0.0, below: floa
         allowed = f"above {above:g}" + ("" if below == math.inf else f" and below {below:g}")
         raise InputError(f"{row.place}: {name} is {value:,.10g}, and must be {allowed}. Correct it.")
     return value
-
-
-def _cells(extract: Extract | None) -> list[Cell]:
-    if extract is None:
-        return []
-    labels = extract.postings[list(Cell._fields)].drop_duplicates().astype(object)
-    lines, kinds = (labels[name].dropna().unique().tolist() or [UNDIVIDED[name]] for name in UNDIVIDED)
-    return [Cell(line, kind) for line in lines for kind in kinds[:1]] + [
-        Cell(lines[0], kind) for kind in kinds
-    ]

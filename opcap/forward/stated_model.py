@@ -10,8 +10,10 @@ from opcap.aggregate.model import Model
 from opcap.aggregate.results import YearlyLoss
 from opcap.aggregate.simulation import order_statistics
 from opcap.aggregate.streams import stand_in
+from opcap.capital.year import Year
 from opcap.core.errors import InputError
 from opcap.core.parallel import in_threads
+from opcap.core.scope import Scope
 from opcap.forward.insurance import Cover, Insured, Simulation
 from opcap.forward.policy_file import Policies
 from opcap.forward.results import ScenarioEffect
@@ -19,7 +21,6 @@ from opcap.forward.scenario_file import Scenarios
 from opcap.forward.scenarios import implied, scenario_notes, with_scenarios
 from opcap.forward.settings import OutlookSettings
 from opcap.forward.what_if import check_horizon
-from opcap.forward.year import Year
 
 
 @dataclass(frozen=True)
@@ -43,14 +44,14 @@ def stated_loss(
 ) -> StatedLoss:
     """A stated model has no cells: a cell's scenario can only be added, and its policy covers only that."""
     check_horizon(horizon)
-    own = year = Year.of(model, {}, settings.maximum_loss)
+    own = year = Year.of(model, settings.maximum_loss)
     stated, notes = scenarios.scenarios if scenarios else (), [*(scenarios.notes if scenarios else ())]
-    if in_cells := [each for each in stated if each.use != "added" and each.scope.width < 2]:
+    if in_cells := [each for each in stated if each.use != "added" and each.scope != Scope()]:
         raise InputError(f"{in_cells[0].place}: a stated model has no cells. Clear the row's line and type.")
     year = with_scenarios(own, stated, None)
 
     def over_horizon(year: Year) -> list[Model]:
-        return year.multiplied(lambda _: (horizon, 1.0)).models()
+        return year.over(horizon).models()
 
     how = {name: getattr(settings, name) for name in ("engine", "simulations", "sampling", "seed")}
     loss = yearly_loss_of(over_horizon(year), levels, **how)
@@ -59,10 +60,7 @@ def stated_loss(
     for each in stated:
         found = implied(each, stated, own, None)
         alone = yearly_loss_of(over_horizon(with_scenarios(own, [each], None)), [level]).at(level).value
-        scope = each.scope
-        effects.append(
-            ScenarioEffect(each.name, each.use, scope.business_line, scope.event_type, found, alone - plain)
-        )
+        effects.append(ScenarioEffect.of(each, found, alone - plain))
         notes += scenario_notes(each, found)
 
     insured = None

@@ -1,33 +1,29 @@
 """A run's figures under a change: more or larger losses, another horizon, or one event more or less."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from opcap.aggregate.model import Model
+from opcap.capital.bank import BankModel
 from opcap.capital.measures import Measures
 from opcap.capital.movement import describe_families
+from opcap.capital.year import Year, cell_of
 from opcap.core.errors import FitError, InputError
 from opcap.core.formatting import exact, money, stated
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
-from opcap.core.sample import Cell, LossSample
-from opcap.fitting.ground_up import complete
+from opcap.core.sample import LossSample
+from opcap.core.scope import Membership, Scope
+from opcap.fitting.hazards.curves import membership_of
 from opcap.fitting.model_fit import fit_by_cascade
-from opcap.fitting.preparation import observe
-from opcap.fitting.refitting import is_blended, refit, refit_severity
-from opcap.forward.cell_effects import measures_by_name
-from opcap.forward.gauge import Gauge, Internal
-from opcap.forward.outlook import ForwardInputs, Path
-from opcap.forward.scope import Scope
+from opcap.forward.adjustments import Adjustments, ForwardInputs
+from opcap.forward.figure import FigureCalculator
+from opcap.forward.internal import InternalData
 from opcap.forward.settings import OutlookSettings
 from opcap.frequency.periods import PERIODS_PER_YEAR, period_edges
-from opcap.frequency.selection import refit_frequency
-from opcap.losses.book import Book
-from opcap.severity.spliced import Spliced
-from opcap.severity.truncated import untruncated
 
 _LONGEST_HORIZON = 100
 
@@ -79,30 +75,35 @@ def check_horizon(years: float) -> None:
 
 def figures_under(
     change: Change,
-    book: Book,
-    internal: Internal,
+    internal: InternalData,
+    refitted: Callable[[LossSample], BankModel],
     record: Measures,
     inputs: ForwardInputs,
     settings: OutlookSettings,
+    *,
+    is_models_own: bool,
 ) -> tuple[Measures, list[Note]]:
-    """The figures of record, each multiplied by what the change does to it in the model of all losses."""
-    gauge, path, notes = Gauge(settings), Path(internal, inputs, settings), list[Note]()
-    if not any(path.last.parts_in(change.scope)) and (change.frequency, change.severity) != (1, 1):
+    """The figures of record under a change. `refitted` gives the model of losses with an event more or less.
+
+    Unless `is_models_own`, the model of the bank does not give `record` itself, which is then multiplied by
+    what the change does to the model's figures.
+    """
+    figures, steps = FigureCalculator(internal, settings), Adjustments.of(internal, inputs, settings)
+    policies, factors, notes = (
+        inputs.policies.policies if inputs.policies else (),
+        (change.frequency, change.severity),
+        list[Note](),
+    )
+    if not steps.last.parts_in(change.scope) and factors != (1, 1):
         raise InputError(f"There are no losses and no scenarios in {change.scope.title} to multiply.")
-
-    def measured(path: Path, change: Change) -> Measures:
-        factors = change.frequency, change.severity
-        year = path.last.multiplied(lambda scope: factors if change.scope.covers(scope) else (1.0, 1.0))
-        return gauge.of_record(year, inputs.policies, internal, change.horizon_years)
-
-    # With the defaults, the figures of record are the model's own, which saves working those out again.
-    is_models_own = settings.engine == "fft" and settings.capital.figure == "top-down"
-    before = record if is_models_own else measured(path, Change())
+    before = record if is_models_own else figures.of_record(steps.last, policies)
     if change.add or change.drop:
-        changed = _with_events(change, book, internal, settings)
+        sample = _with_events(change, internal)
+        changed = replace(internal, sample=sample, bank=refitted(sample))
         notes += _selection_notes(internal, changed, settings)
-        path = Path(changed, inputs, settings)
-    after = measured(path, change)
+        steps = Adjustments.of(changed, inputs, settings)
+    year = steps.last.multiplied(lambda scope: factors if change.scope.covers(scope) else (1.0, 1.0))
+    after = figures.of_record(year, policies, change.horizon_years)
     if is_models_own:
         return after, notes
 
@@ -110,35 +111,41 @@ def figures_under(
         own, first, last = (getattr(each, name) for each in (record, before, after))
         return own * last / first if 0 < first < math.inf else last
 
-    return measures_by_name(moved, after.capital_error), notes
+    return Measures.by_name(moved, after.capital_error), notes
 
 
-def _with_events(change: Change, book: Book, internal: Internal, settings: OutlookSettings) -> Internal:
-    """The losses with the events added and dropped, and the same kind of model fitted to them."""
-    sample, events = internal.sample, dict(internal.events)
+def _with_events(change: Change, internal: InternalData) -> LossSample:
+    """The losses with the events added and dropped."""
+    book = internal.samples.book
     modelled = book.events[book.events["is_modelled"]]
     for name in change.drop:
         if not (modelled["event_id"] == name).any():
-            why = (
-                "is outside the window or below the threshold"
-                if (book.events["event_id"] == name).any()
-                else "is not"
-            )
+            is_known = (book.events["event_id"] == name).any()
+            why = "is outside the window or below the threshold" if is_known else "is not"
             raise InputError(
                 f'The event "{name}" {why} in this run. `opcap events` lists those that it used.'
             )
-    sample = sample.take(~modelled["event_id"].isin(change.drop).to_numpy())
-    for row in book.parts[book.parts["event_id"].isin(change.drop)].itertuples():
-        events[Cell(row.business_line, row.event_type)] -= 1
+    is_kept = book.events["is_modelled"] & ~book.events["event_id"].isin(change.drop)
+    sample = replace(book, events=book.events.assign(is_modelled=is_kept)).sample()
     for amount in change.add:
-        sample = _with_loss(sample, amount, internal.model)
-        if change.scope.width == 0:
-            events[change.scope.cell] = events.get(change.scope.cell, 0) + 1
-    events = {cell: count for cell, count in events.items() if count}
-    return replace(internal, model=_refitted(internal.model, sample, settings), sample=sample, events=events)
+        sample = _with_loss(
+            sample, amount, internal.bank.model, _owners(internal.bank.year, change.scope, amount)
+        )
+    return sample
 
 
-def _with_loss(sample: LossSample, amount: float, model: Model) -> LossSample:
+def _owners(year: Year, scope: Scope, amount: float) -> dict[Scope, float]:
+    """A loss that names no single part belongs to those of its scope, as their losses that large do."""
+    parts = year.parts_in(scope)
+    for least in (math.nextafter(amount, 0), 0.0):
+        if any(
+            (rates := {part.scope: part.rate * float(part.severity.sf(least)) for part in parts}).values()
+        ):
+            return {part: rate for part, rate in rates.items() if rate}
+    return {Scope(*cell_of(scope), scope.legal_entity): 1.0}
+
+
+def _with_loss(sample: LossSample, amount: float, model: Model, owners: dict[Scope, float]) -> LossSample:
     """Dated in the last whole period, so that it is counted."""
     if amount < sample.collection_threshold:
         raise InputError(
@@ -157,24 +164,18 @@ def _with_loss(sample: LossSample, amount: float, model: Model) -> LossSample:
         weights=None if sample.weights is None else np.append(sample.weights, sample.weights.mean()),
         booked_amounts=None if sample.booked_amounts is None else np.append(sample.booked_amounts, amount),
         thresholds=None if own is None else np.append(own, sample.collection_threshold),
+        membership=Membership.joined([membership_of(sample), Membership.single(owners)]),
     )
 
 
-def _refitted(like: Model, sample: LossSample, settings: OutlookSettings) -> Model:
-    """A splice keeps its threshold."""
-    whole = untruncated(like.severity)
-    if is_blended(like.severity) or not isinstance(whole, Spliced):
-        return refit(like, sample, settings)
-    seen = observe(sample, settings.maximum_loss)
-    entry = refit_severity(like.severity, seen, settings.severity.tail_estimator, whole.threshold)
-    return complete(
-        refit_frequency(like.frequency, sample), entry.model(), seen.coverage, is_ground_up=settings.ground_up
-    )[0]
-
-
-def _selection_notes(before: Internal, after: Internal, settings: OutlookSettings) -> Iterator[Note]:
+def _selection_notes(before: InternalData, after: InternalData, settings: OutlookSettings) -> Iterator[Note]:
     """The blend selects nothing, so only the cascade can change its mind."""
-    if is_blended(before.model.severity):
+    if before.frozen_dependence:
+        yield Note(
+            "what_if_frozen",
+            "The model is frozen, so an event more or less changes its rates, and not its severities.",
+        )
+    if before.frozen_dependence or before.bank.method == "blend":
         return
     try:
         chosen = fit_by_cascade(
@@ -183,7 +184,7 @@ def _selection_notes(before: Internal, after: Internal, settings: OutlookSetting
     except FitError as error:
         yield Note("selection_would_change", f"A new run on these losses would find no model. {error}")
         return
-    families = [describe_families(model) for model in (before.model, chosen.model)]
+    families = [describe_families(model) for model in (before.bank.model, chosen.model)]
     if families[0] != families[1]:
         capital = chosen.severity.candidates[0].capital
         text = (

@@ -103,6 +103,17 @@ def _scenario(outlook: Json, text: str, _details: Json) -> float | None:
     )
 
 
+def _judgement(outlook: Json, text: str, _details: Json) -> float | None:
+    named = (
+        each for each in outlook["judgements"] if f"{each['business_line']} / {each['event_type']}" in text
+    )
+    return next((each["capital_change"] for each in named), None)
+
+
+def _refit(monitoring: Json, _text: str, _details: Json) -> float | None:
+    return _farthest(monitoring["frozen_capital"], [monitoring["refit_capital"]])
+
+
 #: By a note's code: the result that measures its effect, and the change in money that it gives.
 _EFFECTS: dict[str, tuple[str, Callable[[Json, str, Json], float | None] | None]] = {
     "moved_by_events": ("movement", _move),
@@ -116,6 +127,9 @@ _EFFECTS: dict[str, tuple[str, Callable[[Json, str, Json], float | None] | None]
     "below_empirical": ("capital", _shortfall),
     "rate_shifted": ("recent_rate", _recent_rate),
     "model_exclusions_effect": ("ledger", _exclusions),
+    "scenario_contradicted": ("forward", _scenario),
+    "judgement_contradicted": ("forward", _judgement),
+    "recalibration_due": ("monitoring", _refit),
     "scenario_covered": ("forward", _scenario),
     "scenario_tail_bounded": ("forward", _scenario),
     "scenario_mean_infinite": ("forward", _scenario),

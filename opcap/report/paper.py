@@ -57,6 +57,15 @@ _IN_PLAIN_WORDS = {
     "rate_shifted": "The number of losses has shifted. Decide whether to follow the recent rate.",
     "suspect_loss": "One loss is far larger than any before, and drives the figure. Have it confirmed.",
     "suspect_revision": "A known loss was revised to many times its amount. Have that confirmed.",
+    "recalibration_due": (
+        "The approved model no longer fits the losses, or has run out. Have it calibrated again."
+    ),
+    "judgement_contradicted": "The losses contradict an expert’s judgement. Have it reviewed.",
+    "scenario_contradicted": "The losses contradict a scenario. Have it reviewed.",
+    "policy_unit_slip": (
+        "An insurance policy’s terms look as if they were in another unit. Have them checked."
+    ),
+    "above_sum_of_cells": "The figure exceeds the sum of its parts’ own figures. Ask the validator why.",
     "stale_data": "No losses have been reported for over a month. Ask for newer data.",
     "study_failed": "One of the checks on the figure could not be made. Ask for a complete run.",
     "empirical_severity": "The figure allows for no loss larger than those seen. Consider a scenario.",
@@ -68,6 +77,8 @@ _CAUSES = {
     "revised_events": "revised losses",
     "left_window": "old losses that no longer count",
     "model_or_settings": "a change of method or settings",
+    "recalibration": "a recalibration of the model",
+    "judgements": "the experts’ judgements",
     "external_data": "other banks’ losses",
     "recent_rate": "the recent rate of losses",
     "environment": "the state of controls",

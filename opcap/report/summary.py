@@ -1,5 +1,6 @@
 """A run document's headline figures and models in a few words, for the terminal and Prefect's UI."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,7 +21,7 @@ class Headline:
     capital: str
     title: str
     capital_at_risk: str
-    #: The capital of the one model of all losses by FFT, which the interval surrounds.
+    #: The capital that the interval surrounds.
     centre: str
     interval: str | None
     #: The capital from internal data alone, where other inputs changed the figure of record.
@@ -52,7 +53,9 @@ class Headline:
             capital=written(figures[measure]),
             title=measure.replace("_", " ").capitalize(),
             capital_at_risk=written(total),
-            centre=written(centre),
+            centre=written(
+                total if math.isclose(centre, entity["capital_at_risk"], rel_tol=1e-3) else centre
+            ),
             interval=span,
             internal=written(forward["internal"]["capital_at_risk"]) if forward else None,
             expected_loss=written(figures["expected_loss"]) or None,
@@ -92,15 +95,27 @@ def measure_rows(document: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("Unexpected loss", headline.unexpected_loss or no_mean),
         ("Expected shortfall", headline.expected_shortfall or no_mean),
     ]
+    beside = [("From internal data alone", headline.internal)] if headline.internal else []
+    if frozen := entity.get("frozen"):
+        refit = money(entity["refit"]["capital_at_risk"], document["currency"])
+        beside += [("Model frozen from run", frozen["run_id"]), ("Capital by a fresh fit", refit)]
     if headline.interval:
-        of = " of that" if headline.internal else ""
-        of = of if details["settings"]["capital"]["figure"] == "top-down" else " of the top-down figure"
-        rows.insert(
-            1, (f"{level(details['uncertainty']['interval']['confidence'])} interval{of}", headline.interval)
-        )
-    if headline.internal:
-        rows.insert(1, ("From internal data alone", headline.internal))
+        interval = details["uncertainty"]["interval"]
+        title = f"{level(interval['confidence'])} interval"
+        # Before format 3, the interval was that of one model of the internal losses.
+        of = "" if headline.centre == headline.capital_at_risk else f" around {headline.centre}"
+        beside.insert(0, (title + of, headline.interval))
+    rows[1:1] = beside
     if entity.get("measure_of_record") == "unexpected_loss":
+        if headline.interval and not of:
+            low, high = (max(interval[end] - entity["expected_loss"], 0) for end in ("lower", "upper"))
+            rows.insert(
+                0,
+                (
+                    f"Its {title}",
+                    f"{money(low, document['currency'], digits=2)} to {money(high, None, digits=2)}",
+                ),
+            )
         rows.insert(0, ("Figure of record: the unexpected loss", headline.capital))
     if movement := details["movement"]:
         rows.append(
@@ -134,6 +149,8 @@ def model_text(model: Mapping[str, Any]) -> str:
     """As in "lognormal(mu 6.07, sigma 1)"."""
     if model["family"] == "blend":
         return f"blend of {counted(len(model['members']), 'member')}"
+    if model["family"] in ("reweighted", "mapped"):
+        return model_text(model["base"]) + (f" × {model['slopes'][0]:.4g}" if "slopes" in model else "")
     parts = []
     for name, value in model.items():
         if isinstance(value, dict):

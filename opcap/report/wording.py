@@ -27,6 +27,7 @@ _NAMES = {
     "pareto": "Pareto",
     "generalized_pareto": "generalized Pareto",
     "inverse_gaussian": "inverse Gaussian",
+    "piecewise_pareto": "piecewise Pareto",
     "g_and_h": "g-and-h",
 }
 _PARAMETER_DIGITS = 5
@@ -84,12 +85,20 @@ def model_parts(model: Json, role: str = "") -> Iterator[tuple[str, str]]:
     if model["family"] == "blend":
         yield sentence(f"{role}blend"), counted(len(model["members"]), "member")
         return
+    if model["family"] in ("reweighted", "mapped"):
+        how = (
+            "weighted by the share of each size"
+            if model["family"] == "reweighted"
+            else f"times {model['slopes'][0]:.4g}"
+        )
+        yield from ((part, f"{text}; {how}") for part, text in model_parts(model["base"], role))
+        return
     parameters = [
         f"{len(value):,} {key}"
         if isinstance(value, list)
         else f"{key.replace('_', ' ')} = {_parameter(value)}"
         for key, value in model.items()
-        if isinstance(value, int | float) or key in ("values", "counts")
+        if isinstance(value, int | float) or key in ("values", "counts", "amounts")
     ]
     if parameters or not model.get("components"):
         yield sentence(f"{role}{name(model['family'])}"), "; ".join(parameters)

@@ -23,6 +23,7 @@ from opcap.severity.families.lognormal import Lognormal
 from opcap.severity.families.pareto import Pareto
 from opcap.severity.families.weibull import Weibull
 from opcap.severity.family import Family, checked_number
+from opcap.severity.mapped import Mapped
 from opcap.severity.mixture import Mixture
 from opcap.severity.piecewise_pareto import PiecewisePareto
 from opcap.severity.reweighted import Bands, Reweighted
@@ -60,6 +61,7 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "empirical": (("values",), ("weights",)),
     "blend": (("weights", "members"), ("tail_probabilities", "body_amounts", "body_probabilities")),
     "piecewise_pareto": (("amounts", "probabilities"), ()),
+    "mapped": (("base", "starts", "slopes"), ()),
     "reweighted": (("base", "probabilities", "weights"), ()),
 }
 FAMILY_NAMES = tuple(_KEYS)
@@ -127,6 +129,9 @@ def _build(name: str, given: dict[str, Any]) -> Severity:
             severity_from_dict(given["base"]), checked_list(given["probabilities"], "probabilities", name)
         )
         return Reweighted(bands, checked_list(given["weights"], "weights", name))
+    if name == "mapped":
+        starts, slopes = (checked_list(given[key], key, name) for key in ("starts", "slopes"))
+        return Mapped(severity_from_dict(given["base"]), starts, slopes)
     if name == "piecewise_pareto":
         return PiecewisePareto(**given)
     if name == "empirical":

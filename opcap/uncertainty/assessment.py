@@ -1,7 +1,7 @@
 """How sure the capital is: each source of doubt, kept apart from the others."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from opcap.aggregate import yearly_loss
@@ -12,7 +12,7 @@ from opcap.core.parallel import Mapper, in_sequence
 from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample, ascending
 from opcap.core.section import Section, argument_or_setting, group_of
-from opcap.fitting.blend.averaging import fit_blend, ladder_for
+from opcap.fitting.blend.averaging import blend_of
 from opcap.fitting.blend.describing import member_range
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit_severity
@@ -23,6 +23,7 @@ from opcap.uncertainty.backtest import Backtest, run_backtest
 from opcap.uncertainty.interval import Interval, blend_interval, capital_interval
 from opcap.uncertainty.sensitivity import Sensitivity, sensitivities
 from opcap.uncertainty.settings import UncertaintySettings
+from opcap.uncertainty.valuation import Figure, Valuation
 
 #: The reader is told when the interval's ends differ by this factor, or one loss moves the capital this much.
 _WIDE, _SENSITIVE = 3.0, 0.25
@@ -47,7 +48,7 @@ class Uncertainty:
     """How sure a capital is: its interval, the range over models, its largest losses and the backtest."""
 
     level: float
-    #: The chosen model's capital by FFT, and that calculation's error.
+    #: The capital of record, and its numerical error. For a plain model of all losses, they are those by FFT.
     capital: float
     numerical_error: float
     #: None when too many refits fail; a note then says so.
@@ -86,22 +87,47 @@ def assess_uncertainty(
     """
     seed = argument_or_setting(seed, options if hasattr(options, "seed") else settings, "seed", 0)
     options = group_of(options or getattr(settings, "uncertainty", None), UncertaintySettings)
-    settings = group_of(settings, FitSettings)
+    return uncertainty_of(sample, fit, group_of(settings, FitSettings), options, seed, mapper)
+
+
+def uncertainty_of(
+    sample: LossSample,
+    fit: ModelFit,
+    settings: FitSettings,
+    options: UncertaintySettings,
+    seed: int,
+    mapper: Mapper,
+    figure: Figure | None = None,
+) -> Uncertainty:
+    """As `assess_uncertainty`. With `figure`, the results are of that and not of the model's quantile."""
     sample, exact = ascending(sample), yearly_loss(fit.model, [fit.level]).at(fit.level)
+    valuation = Valuation(figure, sample, settings) if figure else None
+    fitted = valuation.of(fit.model, sample) if valuation else exact.value
     notes: list[Note] = []
     try:
-        interval = parameter_interval(sample, fit, settings, options, seed=seed, mapper=mapper)
+        interval = parameter_interval(
+            sample, fit, settings, options, seed=seed, mapper=mapper, valuation=valuation
+        )
     except FitError as error:
         interval = None
         notes.append(Note("no_interval", f"The capital has no interval. {error}", "major"))
-    changes = sensitivities(sample, fit, settings, exact.value)
+    changes = sensitivities(sample, fit, settings, fitted, valuation)
     backtest = run_backtest(
-        sample, settings, options.backtest_years, level=fit.level, seed=seed, method=fit.method
+        sample,
+        settings,
+        options.backtest_years,
+        level=fit.level,
+        seed=seed,
+        method=fit.method,
+        valuation=valuation,
     )
     notes += [*_interval_notes(interval, fit), *_sensitivity_notes(changes), *_backtest_notes(backtest)]
-    return Uncertainty(
-        fit.level, exact.value, exact.error, interval, _model_range(fit), changes, backtest, tuple(notes)
-    )
+    if (models := _model_range(fit)) and exact.value:
+        models = replace(
+            models, low=models.low * (fitted / exact.value), high=models.high * (fitted / exact.value)
+        )
+    capital, rounding = (figure.capital, figure.error) if figure else (exact.value, exact.error)
+    return Uncertainty(fit.level, capital, rounding, interval, models, changes, backtest, tuple(notes))
 
 
 def parameter_interval(
@@ -112,6 +138,7 @@ def parameter_interval(
     *,
     seed: int = 0,
     mapper: Mapper = in_sequence,
+    valuation: Valuation | None = None,
 ) -> Interval:
     seen, threshold = observe(sample, settings.maximum_loss), fit.severity.candidates[0].threshold
     # The count is known only as well as the recorded share of the losses tells it.
@@ -120,7 +147,7 @@ def parameter_interval(
     )
     is_ground_up = fit.share_recorded is not None
     if fit.method == "blend":
-        interval_of = partial(blend_interval, fit_blend(ladder_for(seen), settings.severity.blend))
+        interval_of = partial(blend_interval, blend_of(sample, seen, settings))
     else:
         entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
         interval_of = partial(capital_interval, entry)
@@ -132,6 +159,7 @@ def parameter_interval(
         is_ground_up=is_ground_up,
         seed=seed,
         mapper=mapper,
+        valuation=valuation,
     )
 
 

@@ -20,6 +20,7 @@ from opcap.fitting.model_fit import FEWEST_TO_FIT
 from opcap.fitting.refitting import refit
 from opcap.fitting.settings import FitSettings, Method
 from opcap.frequency.periods import PERIODS_PER_YEAR
+from opcap.uncertainty.valuation import Valuation
 
 _FEWEST_YEARS = 1.99
 _SCORES = np.linspace(-3.75, 3.75, 31)
@@ -70,8 +71,12 @@ def run_backtest(
     level: float,
     seed: int,
     method: Method = "cascade",
+    valuation: Valuation | None = None,
 ) -> Backtest:
-    """Refits the model before each forecast year. The cascade chooses its families once, before the first."""
+    """Refits the model before each forecast year. The cascade chooses its families once, before the first.
+
+    With `valuation`, a year's capital is the figure of record that the earlier years would have given.
+    """
     # Only recorded losses can be compared with recorded totals.
     settings = settings.by_method(method).model_copy(update={"ground_up": False})
     whole, sample = sample, sample.always_collected()
@@ -85,6 +90,9 @@ def run_backtest(
             model = refit(first.model, earlier, settings) if len(earlier) > first.events else first.model
             if sample.end >= dt.date(year, 12, 31):
                 years += _forecasts(model, sample, level, {str(year): (np.datetime64(str(year), "M"), 12)})
+                years[-1] = (
+                    replace(years[-1], capital=valuation.of(model, earlier)) if valuation else years[-1]
+                )
             quarters += _quarter_forecasts(model, sample, level, year)
         except OpcapError as error:
             problems.append(f" {year} could not be forecast: {error}")

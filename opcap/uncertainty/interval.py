@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from opcap.severity.base import Severity
 from opcap.severity.empirical import Empirical
 from opcap.severity.spliced import Spliced
 from opcap.uncertainty.settings import UncertaintySettings
+from opcap.uncertainty.valuation import Valuation
 
 _BINS = 50
 #: Thresholds this close, in logarithms, are resampled together.
@@ -61,10 +63,11 @@ def capital_interval(
     is_ground_up: bool,
     seed: int,
     mapper: Mapper,
+    valuation: Valuation | None = None,
 ) -> Interval:
     """`frequency` was fitted to this many periods. Raises `FitError` if too many refits fail."""
 
-    def draw(count: int, rng: np.random.Generator) -> list[Model]:
+    def draw(first: int, count: int, rng: np.random.Generator) -> list[Model]:
         return [
             complete(counts, sizes, None, is_ground_up=is_ground_up)[0]
             for counts, sizes in _with_counts(
@@ -72,7 +75,7 @@ def capital_interval(
             )
         ]
 
-    return _percentiles(draw, _REFITS_AT_ONCE, settings, level, seed, mapper)
+    return _percentiles(draw, _REFITS_AT_ONCE, settings, level, seed, mapper, valuation)
 
 
 def blend_interval(
@@ -85,29 +88,31 @@ def blend_interval(
     is_ground_up: bool,
     seed: int,
     mapper: Mapper,
+    valuation: Valuation | None = None,
 ) -> Interval:
     """As `capital_interval`, but each refit is of a member drawn by its weight, so the choice counts too."""
     unrecorded = unrecorded_losses(severity, is_ground_up=is_ground_up)
 
-    def draw(count: int, rng: np.random.Generator) -> list[Model]:
+    def draw(first: int, count: int, rng: np.random.Generator) -> list[Model]:
         return [
             with_unrecorded(counts, sizes, unrecorded, None)
             for counts, sizes in _with_counts(
-                draw_severities(severity, count, rng), frequency, periods, severity.ladder.seen, rng
+                draw_severities(severity, count, rng, first), frequency, periods, severity.ladder.seen, rng
             )
         ]
 
-    interval = _percentiles(draw, _DRAWS_AT_ONCE, settings, level, seed, mapper)
+    interval = _percentiles(draw, _DRAWS_AT_ONCE, settings, level, seed, mapper, valuation)
     return replace(interval, includes_model_choice=True)
 
 
 def _percentiles(
-    draw: Callable[[int, np.random.Generator], list[Model]],
+    draw: Callable[[int, int, np.random.Generator], list[Model]],
     at_once: int,
     settings: UncertaintySettings,
     level: float,
     seed: int,
     mapper: Mapper,
+    valuation: Valuation | None,
 ) -> Interval:
     capitals: list[float] = []
     tried = 0
@@ -117,23 +122,27 @@ def _percentiles(
         models = [
             model
             for first in range(tried, tried + missing, at_once)
-            for model in draw(min(at_once, tried + missing - first), generator(seed, "interval", first))
+            for model in draw(
+                first, min(at_once, tried + missing - first), generator(seed, "interval", first)
+            )
         ]
-        batches = [
-            models[first : first + _REFITS_AT_ONCE] for first in range(0, len(models), _REFITS_AT_ONCE)
-        ]
-        capitals += [value for batch in mapper(partial(_capitals, level), batches) for value in batch]
+        items: list[Any] = (
+            [valuation.bank(model, at) for at, model in enumerate(models, tried)] if valuation else models
+        )
+        value = valuation.figure if valuation else partial(quantile, level=level, tolerance=CAPITAL_TOLERANCE)
+        batches = [items[first : first + _REFITS_AT_ONCE] for first in range(0, len(items), _REFITS_AT_ONCE)]
+        capitals += [each for batch in mapper(partial(_capitals, value), batches) for each in batch]
         tried += missing
     outside = (1 - settings.confidence) / 2
     low, high = np.quantile(capitals, [outside, 1 - outside], method="weibull").tolist()
     return Interval(settings.confidence, low, high, len(capitals), tried - len(capitals))
 
 
-def _capitals(level: float, models: list[Model]) -> list[float]:
+def _capitals(value: Callable[[Any], float], models: list[Any]) -> list[float]:
     values = []
     for model in models:
         with contextlib.suppress(OpcapError):
-            values.append(quantile(model, level, CAPITAL_TOLERANCE))
+            values.append(value(model))
     return values
 
 

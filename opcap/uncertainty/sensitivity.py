@@ -9,12 +9,10 @@ from opcap.aggregate import quantile
 from opcap.aggregate.model import Model
 from opcap.core.errors import OpcapError
 from opcap.core.sample import LossSample, ascending
-from opcap.fitting.ground_up import complete
-from opcap.fitting.preparation import observe
-from opcap.fitting.refitting import refit, refit_severity
+from opcap.fitting.refitting import refit_model
 from opcap.fitting.results import ModelFit
 from opcap.fitting.settings import FitSettings
-from opcap.frequency.selection import refit_frequency
+from opcap.uncertainty.valuation import Valuation
 
 _REMOVED = (1, 2, 5)
 
@@ -33,7 +31,11 @@ class Sensitivity:
 
 
 def sensitivities(
-    sample: LossSample, fit: ModelFit, settings: FitSettings, capital: float
+    sample: LossSample,
+    fit: ModelFit,
+    settings: FitSettings,
+    capital: float,
+    valuation: Valuation | None = None,
 ) -> tuple[Sensitivity, ...]:
     sample = _largest_last(sample)
     factor = min(2.0, (settings.maximum_loss or np.inf) / float(sample.amounts[-1]))
@@ -50,9 +52,17 @@ def sensitivities(
             _with_copy_of_last(sample, factor, settings.maximum_loss),
         )
 
-    return tuple(
-        _refitted(name, book, len(book) - len(sample), fit, settings, capital) for name, book in books()
-    )
+    def refitted(name: str, book: LossSample) -> Sensitivity:
+        try:
+            model = refit_model(
+                Model(fit.frequency.chosen, fit.severity.chosen), book, settings, keeps_threshold=True
+            )
+            value = valuation.of(model, book) if valuation else quantile(model, fit.level)
+        except OpcapError as error:
+            return Sensitivity(name, len(book) - len(sample), None, None, str(error))
+        return Sensitivity(name, len(book) - len(sample), value, value / capital - 1 if capital else None)
+
+    return tuple(refitted(name, book) for name, book in books())
 
 
 def _largest_last(sample: LossSample) -> LossSample:
@@ -71,23 +81,3 @@ def _with_copy_of_last(sample: LossSample, factor: float, maximum: float | None)
     return replace(
         longer, amounts=np.minimum(longer.amounts * factors, maximum or np.inf), booked_amounts=booked
     )
-
-
-def _refitted(
-    name: str, book: LossSample, losses: int, fit: ModelFit, settings: FitSettings, capital: float
-) -> Sensitivity:
-    try:
-        value = quantile(_model(book, fit, settings), fit.level)
-    except OpcapError as error:
-        return Sensitivity(name, losses, None, None, str(error))
-    return Sensitivity(name, losses, value, value / capital - 1 if capital else None)
-
-
-def _model(book: LossSample, fit: ModelFit, settings: FitSettings) -> Model:
-    """A splice keeps its threshold."""
-    if fit.method == "blend":
-        return refit(Model(fit.frequency.chosen, fit.severity.chosen), book, settings)
-    seen, threshold = observe(book, settings.maximum_loss), fit.severity.candidates[0].threshold
-    entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
-    frequency = refit_frequency(fit.frequency.chosen, book)
-    return complete(frequency, entry.model(), seen.coverage, is_ground_up=settings.ground_up)[0]

@@ -2,6 +2,7 @@
 
 from opcap.assessment.forward import what_if
 from opcap.assessment.notes import warnings_of
+from opcap.core.errors import InputError
 from opcap.core.formatting import money, percent
 from opcap.core.jsonable import to_jsonable
 from opcap.forward.what_if import Change
@@ -14,12 +15,18 @@ _SHOWN = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss"
 
 def main(context: Context) -> int:
     args = context.args
+    if args.set or args.config:
+        raise InputError(
+            "what-if works with the settings that the run was made with, so it takes no --set and no "
+            "--config. To try other settings, make a trial: `opcap run FILE --set KEY=VALUE`, then `opcap "
+            "compare`."
+        )
     change = Change(
         args.frequency_factor, args.severity_factor, args.horizon_years, tuple(args.add), tuple(args.drop)
     )
     run = Archive(context.home).completed(args.run)
     found, currency = (
-        what_if(run, run.book(), change, args.business_line, args.event_type),
+        what_if(run, run.book(), change, (args.business_line, args.event_type, args.legal_entity)),
         run.document["currency"],
     )
     rows = [

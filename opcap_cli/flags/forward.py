@@ -41,6 +41,7 @@ def add_commands(command: AddCommand) -> None:
     )
     _add_horizon(what_if)
     add_cell_flags(what_if)
+    what_if.add_argument("--legal-entity", metavar="NAME", help="only the losses of this legal entity")
 
 
 def _add_horizon(parser: argparse.ArgumentParser) -> None:

@@ -12,6 +12,7 @@ from tests.support import losses
 PINNED = {
     "severity": {"method": "cascade", "families": ["lognormal"], "order": "strict"},
     "simulations": 20000,
+    "cell_models": "separate",
 }
 
 

@@ -9,10 +9,10 @@ import pytest
 import opcap
 from flows.replay import replay_run
 from opcap.aggregate import quantile
+from opcap.capital.year import Year
 from opcap.forward.external import TailShape, credible_shape
 from opcap.forward.external_file import read_external, size_factors
 from opcap.forward.recent_rate import find_shift
-from opcap.forward.year import Year
 from opcap.frequency import NegativeBinomial, Poisson
 from opcap.losses import read_extract
 from opcap.regulatory.templates import TEMPLATES
@@ -22,6 +22,7 @@ from tests.support import QUICK, losses, make_home, saved
 SETTINGS = opcap.Settings(**tomllib.loads(QUICK + 'severity.family = "lognormal"'))
 MEASURES = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")
 ROGUE = {"use": "added", "rate": 0.1, "typical": 5e5, "worst": 5e6, "once_in_years": 100}
+TOP_DOWN = {"allocation": "top-down"}
 TRADING = {"business_line": "Trading and sales", "event_type": "Internal fraud"}
 
 
@@ -36,6 +37,11 @@ def plain():
 
 def by_cell(result):
     return result.cells.set_index(["business_line", "event_type"])["capital_at_risk"]
+
+
+def share_of_mean(result, **labels):
+    [(column, label)] = labels.items()
+    return result.cells.loc[result.cells[column] == label, "expected_loss"].sum() / result.expected_loss
 
 
 def assert_adds_up(result):
@@ -54,10 +60,15 @@ def test_a_cell_without_losses_carries_its_scenario_also_with_no_studies(plain, 
     merged = opcap.Model(Poisson(rate), opcap.severity.Mixture([1 - 0.1 / rate, 0.1 / rate], parts))
     assert result.capital_at_risk == pytest.approx(quantile(merged, 0.999), rel=3e-4)
     assert result.to_dict()["forward"]["internal"]["capital_at_risk"] == plain.capital_at_risk
-    assert by_cell(result)[tuple(TRADING.values())] == pytest.approx(
-        result.capital_at_risk - plain.capital_at_risk
-    )
+    assert by_cell(result)[tuple(TRADING.values())] > result.capital_at_risk - plain.capital_at_risk
     assert_adds_up(result)
+    # Shared top-down, the other cells keep what they had.
+    before, after = (
+        assessed(capital=TOP_DOWN, scenarios=each) for each in (None, table("scenarios", ROGUE | TRADING))
+    )
+    assert by_cell(after)[tuple(TRADING.values())] == pytest.approx(
+        after.capital_at_risk - before.capital_at_risk
+    )
 
 
 def test_inputs_that_say_nothing_change_nothing(plain, table):
@@ -89,12 +100,13 @@ def test_scores_multiply_their_cells_within_the_bounds(plain, table):
     worst = assessed(controls=table("controls", {"score": 1}))
     assert worst.expected_loss == pytest.approx(1.2 * 1.1 * plain.expected_loss)
     own = {"business_line": "Retail banking", "event_type": "Internal fraud"}
-    one = assessed(
-        controls=table("controls", own | {"score": 5, "weight": 3}, own | {"score": 1, "weight": 1})
+    scores = table("controls", own | {"score": 5, "weight": 3}, own | {"score": 1, "weight": 1})
+    one, share = (
+        assessed(controls=scores, capital=TOP_DOWN),
+        share_of_mean(plain, event_type="Internal fraud"),
     )
-    share = (losses()["event_type"] == "Internal fraud").mean()
     assert one.expected_loss == pytest.approx(plain.expected_loss * (1 - share + share * 0.9 * 0.95))
-    moved = by_cell(one) - by_cell(plain)
+    moved = by_cell(one) - by_cell(assessed(capital=TOP_DOWN))
     assert moved[tuple(own.values())] == pytest.approx(one.capital_at_risk - plain.capital_at_risk)
     with pytest.raises(opcap.InputError, match=r"controls.csv, row 2: the score is 7.*forward.worst_score"):
         assessed(controls=table("controls", {"score": 7}))
@@ -102,9 +114,16 @@ def test_scores_multiply_their_cells_within_the_bounds(plain, table):
 
 def test_a_policy_covers_its_cells_alone_and_the_relief_is_capped(plain, table):
     retail = table("insurance", {"event_type": "External fraud", "deductible": 0})
-    result, share = assessed(insurance=retail), (losses()["event_type"] == "External fraud").mean()
-    insured, own = result.to_dict()["forward"]["insurance"], plain.model
-    rest = opcap.Model(Poisson(own.frequency.yearly_mean * (1 - share)), own.severity)
+    result, share = assessed(insurance=retail), share_of_mean(plain, event_type="External fraud")
+    insured = result.to_dict()["forward"]["insurance"]
+    fits = plain._document["details"]["cell_fits"]
+    others = [
+        opcap.Model.from_dict(each["fit"]["model"]) for each in fits if each["event_type"] != "External fraud"
+    ]
+    rates = np.array([each.frequency.yearly_mean for each in others])
+    rest = opcap.Model(
+        Poisson(rates.sum()), opcap.severity.Mixture(rates / rates.sum(), [each.severity for each in others])
+    )
     assert insured["net"] == pytest.approx(quantile(rest, 0.999), rel=5e-4)
     assert insured["mean_recovery"] == pytest.approx(share * plain.expected_loss)
     assert result.capital_at_risk == pytest.approx(0.8 * plain.capital_at_risk, rel=2e-4)
@@ -184,7 +203,7 @@ def test_a_steady_rate_is_seldom_taken_for_a_shift(burstiness):
 
 def test_a_stress_multiplies_the_rate_and_every_loss(expected):
     def stressed(frequency):
-        year = Year.of(opcap.Model(frequency, Lognormal(10, 2)), {})
+        year = Year.of(opcap.Model(frequency, Lognormal(10, 2)))
         return year.multiplied(lambda _: (1.5, 1.2)).models()[0]
 
     model = stressed(Poisson(50))
@@ -198,7 +217,7 @@ def test_what_if(plain):
     assert plain.what_if().change == pytest.approx(0, abs=2e-4)
     assert plain.what_if(severity=1.2).change == pytest.approx(0.2, abs=3e-4)
     assert plain.what_if(frequency=2).after == plain.what_if(horizon_years=2).after
-    share = (losses()["business_line"] == "Trading and sales").mean()
+    share = share_of_mean(plain, business_line="Trading and sales")
     in_cell = plain.what_if(frequency=3, severity=2, business_line="TS").after
     assert in_cell.expected_loss == pytest.approx(plain.expected_loss * (1 + 5 * share))
 

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from opcap.forward.floored import Floored
 from opcap.forward.policy_file import Policy
-from opcap.forward.severities import Floored, Mapped
 from opcap.severity import Empirical, Lognormal, Mixture
+from opcap.severity.mapped import Mapped
 
 WORST = {"use": "added", "rate": 0.5, "typical": 1e6, "worst": 1e7, "once_in_years": 20}
 RANGE = {"use": "added", "rate": 0.2, "low": 5e5, "high": 5e7}

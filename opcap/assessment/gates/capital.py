@@ -82,7 +82,7 @@ def _cell_checks(allocation: Allocation) -> list[Check]:
     return [
         Check(
             "cells_add_up",
-            "The cells add up to the entity",
+            "The cells add up to the bank",
             "fatal",
             cells,
             [
@@ -91,7 +91,7 @@ def _cell_checks(allocation: Allocation) -> list[Check]:
                 )
                 for name, total in totals.items()
             ],
-            f"The cells do not add up to the entity: they are off by up to {gap:,.6g}. Try another "
+            f"The cells do not add up to the bank: they are off by up to {gap:,.6g}. Try another "
             "capital.allocation, and please report it.",
         ),
         Check(

@@ -17,7 +17,7 @@ from opcap.fitting.results import ModelFit
 
 
 def gate(fit: ModelFit | FitError, cells: Mapping[Cell, ModelFit]) -> Gate:
-    """`fit` is the entity's model, or the reason why it has none."""
+    """`fit` is the bank's model, or the reason why it has none."""
     exists = Check(
         "has_model",
         "A model could be fitted",
@@ -52,7 +52,7 @@ def gate(fit: ModelFit | FitError, cells: Mapping[Cell, ModelFit]) -> Gate:
         ),
         none_noted(
             "no_fallback",
-            "The entity has a fitted severity and frequency that pass their tests",
+            "The bank has a fitted severity and frequency that pass their tests",
             fit.notes,
             *("severity_fallback", "empirical_severity", "frequency_fallback"),
             *("pinned_severity_rejected", "pinned_frequency_rejected"),

@@ -10,12 +10,17 @@ from scipy import special
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
+from opcap.core.sample import LossSample
+from opcap.fitting.blend.curve_member import CurveMember
 from opcap.fitting.blend.kinds import member_kinds
 from opcap.fitting.blend.ladder import Ladder, build_ladder, heap_borders, smooth_quantile
 from opcap.fitting.blend.members import FEWEST_IN_TAIL, Member, fit_members
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.observations import Observations
+from opcap.fitting.settings import FitSettings
+from opcap.severity.base import Severity
 from opcap.severity.blend import Blend
+from opcap.severity.spliced import Spliced
 
 _FEWEST_DISTINCT = 5
 #: This much is taken off every weight, so that a member leaves the blend without a jump.
@@ -37,6 +42,7 @@ class BlendFit:
     has_prior_weights: bool = True
     #: If they were tried: the blend without each of its priors, or None where it then has no member.
     without_priors: Mapping[str, "BlendFit | None"] = field(default_factory=dict)
+    curves: CurveMember | None = None
 
     @cached_property
     def log_weights(self) -> Floats:
@@ -46,28 +52,60 @@ class BlendFit:
 
     @cached_property
     def weighted(self) -> list[tuple[float, Member]]:
-        """The members that count, the heaviest first."""
+        """The families that count, the heaviest first."""
         weights = weights_from(self.log_weights)
         order = np.argsort(-weights, kind="stable")
         return [(float(weights[at]), self.members[at]) for at in order if weights[at]]
 
     @property
+    def families_weight(self) -> float:
+        """The weight of the members in `weighted` together. The hazard curves have the rest."""
+        return 1 - self.curves.weight if self.curves else 1.0
+
+    @property
     def tail_shape(self) -> float:
-        return sum(weight * member.tail_shape for weight, member in self.weighted)
+        shape = self.families_weight * sum(weight * member.tail_shape for weight, member in self.weighted)
+        return shape + (self.curves.weight * self.curves.tail_shape if self.curves else 0.0)
 
     @cached_property
     def severity(self) -> Blend:
         """The distribution of a recorded loss."""
-        weights, members = [weight for weight, _ in self.weighted], [member for _, member in self.weighted]
-        shares = [member.losses / self.ladder.above[0] for member in members]
-        severities = [member.severity for member in members]
+        parts = [
+            (self.families_weight * weight, member.severity, member.losses / self.ladder.above[0])
+            for weight, member in self.weighted
+        ]
+        parts += [(self.curves.weight, self.curves.severity, self.curves.share)] if self.curves else []
+        weights, severities, shares = zip(*parts, strict=True)
         if min(shares) == 1:
             return Blend(weights, severities)
+        return Blend(weights, severities, shares, *self._body(min(shares)))
+
+    def with_curves_alone(self, tail: Severity) -> Spliced:
+        """The observed losses, and above them the hazard curves' tail or a draw of it."""
+        assert self.curves
+        start = tail.support()[0]
+        return Spliced(start, self.curves.share, self.ladder.losses_up_to(start), tail)
+
+    def _body(self, least_share: float) -> tuple[list[float], list[float]]:
+        """Amounts, and the share of the losses above each, down to the start of the highest tail."""
         seen = self.ladder.seen
-        log_odds = np.arange(math.log(2 * seen.total), special.logit(min(shares)) - 0.1, -0.1)
+        log_odds = np.arange(math.log(2 * seen.total), special.logit(least_share) - 0.1, -0.1)
         beyond = np.union1d(np.append(special.expit(log_odds), 1.0), heap_borders(seen))[::-1]
-        beyond = beyond[(np.diff(beyond, prepend=2) < -1e-9) & (beyond > min(shares) / 2)]
-        return Blend(weights, severities, shares, smooth_quantile(seen, beyond).tolist(), beyond.tolist())
+        beyond = beyond[(np.diff(beyond, prepend=2) < -1e-9) & (beyond > least_share / 2)]
+        return smooth_quantile(seen, beyond).tolist(), beyond.tolist()
+
+
+def blend_of(
+    sample: LossSample, seen: Observations, settings: FitSettings, *, tries_priors: bool = False
+) -> BlendFit:
+    """The whole blend: the families and the hazard curves. Raises `FitError` when these losses have none."""
+    fit = fit_blend(ladder_for(seen), settings.severity.blend, tries_priors=tries_priors)
+    if (curves := CurveMember.fit(sample, seen, settings)) is None:
+        return fit
+    others = {name: each and replace(each, curves=curves) for name, each in fit.without_priors.items()}
+    return replace(
+        fit, curves=curves, without_priors=others | {"Without the hazard curves": fit} if others else {}
+    )
 
 
 def ladder_for(seen: Observations) -> Ladder:

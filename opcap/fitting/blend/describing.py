@@ -45,8 +45,8 @@ class BlendDescriber:
     ) -> SeveritySelection:
         """`severity` is the blend, or a cell's after it has borrowed. `detail` adds members and priors."""
         seen = self.seen
-        own = replace(self._candidate("blend", "blend", severity, reason), is_chosen=True)
-        members = [self._member(*each) for each in detail.weighted] if detail else []
+        own = replace(self.candidate("blend", "blend", severity, reason), is_chosen=True)
+        members = self._members(detail) if detail else []
         priors = tuple(self._prior_effects(detail, own.capital)) if detail else ()
         notes = (
             *self._about_the_fit(own),
@@ -83,7 +83,7 @@ class BlendDescriber:
         except OpcapError:
             return None
 
-    def _candidate(
+    def candidate(
         self, name: str, stage: Stage | Literal["blend"], severity: Severity, reason: str
     ) -> Candidate:
         capital, has_mean = self._capital(severity), bool(np.isfinite(severity.mean()))
@@ -112,6 +112,23 @@ class BlendDescriber:
             tests=(part,),
         )
 
+    def _members(self, fit: BlendFit) -> list[Candidate]:
+        """The heaviest first."""
+        members = [self._member(fit.families_weight * weight, member) for weight, member in fit.weighted]
+        if curves := fit.curves:
+            reason = (
+                f"A member with {percent(curves.weight)} of the weight: the sum of "
+                f"{counted(len(curves.curves.groups), 'hazard curve')}, for the largest "
+                f"{percent(curves.share)} of the losses."
+            )
+            severity = fit.with_curves_alone(curves.severity)
+            found = self.candidate("hazard curves", "empirical_body", severity, reason)
+            start = curves.severity.support()[0]
+            members.append(
+                replace(found, threshold=start, weight=curves.weight, tail_shape=curves.tail_shape)
+            )
+        return sorted(members, key=lambda each: -(each.weight or 0))
+
     def _member(self, weight: float, member: Member) -> Candidate:
         ladder, name, severity = member.posterior.ladder, member.kind.name, member.severity
         stage: Stage = "mixture" if len(member.kind.families) > 1 else "single"
@@ -123,7 +140,7 @@ class BlendDescriber:
             fitted_to = f"the largest {percent(member.losses / ladder.above[0])} of the losses"
         reason = f"A member with {percent(weight)} of the weight, fitted to {fitted_to}."
         return replace(
-            self._candidate(name, stage, severity, reason),
+            self.candidate(name, stage, severity, reason),
             threshold=threshold,
             parameters=len(member.at),
             weight=weight,

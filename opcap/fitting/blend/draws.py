@@ -13,8 +13,17 @@ from opcap.severity.empirical import Empirical
 from opcap.severity.spliced import Spliced
 
 
-def draw_severities(fit: BlendFit, count: int, rng: np.random.Generator) -> list[Severity]:
-    """Up to `count` distributions of a recorded loss; a draw that has no solution is left out."""
+def draw_severities(fit: BlendFit, count: int, rng: np.random.Generator, first: int = 0) -> list[Severity]:
+    """Up to `count` distributions of a recorded loss; a draw that has no solution is left out.
+
+    Those of the hazard curves come first, and are their draws with the numbers from `first` on.
+    """
+    numbers = range(first, first + round(count * (1 - fit.families_weight)))
+    of_curves = [fit.with_curves_alone(fit.curves.draw(number)) for number in numbers] if fit.curves else []
+    return [*of_curves, *_of_families(fit, count - len(of_curves), rng)]
+
+
+def _of_families(fit: BlendFit, count: int, rng: np.random.Generator) -> list[Severity]:
     # Evenly spaced draws give each member its share, without the noise of independent ones.
     running = np.cumsum([weight for weight, _ in fit.weighted])
     drawn = np.bincount(np.searchsorted(running[:-1], (np.arange(count) + rng.random()) / count))

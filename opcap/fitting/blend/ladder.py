@@ -66,7 +66,10 @@ class Ladder:
 
     def body(self, step: int) -> Empirical:
         """The losses up to an edge, condensed to a few values with the same mean."""
-        edge, condensed = self.edges[step], self._condensed
+        return self.losses_up_to(self.edges[step])
+
+    def losses_up_to(self, edge: float) -> Empirical:
+        condensed = self._condensed
         count = max(int(np.searchsorted(condensed.values, edge, side="right")), 1)
         return Empirical(np.minimum(condensed.values[:count], edge), condensed.weights[:count]).condensed(80)
 

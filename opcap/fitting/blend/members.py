@@ -21,6 +21,11 @@ FEWEST_IN_TAIL = 25
 _SAME_OPTIMUM = 2e-3
 #: From this many losses on, the price of a parameter grows as fast as in the BIC.
 _MANY = 10_000
+#: The price of a parameter is the first, plus the second times ln(1 + n/10), plus the third times
+#: ln(n/_MANY).
+_PARAMETER_PRICE, _PRICE_GROWTH, _LARGE_BOOK_GROWTH = 0.5, 0.14, 0.36
+#: A step of m losses below a tail costs this times ln(1 + m/10).
+_STEP_PRICE, _PARETO_STEP_PRICE = 0.42, 0.27
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +61,13 @@ class Member:
         that is right takes all the weight. A Pareto tail pays less for its steps: theory expects one above a
         high threshold, and a mixture of lognormals that merely imitates it would be far too low.
         """
-        price = 0.27 if self.kind.families == ("generalized_pareto",) else 0.42
+        price = _PARETO_STEP_PRICE if self.kind.families == ("generalized_pareto",) else _STEP_PRICE
         steps = np.log1p(self.posterior.ladder.counts[: self.step] / 10).sum() * price
         recorded = self.recorded
-        growth = 0.14 * math.log1p(recorded / 10) + 0.36 * math.log(max(recorded / _MANY, 1.0))
-        return len(self.at) * (0.5 + growth) + float(steps)
+        growth = _PRICE_GROWTH * math.log1p(recorded / 10) + _LARGE_BOOK_GROWTH * math.log(
+            max(recorded / _MANY, 1.0)
+        )
+        return len(self.at) * (_PARAMETER_PRICE + growth) + float(steps)
 
     @property
     def recorded(self) -> float:

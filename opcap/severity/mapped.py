@@ -1,19 +1,15 @@
-"""Severities made from another: multiplied, net of insurance, or raised to meet floors.
-
-They serve the engines within one calculation. They are never archived, and `severity_from_dict` does not read
-them.
-"""
+"""A severity with every loss changed by one rule, such as a multiplier or the terms of a policy."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opcap.core.arrays import Floats
+from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
 from opcap.severity.numerics import floats
 from opcap.severity.truncated import Truncated, truncate
@@ -37,6 +33,14 @@ class Mapped(Severity):
     slopes: Floats
 
     family = "mapped"
+
+    def __post_init__(self) -> None:
+        if (
+            len(self.starts) != len(self.slopes)
+            or self.starts[0] != 0
+            or not np.all(np.diff(self.starts) > 0)
+        ):
+            raise ModelError('A mapped severity needs "starts" that rise from 0, and as many "slopes".')
 
     @cached_property
     def _heights(self) -> Floats:
@@ -106,79 +110,4 @@ class Mapped(Severity):
 
     def to_dict(self) -> dict[str, Any]:
         stated = {"starts": self.starts.tolist(), "slopes": self.slopes.tolist()}
-        return {"family": self.family, "base": self.base.to_dict(), **stated}
-
-
-@dataclass(frozen=True, eq=False)
-class Floored(Severity):
-    """The least change to a severity by which each of `amounts` is reached with at least its probability.
-
-    The amounts rise and their probabilities fall. Below each amount, S is the larger of that probability and
-    its own.
-    """
-
-    base: Severity
-    amounts: Floats
-    probabilities: Floats
-
-    family = "floored"
-
-    def _floor(self, x: ArrayLike) -> Floats:
-        return np.append(self.probabilities, 0.0)[np.searchsorted(self.amounts, x, side="right")]
-
-    def logpdf(self, x: ArrayLike) -> Floats:
-        return np.where(self.base.sf(x) >= self._floor(x), self.base.logpdf(x), -np.inf)
-
-    def cdf(self, x: ArrayLike) -> Floats:
-        return np.minimum(self.base.cdf(x), 1 - self._floor(x))
-
-    def sf(self, x: ArrayLike) -> Floats:
-        return np.maximum(self.base.sf(x), self._floor(x))
-
-    def _least(self, q: ArrayLike) -> Floats:
-        return np.append(0.0, self.amounts)[np.searchsorted(-self.probabilities, -floats(q))]
-
-    def ppf(self, p: ArrayLike) -> Floats:
-        return np.maximum(self.base.ppf(p), self._least(1 - floats(p)))
-
-    def isf(self, q: ArrayLike) -> Floats:
-        return np.maximum(self.base.isf(q), self._least(q))
-
-    def _raised(self) -> list[tuple[float, float, float]]:
-        """The stretches on which S is a floor's probability, each with that probability."""
-        ends = pairwise([0.0, *self.amounts.tolist()])
-        stretches = [
-            (max(start, float(self.base.isf(share))), end, share)
-            for (start, end), share in zip(ends, self.probabilities.tolist(), strict=True)
-        ]
-        return [each for each in stretches if each[0] < each[1]]
-
-    def partial_mean(self, above: float, up_to: float) -> float:
-        """The base's, and what raising S adds to x·S at the two ends and to its integral between them."""
-        total = self.base.partial_mean(above, up_to)
-        for x, sign in ((above, 1), (up_to, -1)):
-            total += sign * x * float(self.sf(x) - self.base.sf(x)) if 0 < x < math.inf else 0.0
-        for start, end, share in self._raised():
-            if (low := max(start, above)) < (high := min(end, up_to)):
-                own = self.base.partial_mean(low, high) + high * self.base.sf(high) - low * self.base.sf(low)
-                total += share * (high - low) - float(own)
-        return total
-
-    def support(self) -> tuple[float, float]:
-        low, high = self.base.support()
-        return low, max(high, float(self.amounts[-1]))
-
-    def atoms(self) -> tuple[Floats, Floats]:
-        amounts = np.union1d(self.base.atoms()[0], self.amounts)
-        own = dict(zip(*(each.tolist() for each in self.base.atoms()), strict=True))
-        just_below = self.base.sf(amounts) + [own.get(amount, 0.0) for amount in amounts.tolist()]
-        shares = np.maximum(just_below, self._floor(np.nextafter(amounts, 0))) - self.sf(amounts)
-        return amounts[shares > 0], shares[shares > 0]
-
-    def knots(self) -> Floats:
-        knots = np.union1d(self.base.knots(), [end for each in self._raised() for end in each[:2]])
-        return knots[knots > 0]
-
-    def to_dict(self) -> dict[str, Any]:
-        stated = {"amounts": self.amounts.tolist(), "probabilities": self.probabilities.tolist()}
         return {"family": self.family, "base": self.base.to_dict(), **stated}
