@@ -7,11 +7,11 @@ from warehouse.archive import Archive
 
 
 def admission(home: Home, settings: Settings) -> tuple[str, set[str]]:
-    """The circumstances under which an extract is judged now, and the runs whose verdicts still stand.
+    """The circumstances under which an extract is judged now, and the runs whose verdicts still hold.
 
-    A withdrawal changes the circumstances: an extract may have been stopped for differing from a bad one.
+    A rejected file is tried again only if the circumstances differ. They are the hash of the settings and
+    the withdrawn runs, since an extract may have been stopped for differing from a bad one.
     """
     ledger = Archive(home).ledger()
-    withdrawn = set(ledger.withdrawn)
-    standing = {run.run_id for run in ledger.runs if run.run_id not in withdrawn}
-    return " ".join([circumstances(home, settings), *ledger.withdrawn]), standing
+    valid_runs = {run.run_id for run in ledger.archived}.difference(ledger.withdrawn)
+    return " ".join([circumstances(home, settings), *ledger.withdrawn]), valid_runs

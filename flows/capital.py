@@ -9,6 +9,7 @@ from typing import Any
 from prefect import State, flow
 from prefect.states import Completed
 
+from flows.cancelling import CANCELLED, put_away_cancelled
 from flows.execution import execute, unused_run_id
 from flows.flow_runs import is_ticket_cancelled
 from flows.forms import Hidden, SettingChanges, form_settings, typed_changes
@@ -16,7 +17,6 @@ from flows.locks import holding, run_lock, source_lock
 from flows.notifying import announce_failure, notify
 from flows.sources.fetching import fetch_now
 from flows.states import RUN_ID_LABEL, RunCancelled, failure, name_run, this_run
-from flows.tickets import CANCELLED, put_away_cancelled
 from opcap.assessment.document_types import Origin
 from opcap.assessment.history import Provenance
 from opcap.assessment.run import Run, new_run_id
@@ -70,14 +70,14 @@ def capital_run(
     """
     try:
         place = existing_home(home)
-        wishes = {name: value for name, value in (("as_of", as_of), ("rating", rating)) if value}
-        wishes = {**typed_changes(changes), **wishes}
+        requested = {name: value for name, value in (("as_of", as_of), ("rating", rating)) if value}
+        requested = {**typed_changes(changes), **requested}
         is_stated = settings is not None and (settings or run_id)
         with holding(run_lock(place), lambda: say(WAITING)):
             stated = _stated(place, settings or {}) if is_stated else load_settings(place)
-            stated = form_settings(place, stated, wishes)
+            stated = form_settings(place, stated, requested)
             pending.stage_interrupted(place)
-            origin = _origin(origin, ticket, bool(files), not wishes and _is_home_settings(place, stated))
+            origin = _origin(origin, ticket, bool(files), not requested and _is_home_settings(place, stated))
             notes = _fetch_from_source(place, stated) if origin == "monthly" else []
             run_id = unused_run_id(run_id or new_run_id(), Archive(place))
             provenance = Provenance(started_by=_starter(by))

@@ -13,6 +13,7 @@ from prefect import State, get_client
 from prefect.states import Completed
 
 from flows.admission import admission
+from flows.cancelling import CANCELLED, put_away_cancelled
 from flows.flow_runs import is_cancelled
 from flows.intake import run_steps
 from flows.links import index_link, report_link
@@ -20,7 +21,6 @@ from flows.notifying import notify_completed
 from flows.overriding import keep_files
 from flows.showing import show_standing
 from flows.states import RUN_ID_LABEL, RunCancelled, failure, label_run, name_run, this_run
-from flows.tickets import CANCELLED, put_away_cancelled
 from opcap.assessment.document import run_document
 from opcap.assessment.document_types import Document, Status
 from opcap.assessment.pipeline import follow

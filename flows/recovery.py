@@ -30,7 +30,7 @@ def repeat_cut_off_runs(home: Home) -> Iterator[str]:
         if not was_cut_off(run) or _SEEN in run.tags:
             continue
         later = flow_runs(MONTHLY, "COMPLETED", since=run.expected_start_time)
-        news = None if any(_wishes(each) == _wishes(run) for each in later) else _repeat(run)
+        news = None if any(_requested(each) == _requested(run) for each in later) else _repeat(run)
         with get_client(sync_client=True) as client:
             client.update_flow_run(run.id, tags=[*run.tags, _SEEN])
         if news:
@@ -54,7 +54,7 @@ def missed_time(home: Home, service: ServiceSettings) -> dt.datetime | None:
     due = due_time(service, now, is_before=True)
     if due and memory.exists() and due > dt.datetime.fromisoformat(memory.read_text()):
         since_then = flow_runs(MONTHLY, since=due - dt.timedelta(seconds=1))
-        if not any(is_due(run) and run not in overdue and not _wishes(run) for run in since_then):
+        if not any(is_due(run) and run not in overdue and not _requested(run) for run in since_then):
             times.append(due)
     return max(times, default=None)
 
@@ -80,11 +80,11 @@ def _repeat(run: FlowRun) -> str:
             f"The monthly run was cut off {attempt} times, and is not started again. Check the machine's "
             "memory and disk, then start it from the UI or with `opcap monthly`."
         )
-    _start(_wishes(run), f"{_ATTEMPT}{attempt + 1}", f"after {run.id}")
+    _start(_requested(run), f"{_ATTEMPT}{attempt + 1}", f"after {run.id}")
     return "The monthly run was cut off before it finished. It starts again now."
 
 
-def _wishes(run: FlowRun) -> dict[str, object]:
+def _requested(run: FlowRun) -> dict[str, object]:
     """What was asked of it. The home may have moved since, and its run id is used up."""
     return {name: value for name, value in run.parameters.items() if value and name not in ("home", "run_id")}
 

@@ -18,16 +18,16 @@ from prefect.settings import get_current_settings
 from prefect.states import Completed, Failed
 
 from flows.admission import admission
+from flows.cancelling import put_away_cancelled, settle_late_cancels
 from flows.deployments import EXTRACT_ARRIVED, INBOX_RESOURCE, NEW_EXTRACT, WATCH_MINUTES, WATCHER
 from flows.flow_runs import declare_ended, delete, flow_runs, is_dead, is_due, is_ticket_cancelled
 from flows.forms import Hidden
 from flows.locks import holding, inbox_lock, is_held, run_lock, source_lock
 from flows.notifying import block_slug, notify, send
 from flows.recovery import repeat_cut_off_runs
-from flows.showing import leave_trace, settle_late_cancels, tag_runs
+from flows.showing import leave_trace, tag_runs
 from flows.sources.fetching import poll_folder
 from flows.sources.folder import RemoteFile
-from flows.tickets import put_away_cancelled
 from opcap.config.loading import existing_home, load_settings
 from opcap.core.errors import OpcapError, ServiceError
 from opcap.core.files import write_text

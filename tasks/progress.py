@@ -11,7 +11,7 @@ QUIET_SECONDS = 5.0
 TELL: ContextVar[Callable[[str], None] | None] = ContextVar("tell", default=None)
 
 
-def counted_off(results: Iterable[Result], total: int) -> list[Result]:
+def with_progress(results: Iterable[Result], total: int) -> list[Result]:
     """Collect the results as they come, and every few seconds tell how many there are."""
     done, told, tell = [], time.monotonic(), TELL.get()
     for result in results:

@@ -1,4 +1,4 @@
-"""What all tasks share: progress, retries of passing faults, and no caching of their large arguments."""
+"""What all tasks share: progress, retries of transient faults, and no caching of their large arguments."""
 
 import errno
 import functools
@@ -23,8 +23,8 @@ from warehouse.connection import Busy
 P = ParamSpec("P")
 R = TypeVar("R")
 
-#: What a network share or a busy machine gives now and not a moment later.
-_PASSING = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.EHOSTDOWN}
+#: The errors of a network share or a busy machine that a second try may not meet.
+_TRANSIENT = {errno.EIO, errno.EAGAIN, errno.EBUSY, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.EHOSTDOWN}
 
 progress = logging.getLogger(PROGRESS_LOGGER)
 progress.propagate = False
@@ -60,7 +60,7 @@ class Stage(Generic[P, R]):
             persist_result=False,
             retries=2,
             retry_delay_seconds=[2, 10],
-            retry_condition_fn=_failed_in_passing,
+            retry_condition_fn=_should_retry,
         )(timed)
 
     def after(self, *earlier: PrefectFuture[Any] | None) -> Callable[P, PrefectFuture[R]]:
@@ -84,16 +84,16 @@ def say(text: str, level: int = logging.INFO, *, aloud: bool = False) -> None:
         progress.log(level, "%s", text)
 
 
-def is_passing(error: BaseException | None) -> bool:
+def is_transient(error: BaseException | None) -> bool:
     """Whether the error, or one that caused it, may be gone at the next try."""
     if error is None:
         return False
-    is_transient = isinstance(error, Busy | ConnectionError | TimeoutError)
-    return is_transient or getattr(error, "errno", None) in _PASSING or is_passing(error.__cause__)
+    is_of_that_kind = isinstance(error, Busy | ConnectionError | TimeoutError)
+    return is_of_that_kind or getattr(error, "errno", None) in _TRANSIENT or is_transient(error.__cause__)
 
 
-def _failed_in_passing(_task: Any, _run: Any, state: State[Any]) -> bool:
-    return isinstance(state.data, BaseException) and is_passing(state.data)
+def _should_retry(_task: Any, _run: Any, state: State[Any]) -> bool:
+    return isinstance(state.data, BaseException) and is_transient(state.data)
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

@@ -16,11 +16,11 @@ from opcap.config.settings import Settings
 from opcap.core.errors import InputError, ServiceError
 from opcap.core.parallel import Item, Mapper, Result, cores
 from opcap.core.version import commit
-from tasks.progress import counted_off
+from tasks.progress import with_progress
 from tasks.worker_process import reproducibly, start_worker, versions
 
-#: For each worker, in one call.
-_TRIPS = 30
+#: The most batches that one call sends to each worker.
+_BATCHES = 30
 
 
 class Workers:
@@ -35,7 +35,7 @@ class Workers:
         self.in_progress.append(function)
         try:
             pieces = list(items)
-            return counted_off(self._spread(functools.partial(reproducibly, function), pieces), len(pieces))
+            return with_progress(self._spread(functools.partial(reproducibly, function), pieces), len(pieces))
         except BrokenProcessPool as error:
             raise ServiceError(
                 "A worker process died, most likely for lack of memory. Set workers = 1."
@@ -63,7 +63,9 @@ def _pool(count: int) -> Iterator[Workers]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), start_worker)
     # A round trip for each of many small parts would leave the workers waiting for this process.
-    workers = Workers(lambda work, parts: pool.map(work, parts, chunksize=1 + len(parts) // (_TRIPS * count)))
+    workers = Workers(
+        lambda work, parts: pool.map(work, parts, chunksize=1 + len(parts) // (_BATCHES * count))
+    )
     try:
         # Processes start on demand; this has them do their imports while the extract is being read.
         for _ in range(count):

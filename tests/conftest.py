@@ -14,6 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 pytest_plugins = ["tests.pipeline", "tests.browser"]
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+_NO_SHARED = "needs the public data files in ../shared, which is absent"
 REFERENCE = Path(__file__).parent / "reference"
 #: `make test-fast` leaves out the tests that use one of these, and those marked slow.
 SLOW_FIXTURES = {"api_url", "browser"}
@@ -40,7 +41,12 @@ def pytest_collection_finish():
 
 
 def _failing_in_ci(report):
-    if report.skipped and os.environ.get("CI"):
+    """In CI only the tests that need ../shared may skip, and only where that folder is absent."""
+    if (
+        report.skipped
+        and os.environ.get("CI")
+        and not (_NO_SHARED in report.longrepr[-1] and not SHARED.is_dir())
+    ):
         report.outcome, report.longrepr = "failed", f"No test may skip in CI. {report.longrepr[-1]}"
     return report
 
@@ -59,7 +65,7 @@ def pytest_make_collect_report():
 def shared():
     """The folder of real files from outside the project, beside the checkout."""
     if not SHARED.is_dir():
-        pytest.skip("needs the public data files in ../shared, which is absent")
+        pytest.skip(_NO_SHARED)
     return SHARED
 
 

@@ -17,18 +17,21 @@ from warehouse import deciding, pending, reports
 from warehouse.archive import Archive
 
 
-class _Runner(DirectRunner):
-    """Only a team's own suite needs Great Expectations."""
-
+class _WithGreatExpectations(DirectRunner):
     def check(self, gate, suites):
-        if not suites:
-            return super().check(gate, suites)
         from expectations.suites import run_gate
 
         return run_gate(gate, suites)
 
 
-def run_directly(home, *files, origin=None, ticket=None, by=None, studies=None, has_report=True, **overrides):
+def run_gated(home, *files, **options):
+    """`run_directly`, with the gates in Great Expectations. Otherwise only a team's own suite needs that."""
+    return run_directly(home, *files, runner=_WithGreatExpectations, **options)
+
+
+def run_directly(
+    home, *files, origin=None, ticket=None, by=None, studies=None, has_report=True, runner=None, **overrides
+):
     """The archived document. `overrides` are settings; `studies=[]` leaves the entity's figures alone."""
     origin = origin or ("run" if files or overrides else "monthly")
     run = Run(
@@ -39,7 +42,7 @@ def run_directly(home, *files, origin=None, ticket=None, by=None, studies=None, 
         wanted=None if studies is None else frozenset(studies),
         provenance=Provenance(started_by=by),
     )
-    return _archived(home, run, files, has_report)
+    return _archived(home, run, files, has_report, runner)
 
 
 def override_directly(home, run_id, by="Ana", studies=None, has_report=True):
@@ -55,10 +58,11 @@ def override_directly(home, run_id, by="Ana", studies=None, has_report=True):
     return _archived(home, run, files, has_report)
 
 
-def _archived(home, run, files, has_report):
+def _archived(home, run, files, has_report, runner=None):
+    runner = runner or (_WithGreatExpectations if run.settings.expectations else DirectRunner)
     archive = Archive(home)
     with threadpool_limits(1):
-        run, error = follow(run, run_steps(archive, run, _Runner(in_sequence), files))
+        run, error = follow(run, run_steps(archive, run, runner(in_sequence), files))
     if not isinstance(error, OpcapError | None):
         raise error
     status = "stopped" if isinstance(error, GateStopped) else "failed" if error else "completed"

@@ -11,22 +11,22 @@ from warehouse.connection import Connection, sql
 
 
 def store_postings(connection: Connection, postings: pa.Table, run_id: str) -> np.ndarray:
-    """Each row's id: that of its stored twin, or the next free one, under which it is then stored."""
+    """Each row's id: that of an identical stored row, or the next free one, under which it is then stored."""
     ids, occurrences = np.zeros(len(postings), np.int64), np.ones(len(postings), np.int64)
 
-    def offer() -> None:
+    def register_incoming() -> None:
         numbered = postings.append_column("posting_id", [ids]).append_column("occurrence", [occurrences])
         connection.register("incoming", numbered)
         connection.execute(sql("fresh_postings"))
 
-    for query, numbers in (("repeated_postings", occurrences), ("stored_twins", ids)):
-        offer()
+    for query, numbers in (("repeated_postings", occurrences), ("stored_matches", ids)):
+        register_incoming()
         positions, found = connection.execute(sql(query)).fetchnumpy().values()
         numbers[np.asarray(positions)] = found
     [(last_id,)] = connection.execute("SELECT coalesce(max(posting_id), 0) FROM postings").fetchall()
     is_new = ids == 0
     ids[is_new] = last_id + 1 + np.arange(np.count_nonzero(is_new))
-    offer()
+    register_incoming()
     # Keeping the order would leave half-filled row groups, which the checkpoint then writes a second time.
     connection.execute("SET preserve_insertion_order = false")
     connection.execute(sql("insert_postings"), {"run_id": run_id, "last_id": last_id})

@@ -73,12 +73,12 @@ class Inbox:
         return stamps
 
     def admit(
-        self, earlier: Mapping[Path, Stamp], circumstances: str, standing: Container[str] | None = None
+        self, earlier: Mapping[Path, Stamp], circumstances: str, valid_runs: Container[str] | None = None
     ) -> list[str]:
         """Queue the files unchanged since the `earlier` look, oldest first, and say what became of each.
 
         Content that was rejected before is tried again only under other `circumstances`. With
-        `standing`, the ids of the runs that exist and are not withdrawn, no other run's verdict counts.
+        `valid_runs`, the ids of the runs that exist and are not withdrawn, no other run's verdict counts.
         """
         now = self.look()
         settled = sorted(
@@ -86,7 +86,7 @@ class Inbox:
         )
         being_written = _open_for_writing() if settled else set()
         return [
-            self.enqueue(path, circumstances, standing)
+            self.enqueue(path, circumstances, valid_runs)
             for path in settled
             if str(path.resolve()) not in being_written
         ]
@@ -149,7 +149,7 @@ class Inbox:
         """Let the content with this SHA-256 start a run again."""
         self._memory_file(digest).unlink(missing_ok=True)
 
-    def enqueue(self, path: Path, circumstances: str, standing: Container[str] | None = None) -> str:
+    def enqueue(self, path: Path, circumstances: str, valid_runs: Container[str] | None = None) -> str:
         """Move a whole file to the queue, or among the duplicates, and say which."""
         try:
             digest, problem = file_digest(path)[:16], None
@@ -158,7 +158,7 @@ class Inbox:
                 "0" * 16,
                 f"It cannot be read: {error.strerror}. Correct that and drop it again.",
             )
-        duplicate = self._seen(digest, circumstances, standing)
+        duplicate = self._seen(digest, circumstances, valid_runs)
         name = f"{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S%f}-{digest}"
         outcome = "rejected" if problem else "duplicates" if duplicate else "queued"
         folder = self.home.inbox / outcome / name
@@ -169,12 +169,12 @@ class Inbox:
             return f"{path.name}: {reason} It was moved to {folder}."
         return f"{path.name} {QUEUED}"
 
-    def _seen(self, digest: str, circumstances: str, standing: Container[str] | None) -> str | None:
+    def _seen(self, digest: str, circumstances: str, valid_runs: Container[str] | None) -> str | None:
         if any(ticket.digest == digest for ticket in self.queue()):
             return "is queued already"
         memory = self._memory(digest)
         run_id = memory.get("run_id") or self.accepted_by(digest)
-        if not memory or (run_id and standing is not None and run_id not in standing):
+        if not memory or (run_id and valid_runs is not None and run_id not in valid_runs):
             return None
         return memory["outcome"] if memory["circumstances"] in (None, circumstances) else None
 

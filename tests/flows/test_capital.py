@@ -1,7 +1,5 @@
 """The capital flow, on a real Prefect server, with real gates and a real warehouse."""
 
-from dataclasses import replace
-
 import duckdb
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ from prefect import get_client
 from prefect.client.schemas.filters import ArtifactFilter
 
 from flows.capital import capital_run
-from opcap.aggregate import quantile, yearly_loss
+from opcap.aggregate import quantile
 from opcap.aggregate.model import Model
 from opcap.home.inbox import Inbox
 from tests.support import QUICK, losses, saved
@@ -89,66 +87,12 @@ def test_a_stopped_run_archives_its_gates_and_set_aside_rows_and_no_capital(run,
     assert len(pd.read_csv(home.set_aside(document["run_id"]))) == 30
 
 
-def test_the_adjusted_gate_stops_a_run_whose_prices_end_too_soon(run, home, tmp_path):
-    months = pd.period_range("2018-01", "2022-12", freq="M")
-    saved(
-        pd.DataFrame({"month": months.astype(str), "cpi": 100 + 0.2 * pd.RangeIndex(60)}),
-        home.root / "cpi.csv",
-    )
-    configure(home, 'cpi = "cpi.csv"')
-    state, _ = run(home, saved(losses(), tmp_path / "losses.csv"))
-    assert state.message.startswith("Stopped at the adjusted gate.")
-    assert "2022-12" in state.message
-
-
-def test_the_models_gate_stops_a_run_with_no_model(run, home, tmp_path):
-    configure(home, 'severity.family = "lognormal"')
-    state, _ = run(home, saved(losses().assign(amount=500), tmp_path / "losses.csv"))
-    assert state.message.startswith("Stopped at the models gate.")
-    assert "remove the severity and frequency pins" in state.message
-
-
-def test_the_capital_gate_stops_a_run_whose_fft_is_wrong(run, home, tmp_path, monkeypatch):
-    def two_percent_low(model, levels, *, engine="fft", **options):
-        loss = yearly_loss(model, levels, engine=engine, **options)
-        low = tuple(replace(each, value=0.98 * each.value) for each in loss.quantiles)
-        return replace(loss, quantiles=low) if engine == "fft" else loss
-
-    monkeypatch.setattr("opcap.capital.entity.yearly_loss", two_percent_low)
-    state, document = run(home, saved(losses(), tmp_path / "losses.csv"))
-    assert state.message.startswith("Stopped at the capital gate.")
-    assert "Try another --seed" in state.message
-    assert (document["entity"], document["cells"], document["details"]["capital"]) == (None, [], None)
-
-
 def test_an_unreadable_file_is_refused_and_archived_as_failed(run, home, tmp_path):
     (tmp_path / "empty.csv").touch()
     state, document = run(home, tmp_path / "empty.csv")
     assert (state.name, document["status"]) == ("Refused", "failed")
     assert "empty.csv" in state.message
     assert "empty.csv" in home.report(document["run_id"]).read_text()
-
-
-def test_the_monthly_run_ends_where_the_extracts_end_and_says_they_are_stale(run, used_home):
-    first = Archive(used_home).document("latest")
-    configure(used_home, "as_of = 2025-06-30")
-    _, monthly = run(used_home)
-    assert (monthly["origin"], monthly["as_of"]) == ("monthly", "2023-12-31")
-    assert monthly["entity"] == first["entity"]
-    assert any("stale" in warning for warning in monthly["warnings"])
-
-
-def test_the_monthly_run_takes_the_current_price_file(run, used_home):
-    months = pd.period_range("2018-01", "2023-12", freq="M")
-    saved(
-        pd.DataFrame({"month": months.astype(str), "cpi": 100 + pd.RangeIndex(72)}),
-        used_home.root / "cpi.csv",
-    )
-    configure(used_home, 'cpi = "cpi.csv"')
-    _, monthly = run(used_home)
-    frame = losses()
-    index = 100 + (frame["date"].str[:4].astype(int) - 2018) * 12 + frame["date"].str[5:7].astype(int) - 1
-    assert monthly["data"]["window"]["adjusted_total"] == pytest.approx((frame["amount"] * 171 / index).sum())
 
 
 def test_a_monthly_run_without_a_history_says_what_to_do(run, home):
@@ -176,13 +120,6 @@ def test_a_short_snapshot_stops_and_passes_as_an_increment_that_corrects_events(
             "SELECT amount FROM postings WHERE event_id = 'E1' ORDER BY posting_id"
         ).fetchall()
     assert versions == [(losses()["amount"][0],), (1_000.0,)]
-
-
-def test_an_increment_that_skips_a_month_is_stopped(run, used_home):
-    configure(used_home, 'extracts = "increments"')
-    state, _ = through_the_inbox(run, used_home, losses(9, "2024-03-01", "2024-03-31", first_id=601))
-    assert state.name == "Stopped"
-    assert "2024-01; 2024-02" in state.message
 
 
 def test_a_ticket_announced_twice_makes_one_run(run, home):

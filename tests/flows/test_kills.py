@@ -7,8 +7,11 @@ import duckdb
 from tests.support import ROOT, environment, losses, saved
 from warehouse.archive import Archive
 
-#: A run is killed as the stage's work ends. These stages write nothing, so a few stand for them all.
-BEFORE_THE_ARCHIVE = ["Read the extract", "Gate: capital"]
+#: A run is killed as the stage's work ends.
+BEFORE_THE_ARCHIVE = [
+    *("Read the extract", "Gate: extract", "Adjust", "Gate: adjusted", "Fit the entity", "Fit the cells"),
+    *("Gate: models", "Simulate", "Allocate", "Gate: capital"),
+]
 WHOLE_RUNS = """
     SELECT count(*) FROM runs WHERE status = 'completed'
     AND run_id IN (SELECT run_id FROM measures)

@@ -10,11 +10,11 @@ from prefect.states import Cancelling
 from prefect.utilities.names import generate_slug
 
 from flows.admission import admission
+from flows.cancelling import settle_late_cancels
 from flows.capital import capital_run
 from flows.decisions import override_run
 from flows.forms import form_settings
 from flows.locks import is_held, run_lock
-from flows.showing import settle_late_cancels
 from flows.states import is_generated, this_run
 from opcap.config.loading import load_settings
 from opcap.core.errors import InputError

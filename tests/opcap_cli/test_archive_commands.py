@@ -5,6 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from tests.direct import run_directly
 from tests.support import losses, saved
 
 FORMULAS = ["=1+1", "+SUM(A1)", "-2+3", "@cmd", "{=2*3}"]
@@ -37,9 +38,9 @@ def test_report_writes_the_same_page_again_from_the_warehouse(used_home, command
     assert page.read_bytes() == original
 
 
-def test_exported_labels_stay_text(run, home, tmp_path, command):
+def test_exported_labels_stay_text(home, tmp_path, command):
     frame = losses().assign(business_line=FORMULAS * 120, event_type="External fraud")
-    _, document = run(home, saved(frame, tmp_path / "losses.csv"))
+    document = run_directly(home, saved(frame, tmp_path / "losses.csv"))
     for kind, name in (("xlsx", "out.xlsx"), ("csv", "csv"), ("parquet", "parquet")):
         assert (
             command("export", "latest", "--home", home.root, "--format", kind, "-o", tmp_path / name)[0] == 0
@@ -63,7 +64,7 @@ def test_exported_labels_stay_text(run, home, tmp_path, command):
     )
 
 
-def test_compare_shows_a_pure_price_change_under_prices_and_nothing_else(run, home, tmp_path, command):
+def test_compare_shows_a_pure_price_change_under_prices_and_nothing_else(home, tmp_path, command):
     extract = saved(losses(end="2023-11-30"), tmp_path / "losses.csv")
     months = pd.period_range("2018-01", "2023-12", freq="M").astype(str)
     home.config.write_text(home.config.read_text() + 'cpi = "cpi.csv"\nas_of = 2023-12-31\n')
@@ -71,7 +72,7 @@ def test_compare_shows_a_pure_price_change_under_prices_and_nothing_else(run, ho
     for last in (1.0, 1.03):
         index = [100 + month / 10 for month in range(71)] + [107.1 * last]
         saved(pd.DataFrame({"month": months, "cpi": index}), home.root / "cpi.csv")
-        _, document = run(home, extract)
+        document = run_directly(home, extract)
         ids.append(document["run_id"])
     _, answer, _ = command("compare", *ids, "--home", home.root, "--json")
     parts = {part["cause"]: part["change"] / answer["capital_before"] for part in answer["parts"]}

@@ -1,17 +1,18 @@
 import pandas as pd
 import pytest
 
+from tests.direct import run_directly
 from tests.support import losses, saved
 
 
-def test_events_come_largest_first_with_every_row_behind_them(run, home, tmp_path, command):
+def test_events_come_largest_first_with_every_row_behind_them(home, tmp_path, command):
     frame = losses()
     # E1 has a second posting in this file, a third in another file and cell, and a row that is set aside.
     more = frame.iloc[[0, 0]].assign(amount=[2e6, 0])
     late = frame[:1].assign(amount=1e6, business_line="Asset management")
     files = saved(pd.concat([frame, more]), tmp_path / "a.csv"), saved(late, tmp_path / "b.csv")
-    state, document = run(home, *files)
-    assert state.is_completed(), state.message
+    document = run_directly(home, *files)
+    assert document["status"] == "completed", document["message"]
 
     def events(*words):
         return command("events", "latest", *words, "--home", home.root, "--json")[1]

@@ -6,6 +6,7 @@ import tarfile
 import pytest
 
 from opcap.home.folders import Home
+from tests.direct import run_directly
 from tests.warehouse.make_format import FORMATS
 from warehouse.archive import Archive
 
@@ -76,10 +77,10 @@ def test_every_run_gives_its_report_and_its_export(old_home, command):
         assert command("export", run.run_id, "--home", ".")[0] == 0
 
 
-def test_the_monthly_run_carries_on_from_it_with_the_same_keys(old_home, run, command):
+def test_the_monthly_run_carries_on_from_it_with_the_same_keys(old_home, command):
     before = next(answer for words, answer in answers(old_home) if words[0] == "show")
-    state, _ = run(old_home)
-    assert state.is_completed(), state.message
+    document = run_directly(old_home)
+    assert document["status"] == "completed", document["message"]
     now = command("show", "latest", "--home", ".", "--json")[1]
     assert now["data"]["events"] == before["data"]["events"]
     assert {key for key in keys(before) - keys(now) if key[0] != "movement"} == set()

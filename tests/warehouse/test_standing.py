@@ -10,7 +10,7 @@ import pytest
 from opcap.core.errors import StorageError
 from opcap.home.folders import Home
 from tests.direct import override_directly, run_directly
-from tests.support import losses, make_home, saved
+from tests.support import QUICK, losses, make_home, saved
 from tests.warehouse.make_format import FORMATS
 from warehouse import pending
 from warehouse.archive import Archive
@@ -20,7 +20,7 @@ from warehouse.timeline import all_months
 BOOK = losses(150)
 JANUARY = losses(4, "2024-01-01", "2024-01-31", seed=2, first_id=201)
 FEBRUARY = losses(4, "2024-02-01", "2024-02-29", seed=3, first_id=301)
-SETTINGS = 'workers = 1\nsimulations = 2000\nseverity.family = "lognormal"\n'
+SETTINGS = QUICK.replace("20000", "2000") + 'severity.family = "lognormal"\n'
 
 
 class Bank:
