@@ -3,6 +3,7 @@
 `python -m benchmarks.random_banks` writes that prior again.
 """
 
+import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -169,11 +170,11 @@ class KnownBank:
         return sample_of(self.losses(rng))
 
 
-def sample_of(frame: pd.DataFrame) -> LossSample:
+def sample_of(frame: pd.DataFrame, end: dt.date = END) -> LossSample:
     amounts = frame["amount"].to_numpy()
     labels = frame if "legal_entity" in frame else frame.assign(legal_entity=None)
     membership = Membership.of(labels, np.arange(len(frame)), amounts)
-    return LossSample(frame["date"].to_numpy(), amounts, START, END, THRESHOLD, True, membership=membership)
+    return LossSample(frame["date"].to_numpy(), amounts, START, end, THRESHOLD, True, membership=membership)
 
 
 def random_bank(rng: Rng, events: int, kinds: dict[str, Kind], *, cells: int, is_alike: bool) -> KnownBank:
