@@ -331,8 +331,8 @@ def _holders(named: Sequence[tuple[str, Json]], total: Decimal, most: int) -> li
     shares = [capital / (sum(capitals) or 1) for capital in capitals]
     columns = zip(rows, apportioned(capitals, total), shares, percents(shares, 0), strict=True)
     return [
-        Holder(name, *figures, is_pooled and place == most - 1)
-        for place, ((name, _), *figures) in enumerate(columns)
+        Holder(name, capital, share, text, is_pooled and place == most - 1)
+        for place, ((name, _), capital, share, text) in enumerate(columns)
     ]
 
 

@@ -15,9 +15,8 @@ from opcap.core.parallel import Mapper, in_sequence
 from opcap.core.wording import counted
 from opcap.report import wording
 from opcap.report.chart import Chart, Json, Ranking
-from opcap.report.charts.capital import yearly_loss_chart
+from opcap.report.charts.capital import cell_ranking, yearly_loss_chart
 from opcap.report.charts.models import tail_fit_chart
-from opcap.report.charts.rankings import cell_ranking
 from opcap.report.charts.tail import charts as tail_charts
 from opcap.report.charts.timeline import month_ends_chart, paper_charts
 from opcap.report.figures import named_figures
@@ -169,6 +168,8 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        # Compiling the templates takes longer than filling them in, and a process writes few reports.
+        optimized=False,
     )
     for module, names in _FILTERS.items():
         templates.filters |= {name: getattr(module, name) for name in names.split()}

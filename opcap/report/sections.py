@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 from importlib import resources, util
 
 from opcap.report.chart import Chart, Json, Ranking
-from opcap.report.charts.capital import bad_years_chart, yearly_loss_chart
-from opcap.report.charts.history import history_charts
+from opcap.report.charts.capital import bad_years_chart, cell_ranking, yearly_loss_chart
+from opcap.report.charts.history import history_charts, loss_rankings
 from opcap.report.charts.models import frequency_charts, severity_charts
-from opcap.report.charts.rankings import cell_ranking, loss_rankings
 from opcap.report.charts.timeline import timeline_chart
 from opcap.tables.words import fold
 

@@ -75,7 +75,7 @@ def _with_rows(sheet: str, table: pd.DataFrame) -> Iterator[bytes]:
     yield after.encode()
 
 
-class Form(Protocol):
+class SheetForm(Protocol):
     """A sheet with a title, some rows of headings, and rows of cells."""
 
     @property
@@ -88,7 +88,7 @@ class Form(Protocol):
     def rows(self) -> list[list[Any]]: ...
 
 
-def write_forms(forms: Iterable[Form], path: Path) -> None:
+def write_forms(forms: Iterable[SheetForm], path: Path) -> None:
     with _workbook(path) as workbook:
         title = workbook.add_format({"bold": True, "font_size": 13})
         heading = workbook.add_format(

@@ -31,7 +31,7 @@ class Diagnostics:
     #: The histogram of the exceedances, by log-spaced amount, and the density that the fit expects there.
     density: Curve
     fitted_density: Curve
-    #: The loss passed once in x years, with a profile-likelihood band for the likeliest fit.
+    #: The loss passed once in x years, with a profile-likelihood band for the maximum-likelihood fit.
     return_level: Curve
     observed_return_level: Curve
     #: Of the exceedances in date order, by lag; ranks are not swayed by one huge loss.
@@ -42,11 +42,11 @@ class Diagnostics:
 
 
 def diagnose(
-    sample: LossSample, peaks: Peaks, fit: ExcessFit, seed: int = 0, *, is_likeliest: bool = True
+    sample: LossSample, peaks: Peaks, fit: ExcessFit, seed: int = 0, *, is_maximum_likelihood: bool = True
 ) -> Diagnostics:
     count, u = len(peaks.excesses), peaks.threshold
     ranks = np.union1d(ladder(1, count, _POINTS), np.linspace(1, count, _POINTS).round().astype(np.intp))
-    seen = peaks.excesses[-ranks]
+    observed = peaks.excesses[-ranks]
     beyond = ranks / (count + 1)
     # The r-th largest of n uniform variables follows a beta law.
     hazards = -np.log([beyond, *betaincinv(ranks, count + 1 - ranks, BAND[::-1, None])])
@@ -57,14 +57,14 @@ def diagnose(
     density, fitted_density = _densities(peaks, fit)
     return Diagnostics(
         probability=Curve(
-            1 - beyond, -np.expm1(-hazard(seen, fit.shape, fit.scale)), *-np.expm1(-hazards[1:])
+            1 - beyond, -np.expm1(-hazard(observed, fit.shape, fit.scale)), *-np.expm1(-hazards[1:])
         ),
-        quantile=Curve(expected, u + seen, lower, upper),
-        exponential_quantile=Curve(plain, u + seen, plain_lower, plain_upper),
+        quantile=Curve(expected, u + observed, lower, upper),
+        exponential_quantile=Curve(plain, u + observed, plain_lower, plain_upper),
         density=density,
         fitted_density=fitted_density,
-        return_level=_return_levels(peaks, fit, count / sample.years, is_likeliest),
-        observed_return_level=Curve(sample.years / count / beyond, u + seen),
+        return_level=_return_levels(peaks, fit, count / sample.years, is_maximum_likelihood),
+        observed_return_level=Curve(sample.years / count / beyond, u + observed),
         autocorrelation=_autocorrelation(in_order),
         rank_autocorrelation=_autocorrelation(np.asarray(middle_ranks, dtype=float)),
     )
@@ -83,11 +83,11 @@ def _densities(peaks: Peaks, fit: ExcessFit) -> tuple[Curve, Curve]:
     )
 
 
-def _return_levels(peaks: Peaks, fit: ExcessFit, per_year: float, is_likeliest: bool) -> Curve:
+def _return_levels(peaks: Peaks, fit: ExcessFit, per_year: float, is_maximum_likelihood: bool) -> Curve:
     years = np.geomspace(1 / per_year, _LONGEST_RETURN_YEARS, 40)
     hazards = np.log(years * per_year)
     levels = peaks.threshold + excess_at(hazards, fit.shape, fit.scale)
-    if not is_likeliest or fit.shape <= LOWEST_REGULAR_SHAPE:
+    if not is_maximum_likelihood or fit.shape <= LOWEST_REGULAR_SHAPE:
         return Curve(years, levels)
     edge = peaks.threshold + excess_at(hazards[:, None], *profile_region(Excesses.of(peaks.excesses), fit))
     return Curve(years, levels, edge.min(axis=1), edge.max(axis=1))

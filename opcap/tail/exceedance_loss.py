@@ -14,7 +14,7 @@ from opcap.frequency.base import Frequency
 from opcap.frequency.selection import select_frequency
 from opcap.severity.families.generalized_pareto import GeneralizedPareto
 from opcap.severity.truncated import truncate
-from opcap.tail.results import Quantile, compared_levels
+from opcap.tail.results import QuantileEstimate, compared_levels
 
 #: The comparison of the methods shows three digits.
 _COMPARED_TOLERANCE = 5e-4
@@ -33,7 +33,7 @@ class ExceedanceLoss:
     #: The capital less the expected loss; None if that is infinite.
     unexpected_loss: float | None = None
     #: At the levels at which the methods are compared.
-    quantiles: tuple[Quantile, ...] = ()
+    quantiles: tuple[QuantileEstimate, ...] = ()
 
     __repr__ = short_repr
 
@@ -75,8 +75,8 @@ def _aggregated(
     )
 
 
-def exact_quantiles(model: Model, capital: float, level: float) -> tuple[Quantile, ...]:
+def exact_quantiles(model: Model, capital: float, level: float) -> tuple[QuantileEstimate, ...]:
     """The yearly loss by FFT at the compared levels. The `capital` at `level` is known already."""
     levels = compared_levels(level)
     others = yearly_loss(model, [at for at in levels if at != level], tolerance=_COMPARED_TOLERANCE)
-    return tuple(Quantile(at, capital if at == level else others.at(at).value) for at in levels)
+    return tuple(QuantileEstimate(at, capital if at == level else others.at(at).value) for at in levels)

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.reprs import short_repr
-from opcap.tail.results import NORMAL_BAND, Curve, Quantile, ladder
+from opcap.tail.results import NORMAL_BAND, Curve, QuantileEstimate, ladder
 
 SMALLEST_K = 11
 _LARGEST_K = 50_000
-#: The regression describes the tail only. Deeper in, its bias passes through zero by accident and wins.
+#: k stays within this share of the amounts. Beyond it, the estimated bias can be zero by accident.
 _LARGEST_SHARE = 0.1
 _ALWAYS_TRIED = 50
 _K_GRID = 60
@@ -42,7 +42,7 @@ class HillFit:
     threshold: float
     shape: float
     shape_error: float
-    quantiles: tuple[Quantile, ...]
+    quantiles: tuple[QuantileEstimate, ...]
     #: The regression at the chosen k, and the estimated error by k; None when k was stated.
     regression: ExponentialRegression | None = None
     squared_errors: Curve | None = None
@@ -59,7 +59,10 @@ def hill_estimates(descending: Floats, counts: NDArray[np.intp]) -> Floats:
 def fit_hill(
     amounts: Floats, levels: Sequence[float], k: int | None = None, *, least_k: int = SMALLEST_K
 ) -> HillFit:
-    """Hill's shape from the k largest amounts, and Weissman's quantiles. By default k is chosen by MLE-W."""
+    """Hill's shape H from the k largest amounts, and Weissman's quantiles. By default k is chosen by MLE-W.
+
+    The quantile at level α is X_(n−k) · ((k + 1)/((n + 1)(1 − α)))^H.
+    """
     descending = np.sort(amounts[amounts > 0])[::-1]
     if len(descending) <= (k or least_k) or (k is not None and k < 1):
         raise FitError(
@@ -75,10 +78,12 @@ def fit_hill(
     threshold, error = float(descending[k]), shape / float(np.sqrt(k))
     quantiles = []
     for level in levels:
-        reach = np.log((k + 1) / ((len(amounts) + 1) * (1 - level)))
-        spread = NORMAL_BAND * error * np.hypot(1, reach)
-        ends = threshold * np.exp(shape * reach + np.array([0, -spread, spread]))
-        quantiles.append(Quantile(level, *ends.tolist()) if reach >= 0 else Quantile(level, None))
+        log_ratio = np.log((k + 1) / ((len(amounts) + 1) * (1 - level)))
+        spread = NORMAL_BAND * error * np.hypot(1, log_ratio)
+        ends = threshold * np.exp(shape * log_ratio + np.array([0, -spread, spread]))
+        quantiles.append(
+            QuantileEstimate(level, *ends.tolist()) if log_ratio >= 0 else QuantileEstimate(level, None)
+        )
     return HillFit(k, threshold, shape, error, tuple(quantiles), regression, errors)
 
 
@@ -107,28 +112,31 @@ def regress_spacings(spacings: Floats) -> ExponentialRegression:
     starts = np.unique((k * np.linspace(0, 1, _GROUPS, endpoint=False) ** 1.5).astype(np.intp))
     starts = np.arange(k) if k <= _GROUPS else starts
     sizes = np.diff(starts, append=k)
-    seen = np.add.reduceat(spacings, starts) / sizes
+    group_means = np.add.reduceat(spacings, starts) / sizes
     slope = ((starts + (sizes + 1) / 2) / (k + 1)) ** -_RHOS[:, None]
     # The mean runs from ξ to ξ + b. Both ends are kept above zero by working on their logarithms.
     basis = np.stack([1 - slope, slope], axis=1)
 
-    def misfit(ends: Floats) -> Floats:
+    def negative_log_likelihood(ends: Floats) -> Floats:
         mean = (basis * ends[:, :, None]).sum(axis=1)
-        return (sizes * (np.log(mean) + seen / mean)).sum(axis=1)
+        return (sizes * (np.log(mean) + group_means / mean)).sum(axis=1)
 
     ends = np.full((len(_RHOS), 2), spacings.mean())
-    value, pace = misfit(ends), np.ones(len(_RHOS))
+    value, step_size = negative_log_likelihood(ends), np.ones(len(_RHOS))
     for _ in range(_SCORING_STEPS):
         parts = basis * ends[:, :, None]
         mean = parts.sum(axis=1, keepdims=True)
         shares = parts / mean
         information = np.einsum("rij,rkj->rik", shares * sizes, shares) + 1e-9 * np.eye(2)
-        score = (shares * sizes * (seen / mean - 1)).sum(axis=2, keepdims=True)
-        step = np.linalg.solve(information, score)[:, :, 0].clip(-1, 1) * pace[:, None]
-        trial = misfit(ends * np.exp(step))
+        score = (shares * sizes * (group_means / mean - 1)).sum(axis=2, keepdims=True)
+        step = np.linalg.solve(information, score)[:, :, 0].clip(-1, 1) * step_size[:, None]
+        trial = negative_log_likelihood(ends * np.exp(step))
         is_lower = trial <= value
         ends[is_lower] *= np.exp(step[is_lower])
-        value, pace = np.minimum(value, trial), np.where(is_lower, np.minimum(2 * pace, 1), pace / 4)
+        value, step_size = (
+            np.minimum(value, trial),
+            np.where(is_lower, np.minimum(2 * step_size, 1), step_size / 4),
+        )
         if np.abs(step).max() < 1e-6:
             break
     best = value.argmin()

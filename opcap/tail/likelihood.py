@@ -1,4 +1,4 @@
-"""How sure the maximum-likelihood tail is: standard errors, the profile region, and a test of fit."""
+"""Standard errors, the profile-likelihood region and a test of fit for the maximum-likelihood tail."""
 
 import numpy as np
 from scipy.optimize import brentq
@@ -16,10 +16,11 @@ LOWEST_REGULAR_SHAPE = -0.5
 _ONLY_ROW = np.zeros(1, np.intp)
 _SLICES = 101
 #: The test statistic's null distribution hardly changes beyond this many excesses.
-_SETTLED_SIZE = 150
+_LARGEST_BOOTSTRAP_SIZE = 150
 
 
 def _reach(y: Excesses, fit: ExcessFit) -> float:
+    """ln(1 + ξ·y_max/β): the one parameter along which the likelihood is profiled."""
     return float(np.log1p(fit.shape * y.largest[0] / fit.scale))
 
 
@@ -51,14 +52,14 @@ def profile_region(y: Excesses, fit: ExcessFit) -> tuple[Floats, Floats]:
     peak = _reach(y, fit)
     limit = y.profile(np.array([peak]), _ONLY_ROW)[0] + NORMAL_BAND**2 / 2 / y.size
 
-    def slack(reach: float) -> float:
+    def deviance_left(reach: float) -> float:
         return float(limit - y.profile(np.array([reach]), _ONLY_ROW)[0])
 
     def end(direction: int) -> float:
         for distance in 0.125 * 2.0 ** np.arange(10):
             reach = max(peak + direction * distance, -20)
-            if slack(reach) < 0:
-                return brentq(slack, peak, reach)
+            if deviance_left(reach) < 0:
+                return brentq(deviance_left, peak, reach)
         return reach
 
     low, high = end(-1), end(1)
@@ -73,10 +74,10 @@ def profile_region(y: Excesses, fit: ExcessFit) -> tuple[Floats, Floats]:
 
 def fit_p_value(y: Excesses, fit: ExcessFit, resamples: int, seed: int) -> float:
     """The Anderson–Darling p-value, by a parametric bootstrap that refits every sample."""
-    seen = y.size * anderson_darling(hazard(y.values * y.largest[0], fit.shape, fit.scale))[0]
-    size, rng = min(y.size, _SETTLED_SIZE), generator(seed, "tail", "test", y.size)
+    statistic = y.size * anderson_darling(hazard(y.values * y.largest[0], fit.shape, fit.scale))[0]
+    size, rng = min(y.size, _LARGEST_BOOTSTRAP_SIZE), generator(seed, "tail", "test", y.size)
     drawn = excess_at(np.sort(rng.standard_exponential((resamples, size))), fit.shape, 1.0)
     shapes, scales = estimate_rows(Excesses.of(drawn), "mle")
     has_peak = shapes > -1
     null = size * anderson_darling(hazard(drawn[has_peak], shapes[has_peak, None], scales[has_peak, None]))
-    return float((1 + np.sum(null >= seen)) / (1 + len(null)))
+    return float((1 + np.sum(null >= statistic)) / (1 + len(null)))

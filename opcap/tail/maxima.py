@@ -15,8 +15,8 @@ from opcap.core.reprs import short_repr
 from opcap.core.sample import LossSample
 from opcap.losses.summaries import SummaryStatistics, summarise
 from opcap.tail.calendar import MONTHS, block_name, block_numbers, supported_blocks
-from opcap.tail.maxima_laws import LAWS, Law, Parameters
-from opcap.tail.results import BAND, Curve, Quantile, compared_levels
+from opcap.tail.maxima_laws import LAWS, MaximaLaw, Parameters
+from opcap.tail.results import BAND, Curve, QuantileEstimate, compared_levels
 from opcap.tail.settings import Block
 
 FEWEST_MAXIMA = 8
@@ -52,18 +52,18 @@ class MaximaFit:
     #: By either test, at 1%.
     is_rejected: bool = False
     #: Of one block's largest loss.
-    quantiles: tuple[Quantile, ...] = ()
+    quantiles: tuple[QuantileEstimate, ...] = ()
     return_levels: tuple[ReturnLevel, ...] = ()
     #: The largest loss of a year at the capital's level.
-    yearly_largest: Quantile | None = None
+    yearly_largest: QuantileEstimate | None = None
     #: The amount passed by one block's maximum once in x years, on average.
     curve: Curve | None = None
     note: str | None = None
     #: The mean of one block's largest loss, which may be infinite, and each of `quantiles` less that mean.
     mean: float | None = None
-    unexpected_losses: tuple[Quantile, ...] = ()
+    unexpected_losses: tuple[QuantileEstimate, ...] = ()
     #: The largest loss of a year at each level at which the methods are compared.
-    yearly_quantiles: tuple[Quantile, ...] = ()
+    yearly_quantiles: tuple[QuantileEstimate, ...] = ()
 
     __repr__ = short_repr
 
@@ -195,33 +195,35 @@ def fit_maxima(
     seed: int = 0,
 ) -> MaximaFit:
     """One law, with tests and intervals from a parametric bootstrap that refits every sample."""
-    law, seen = LAWS[family], np.sort(maxima)[None, :]
-    fitted = law.fit(seen)
+    law, observed = LAWS[family], np.sort(maxima)[None, :]
+    fitted = law.fit(observed)
     if not np.isfinite(fitted).all():
         return MaximaFit(family, law.title, note="Its likelihood has no peak for these maxima.")
-    drawn = law.restore(np.sort(generator(seed, "tail", family).gumbel(size=(resamples, seen.size))), fitted)
+    drawn = law.from_gumbel(
+        np.sort(generator(seed, "tail", family).gumbel(size=(resamples, observed.size))), fitted
+    )
     refitted = law.fit(drawn)
     has_peak = np.isfinite(refitted).all(axis=(0, 2))
     drawn, refitted = drawn[has_peak], Parameters(*(column[has_peak] for column in refitted))
     if len(drawn) < resamples / 2:
         return MaximaFit(family, law.title, note="Its fit is too unsteady on so few maxima to be tested.")
-    beaten = np.sum(_statistics(law, drawn, refitted) >= _statistics(law, seen, fitted), axis=1)
-    ks_p, ad_p = ((1 + beaten) / (1 + len(drawn))).tolist()
+    as_extreme = np.sum(_statistics(law, drawn, refitted) >= _statistics(law, observed, fitted), axis=1)
+    ks_p, ad_p = ((1 + as_extreme) / (1 + len(drawn))).tolist()
 
     def amounts(probabilities: Sequence[float] | Floats) -> Floats:
         """Rows of the quantile and its interval; 0 where an empty block is that likely."""
         given_loss = (np.array(probabilities) - empty_share) / (1 - empty_share)
         reduced = -np.log(-np.log(given_loss))
-        ends = np.quantile(law.restore(reduced, refitted), BAND, axis=0)
-        return np.where(given_loss > 0, np.vstack([law.restore(reduced, fitted), ends]).clip(0), 0).T
+        ends = np.quantile(law.from_gumbel(reduced, refitted), BAND, axis=0)
+        return np.where(given_loss > 0, np.vstack([law.from_gumbel(reduced, fitted), ends]).clip(0), 0).T
 
     rows = zip(BLOCK_LEVELS, amounts(BLOCK_LEVELS).tolist(), strict=True)
-    quantiles = tuple(Quantile(at, *row) for at, row in rows)
+    quantiles = tuple(QuantileEstimate(at, *row) for at, row in rows)
     mean = (1 - empty_share) * law.mean(*(each.item() for each in fitted))
     returns = amounts((1 - 1 / np.array(RETURN_YEARS)) ** (1 / per_year)).tolist()
     years = np.geomspace(1.2 / per_year / (1 - empty_share), RETURN_YEARS[-1], 40)
-    is_at_edge = family == "weibull" and fitted.location.item() == seen[0, 0]
-    log_likelihood = None if is_at_edge else float(law.log_density(seen, fitted).sum())
+    is_at_edge = family == "weibull" and fitted.location.item() == observed[0, 0]
+    log_likelihood = None if is_at_edge else float(law.log_density(observed, fitted).sum())
     edge_note = "Its likelihood has no peak, so the smallest maximum is the location and the rest are fitted."
     return MaximaFit(
         family,
@@ -236,24 +238,27 @@ def fit_maxima(
         is_rejected=min(ks_p, ad_p) <= _TEST_LEVEL,
         quantiles=quantiles,
         return_levels=tuple(ReturnLevel(at, *row) for at, row in zip(RETURN_YEARS, returns, strict=True)),
-        yearly_largest=Quantile(level, *amounts([level ** (1 / per_year)])[0].tolist()),
+        yearly_largest=QuantileEstimate(level, *amounts([level ** (1 / per_year)])[0].tolist()),
         curve=Curve(years, *amounts(1 - 1 / (years * per_year)).T),
         note=edge_note if is_at_edge else None,
         mean=mean,
         unexpected_losses=tuple(
-            Quantile(each.level, each.value - mean if each.value is not None and mean < np.inf else None)
+            QuantileEstimate(
+                each.level, each.value - mean if each.value is not None and mean < np.inf else None
+            )
             for each in quantiles
         ),
         yearly_quantiles=tuple(
-            Quantile(at, *amounts([at ** (1 / per_year)])[0].tolist()) for at in compared_levels(level)
+            QuantileEstimate(at, *amounts([at ** (1 / per_year)])[0].tolist())
+            for at in compared_levels(level)
         ),
     )
 
 
-def _statistics(law: Law, maxima: Floats, fitted: Parameters) -> Floats:
+def _statistics(law: MaximaLaw, maxima: Floats, fitted: Parameters) -> Floats:
     """Kolmogorov–Smirnov and Anderson–Darling for each row."""
     count = maxima.shape[1]
-    below = np.exp(-np.exp(-law.reduce(maxima, fitted)))
+    below = np.exp(-np.exp(-law.to_gumbel(maxima, fitted)))
     # A maximum that is itself the location has probability 0, and would swamp the statistic.
     below = np.where(maxima == fitted.location, np.maximum(below, 0.5 / count), below).clip(1e-300, 1 - 1e-16)
     positions = (np.arange(count) + 0.5) / count

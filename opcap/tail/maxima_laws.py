@@ -24,14 +24,14 @@ class Parameters(NamedTuple):
     shape: Floats
 
 
-class Law(NamedTuple):
+class MaximaLaw(NamedTuple):
     title: str
     parameter_count: int
     #: Takes ascending rows of maxima.
     fit: Callable[[Floats], Parameters]
     #: −ln(−ln F(x)), which follows the standard Gumbel law, and its inverse.
-    reduce: Callable[[Floats, Parameters], Floats]
-    restore: Callable[[Floats, Parameters], Floats]
+    to_gumbel: Callable[[Floats, Parameters], Floats]
+    from_gumbel: Callable[[Floats, Parameters], Floats]
     log_density: Callable[[Floats, Parameters], Floats]
     #: From the location, the scale and the shape.
     mean: Callable[[float, float, float], float]
@@ -106,16 +106,16 @@ def _fit_weibull(maxima: Floats) -> Parameters:
     return Parameters(least - span * gap[:, None], span * np.exp(-location), 1 / scale)
 
 
-def _reduce_gev(x: Floats, law: Parameters) -> Floats:
+def _gev_to_gumbel(x: Floats, law: Parameters) -> Floats:
     return hazard(x - law.location, law.shape, law.scale)
 
 
-def _restore_gev(reduced: Floats, law: Parameters) -> Floats:
+def _gev_from_gumbel(reduced: Floats, law: Parameters) -> Floats:
     return law.location + excess_at(reduced, law.shape, law.scale)
 
 
 def _log_density_gev(x: Floats, law: Parameters) -> Floats:
-    reduced = _reduce_gev(x, law)
+    reduced = _gev_to_gumbel(x, law)
     return -np.log(law.scale) - (1 + law.shape) * reduced - np.exp(-reduced)
 
 
@@ -146,11 +146,19 @@ def _mean_gev(location: float, scale: float, shape: float) -> float:
 
 
 LAWS = {
-    "gev": Law(
-        "Generalized extreme value", 3, _fit_gev, _reduce_gev, _restore_gev, _log_density_gev, _mean_gev
+    "gev": MaximaLaw(
+        "Generalized extreme value",
+        3,
+        _fit_gev,
+        _gev_to_gumbel,
+        _gev_from_gumbel,
+        _log_density_gev,
+        _mean_gev,
     ),
-    "gumbel": Law("Gumbel", 2, _fit_gumbel, _reduce_gev, _restore_gev, _log_density_gev, _mean_gev),
-    "frechet": Law(
+    "gumbel": MaximaLaw(
+        "Gumbel", 2, _fit_gumbel, _gev_to_gumbel, _gev_from_gumbel, _log_density_gev, _mean_gev
+    ),
+    "frechet": MaximaLaw(
         "Fréchet",
         2,
         _fit_frechet,
@@ -159,7 +167,7 @@ LAWS = {
         _log_density_frechet,
         lambda _, scale, shape: scale * math.gamma(1 - 1 / shape) if shape > 1 else math.inf,
     ),
-    "weibull": Law(
+    "weibull": MaximaLaw(
         "Shifted Weibull",
         3,
         _fit_weibull,

@@ -21,7 +21,7 @@ from opcap.fitting.pareto_estimators import (
 from opcap.severity.pareto_excess import excess_at
 from opcap.tail.likelihood import LOWEST_REGULAR_SHAPE, covariance, profile_region
 from opcap.tail.process import PointProcess
-from opcap.tail.results import BAND, Quantile
+from opcap.tail.results import BAND, QuantileEstimate
 
 FEWEST_EXCEEDANCES = 10
 #: Larger samples are resampled at this size, and the spread is scaled by the root of the ratio.
@@ -42,7 +42,7 @@ class PeaksFit:
     shape_interval: tuple[float, float] | None = None
     scale_interval: tuple[float, float] | None = None
     interval_method: Literal["profile", "bootstrap"] | None = None
-    quantiles: tuple[Quantile, ...] = ()
+    quantiles: tuple[QuantileEstimate, ...] = ()
     note: str | None = None
     point_process: PointProcess | None = None
 
@@ -88,7 +88,7 @@ def fit_peaks(
         edge = _figures(*profile_region(y, fit), hazards)
         errors, ends = np.sqrt(np.diag(covariance(y, fit))), np.array([edge.min(axis=1), edge.max(axis=1)])
     else:
-        shapes, scales = _resampled(peaks.excesses, estimator, fit, resamples, seed)
+        shapes, scales = _bootstrap_estimates(peaks.excesses, estimator, fit, resamples, seed)
         if len(shapes) < (1 - _MOST_FAILED_RESAMPLES) * resamples:
             note = f"No intervals: it has no solution for {1 - len(shapes) / resamples:.0%} of the resamples."
             quantiles = _quantiles(peaks, levels, figures[2:, None])
@@ -106,12 +106,12 @@ def fit_peaks(
         scale_interval=(float(ends[0, 1]), float(ends[1, 1])),
         interval_method="profile" if is_profiled else "bootstrap",
         quantiles=_quantiles(peaks, levels, np.vstack([figures, ends]).T[2:]),
-        note=_narrowness(y, estimator),
+        note=_bias_warning(y, estimator),
     )
 
 
-def _narrowness(y: Excesses, estimator: Estimator) -> str | None:
-    """A rule with a ceiling is biased low from half way up to it, and resampling cannot show that."""
+def _bias_warning(y: Excesses, estimator: Estimator) -> str | None:
+    """An estimator that cannot exceed some shape is biased low from half of it. No bootstrap shows that."""
     limit = ESTIMATORS[estimator].ceiling / 2
     if np.isinf(limit) or not estimate_rows(y, "mle")[0][0] > limit:
         return None
@@ -122,14 +122,16 @@ def _figures(shapes: Floats, scales: Floats, hazards: Floats) -> Floats:
     return np.vstack([shapes, scales, excess_at(hazards[:, None], shapes, scales)])
 
 
-def _quantiles(peaks: Peaks, levels: Sequence[float], excesses: Floats) -> tuple[Quantile, ...]:
+def _quantiles(peaks: Peaks, levels: Sequence[float], excesses: Floats) -> tuple[QuantileEstimate, ...]:
     return tuple(
-        Quantile(level, *(peaks.threshold + row).tolist()) if hazard >= 0 else Quantile(level, None)
+        QuantileEstimate(level, *(peaks.threshold + row).tolist())
+        if hazard >= 0
+        else QuantileEstimate(level, None)
         for level, hazard, row in zip(levels, peaks.hazards(levels), excesses, strict=True)
     )
 
 
-def _resampled(
+def _bootstrap_estimates(
     excesses: Floats, estimator: Estimator, fit: ExcessFit, resamples: int, seed: int
 ) -> tuple[Floats, Floats]:
     """The estimates on resampled excesses; every estimator gets the same resamples."""

@@ -7,6 +7,9 @@ from scipy.special import ndtri
 
 from opcap.core.arrays import Floats
 from opcap.core.reprs import short_repr
+from opcap.core.retiring import retired_names
+
+__getattr__ = retired_names(__name__, {"Quantile": f"{__name__}.QuantileEstimate"})
 
 #: The coverage of every interval and band of the study.
 COVERAGE = 0.95
@@ -15,7 +18,7 @@ NORMAL_BAND = float(ndtri(BAND[1]))
 
 
 @dataclass(frozen=True)
-class Quantile:
+class QuantileEstimate:
     """A quantile with its 95% interval; None stands for a figure that cannot be given."""
 
     level: float
@@ -41,6 +44,6 @@ def compared_levels(level: float) -> list[float]:
     return sorted({0.95, 0.99, 0.999, level})
 
 
-def ladder(first: int, last: int, rungs: int) -> np.ndarray:
-    """At most `rungs` whole numbers from `first` to `last`, evenly spaced on a log scale."""
-    return np.unique(np.geomspace(first, max(first, last), rungs).round().astype(np.intp))
+def ladder(first: int, last: int, count: int) -> np.ndarray:
+    """At most `count` whole numbers from `first` to `last`, evenly spaced on a log scale."""
+    return np.unique(np.geomspace(first, max(first, last), count).round().astype(np.intp))

@@ -14,7 +14,7 @@ from opcap.fitting.letter_values import LetterValue, LetterValueFit, letter_valu
 from opcap.fitting.observations import Observations
 from opcap.fitting.settings import Skewness
 from opcap.severity.families.g_and_h import GAndH
-from opcap.tail.results import BAND, Quantile
+from opcap.tail.results import BAND, QuantileEstimate
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class GAndHFit:
     skewness: Skewness
     law: GAndH
     letters: tuple[LetterValue, ...]
-    quantiles: tuple[Quantile, ...]
+    quantiles: tuple[QuantileEstimate, ...]
 
     __repr__ = short_repr
 
@@ -33,7 +33,7 @@ def fit_g_and_h(amounts: Floats, levels: Sequence[float], skewness: Skewness | N
     """Raises `FitError` if the letter values give no distribution."""
     used, fit = _by_letter_values(Observations(np.sort(amounts), np.ones(len(amounts))), skewness)
     values = fit.law.isf(1 - np.array(levels)).tolist()
-    return GAndHFit(used, fit.law, fit.letters, tuple(map(Quantile, levels, values)))
+    return GAndHFit(used, fit.law, fit.letters, tuple(map(QuantileEstimate, levels, values)))
 
 
 def _by_letter_values(seen: Observations, skewness: Skewness | None) -> tuple[Skewness, LetterValueFit]:
@@ -47,7 +47,7 @@ def _by_letter_values(seen: Observations, skewness: Skewness | None) -> tuple[Sk
     return "constant", letter_value_fit(seen, is_polynomial=False)
 
 
-def empirical_quantiles(amounts: Floats, levels: Sequence[float]) -> tuple[Quantile, ...]:
+def empirical_quantiles(amounts: Floats, levels: Sequence[float]) -> tuple[QuantileEstimate, ...]:
     """The smallest loss with at least that share of the losses at or below it.
 
     A level with less than one loss beyond it has no figure. The interval lies between two order statistics,
@@ -56,12 +56,12 @@ def empirical_quantiles(amounts: Floats, levels: Sequence[float]) -> tuple[Quant
     ordered, count, found = np.sort(amounts), len(amounts), []
     for level in levels:
         if count * (1 - level) < 1 - 1e-9:
-            found.append(Quantile(level, None))
+            found.append(QuantileEstimate(level, None))
             continue
         value = float(ordered[int(np.ceil(count * level - 1e-9)) - 1])
         low, high = (_binomial_quantile(count, level, share) for share in BAND)
         ends = ordered[[low - 1, high]].tolist() if low > 0 and high < count else []
-        found.append(Quantile(level, value, *ends))
+        found.append(QuantileEstimate(level, value, *ends))
     return tuple(found)
 
 

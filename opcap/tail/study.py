@@ -19,14 +19,19 @@ from opcap.core.wording import counted
 from opcap.fitting.pareto_estimators import ESTIMATORS, Excesses, ExcessFit, fit_excesses
 from opcap.tail.diagnostics import Diagnostics, diagnose
 from opcap.tail.exceedance_loss import ExceedanceLoss, exceedance_losses
-from opcap.tail.gaps import explain_gaps
 from opcap.tail.hill import HillFit, fit_hill
 from opcap.tail.likelihood import fit_p_value
 from opcap.tail.maxima import BlockMaxima, ObservedMaxima, observed_maxima, study_maxima
-from opcap.tail.methods import MethodCapital, largest_single_losses, model_methods, peaks_methods
+from opcap.tail.methods import (
+    MethodCapital,
+    explain_gaps,
+    largest_single_losses,
+    model_methods,
+    peaks_methods,
+)
 from opcap.tail.peaks import FEWEST_EXCEEDANCES, Peaks, PeaksFit, fit_peaks
 from opcap.tail.process import PointProcess, point_process
-from opcap.tail.results import Quantile
+from opcap.tail.results import QuantileEstimate
 from opcap.tail.settings import TailSettings
 from opcap.tail.single_loss import GAndHFit, empirical_quantiles, fit_g_and_h
 from opcap.tail.threshold import ThresholdChoice, ThresholdPlots, choose_threshold, threshold_plots
@@ -68,7 +73,7 @@ class TailStudy:
     plotted_estimator: str = "mle"
     #: Two more rows for the quantiles of one loss, from all the losses and not the tail alone.
     g_and_h: GAndHFit | None = None
-    empirical_quantiles: tuple[Quantile, ...] = ()
+    empirical_quantiles: tuple[QuantileEstimate, ...] = ()
     observed_maxima: ObservedMaxima | None = None
 
     __repr__ = short_repr
@@ -108,7 +113,7 @@ def study_tail(
         argument_or_setting(seed, settings, "seed", 0),
     )
     maximum_loss = argument_or_setting(maximum_loss, settings, "maximum_loss", None)
-    drawing = {
+    simulation_settings = {
         name: getattr(settings, name) for name in ("simulations", "sampling") if hasattr(settings, name)
     }
     skewness = getattr(getattr(settings, "severity", None), "g_and_h", None)
@@ -142,8 +147,8 @@ def study_tail(
 
     p_value = diagnostics = process = hill = maxima = g_and_h = None
     losses: tuple[ExceedanceLoss, ...] = ()
-    with _noting(notes, "no_tail_fit", "No generalized Pareto tail is fitted."):
-        fit = _likeliest(sample, peaks)
+    with _failure_as_note(notes, "no_tail_fit", "No generalized Pareto tail is fitted."):
+        fit = _maximum_likelihood_fit(sample, peaks)
         p_value = fit_p_value(Excesses.of(peaks.excesses), fit, resamples, seed)
         diagnostics = diagnose(sample, peaks, fit, seed)
         process = process_of(fit.shape, fit.scale)
@@ -151,18 +156,18 @@ def study_tail(
         notes += _fit_notes(fit, p_value, len(peaks.excesses), maximum_loss)
     if plotted.estimator != "mle" and plotted.quantiles:
         own = fit_excesses(peaks.excesses, plotted.estimator)
-        diagnostics = diagnose(sample, peaks, own, seed, is_likeliest=False)
+        diagnostics = diagnose(sample, peaks, own, seed, is_maximum_likelihood=False)
     elif plotted.estimator != "mle" and diagnostics:
         text = (
             f"The plots show maximum likelihood, since {plotted.estimator} gives no usable fit. "
             f"{plotted.note}"
         )
         notes.append(Note("tail_estimator_fallback", text))
-    with _noting(notes, "no_hill_estimate", "There is no Hill estimate."):
+    with _failure_as_note(notes, "no_hill_estimate", "There is no Hill estimate."):
         hill = fit_hill(sample.amounts, levels)
-    with _noting(notes, "no_g_and_h", "There is no g-and-h fit."):
+    with _failure_as_note(notes, "no_g_and_h", "There is no g-and-h fit."):
         g_and_h = fit_g_and_h(sample.amounts, levels, skewness)
-    with _noting(notes, "no_block_maxima", "No law is fitted to block maxima."):
+    with _failure_as_note(notes, "no_block_maxima", "No law is fitted to block maxima."):
         maxima = study_maxima(
             sample, settings.block, level=level, resamples=resamples, seed=seed, mapper=mapper
         )
@@ -175,7 +180,7 @@ def study_tail(
     methods = tuple(peaks_methods(pareto, smaller_losses))
     if model is not None:
         simulated = simulated or yearly_loss(
-            model, [level], engine="monte-carlo", seed=seed, mapper=mapper, **drawing
+            model, [level], engine="monte-carlo", seed=seed, mapper=mapper, **simulation_settings
         )
         methods = explain_gaps(
             [*model_methods(model, simulated, level, skewness), *methods],
@@ -211,7 +216,7 @@ def study_tail(
 
 
 @contextmanager
-def _noting(notes: list[Note], code: str, consequence: str) -> Iterator[None]:
+def _failure_as_note(notes: list[Note], code: str, consequence: str) -> Iterator[None]:
     """One part's failure becomes a note, and the other parts go on."""
     try:
         yield
@@ -219,7 +224,7 @@ def _noting(notes: list[Note], code: str, consequence: str) -> Iterator[None]:
         notes.append(Note(code, f"{consequence} {error}", "info"))
 
 
-def _likeliest(sample: LossSample, peaks: Peaks) -> ExcessFit:
+def _maximum_likelihood_fit(sample: LossSample, peaks: Peaks) -> ExcessFit:
     if len(peaks.excesses) < FEWEST_EXCEEDANCES:
         raise FitError(
             f"It needs {FEWEST_EXCEEDANCES} losses above the threshold of {peaks.threshold:,.10g} and has "

@@ -1,4 +1,4 @@
-"""Where the tail starts: the four threshold plots and the automatic choice."""
+"""The choice of the threshold for peaks over a threshold, and the plots by which to judge it."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.parallel import Mapper, in_sequence
 from opcap.core.reprs import short_repr
+from opcap.core.retiring import retired_names
 from opcap.core.sample import LossSample
 from opcap.fitting.pareto_estimators import Excesses, fit_sample
 from opcap.tail.calendar import block_numbers, supported_blocks
@@ -20,8 +21,10 @@ from opcap.tail.peaks import FEWEST_EXCEEDANCES
 from opcap.tail.results import BAND, NORMAL_BAND, Curve, ladder
 from opcap.tail.settings import Block
 
-_FEWEST_CHOSEN = 30
-_MOST_CHOSEN = 20_000
+__getattr__ = retired_names(__name__, {"Candidate": f"{__name__}.ThresholdCandidate"})
+
+_FEWEST_TO_CHOOSE = 30
+_MOST_TO_CHOOSE = 20_000
 _CANDIDATES = 20
 _PLOTTED = 60
 _TEST_LEVEL = 0.05
@@ -30,7 +33,7 @@ _FEWEST_BLOCKS = 5
 
 
 @dataclass(frozen=True)
-class Candidate:
+class ThresholdCandidate:
     threshold: float
     exceedances: int
     shape: float
@@ -46,7 +49,7 @@ class ThresholdChoice:
     threshold: float
     reason: str
     is_supported: bool
-    candidates: tuple[Candidate, ...]
+    candidates: tuple[ThresholdCandidate, ...]
 
     __repr__ = short_repr
 
@@ -70,14 +73,14 @@ def choose_threshold(
 ) -> ThresholdChoice:
     """The lowest threshold at which the generalized Pareto law fits and above which its shape is stable."""
     ascending = np.sort(amounts)
-    most = min(max(len(ascending) // 4, 2 * _FEWEST_CHOSEN), _MOST_CHOSEN, len(ascending) - 1)
-    fewest = max(min(_FEWEST_CHOSEN, most // 2), FEWEST_EXCEEDANCES)
+    most = min(max(len(ascending) // 4, 2 * _FEWEST_TO_CHOOSE), _MOST_TO_CHOOSE, len(ascending) - 1)
+    fewest = max(min(_FEWEST_TO_CHOOSE, most // 2), FEWEST_EXCEEDANCES)
     # Some lower thresholds are fitted for the plots alone, to show where stability ends.
     deepest = min(2 * most, len(ascending) - 1)
     thresholds = np.union1d(
         _thresholds(ascending, fewest, most, _CANDIDATES), _thresholds(ascending, most, deepest, 4)
     )
-    examine = partial(_examine, ascending[-deepest - 1 :], resamples, seed)
+    examine = partial(_fit_above, ascending[-deepest - 1 :], resamples, seed)
     fitted = tuple(found for found in mapper(examine, thresholds.tolist()) if found)
     candidates = [found for found in fitted if found.exceedances <= most]
     if not candidates:
@@ -103,35 +106,35 @@ def choose_threshold(
     return ThresholdChoice(best.threshold, reason, False, fitted)
 
 
-def _thresholds(ascending: Floats, fewest: int, most: int, rungs: int) -> Floats:
+def _thresholds(ascending: Floats, fewest: int, most: int, count: int) -> Floats:
     """Losses to serve as thresholds, each with at least `FEWEST_EXCEEDANCES` strictly above it."""
     if most < FEWEST_EXCEEDANCES:
         return np.empty(0)
-    thresholds = np.unique(ascending[-1 - ladder(min(fewest, most), most, rungs)])
+    thresholds = np.unique(ascending[-1 - ladder(min(fewest, most), most, count)])
     return thresholds[len(ascending) - np.searchsorted(ascending, thresholds, "right") >= FEWEST_EXCEEDANCES]
 
 
-def _examine(ascending: Floats, resamples: int, seed: int, threshold: float) -> Candidate | None:
+def _fit_above(ascending: Floats, resamples: int, seed: int, threshold: float) -> ThresholdCandidate | None:
     y = Excesses.of(ascending[ascending > threshold] - threshold)
     with suppress(FitError):
         fit = fit_sample(y, "mle")
         if fit.caveat is None:
-            spread, along = covariance(y, fit), np.array([-threshold, 1])
-            return Candidate(
+            variances, gradient = covariance(y, fit), np.array([-threshold, 1])
+            return ThresholdCandidate(
                 threshold,
                 y.size,
                 fit.shape,
-                float(np.sqrt(spread[0, 0])),
+                float(np.sqrt(variances[0, 0])),
                 fit.scale - fit.shape * threshold,
-                float(np.sqrt(along @ spread @ along)),
+                float(np.sqrt(gradient @ variances @ gradient)),
                 fit_p_value(y, fit, resamples, seed),
             )
     return None
 
 
-def threshold_plots(sample: LossSample, candidates: tuple[Candidate, ...]) -> ThresholdPlots:
+def threshold_plots(sample: LossSample, candidates: tuple[ThresholdCandidate, ...]) -> ThresholdPlots:
     ascending = np.sort(sample.amounts)
-    most = min(max(len(ascending) // 2, 4 * _FEWEST_CHOSEN), 2 * _MOST_CHOSEN, len(ascending) - 1)
+    most = min(max(len(ascending) // 2, 4 * _FEWEST_TO_CHOOSE), 2 * _MOST_TO_CHOOSE, len(ascending) - 1)
     thresholds = _thresholds(ascending, FEWEST_EXCEEDANCES, most, _PLOTTED)
     counts = len(ascending) - np.searchsorted(ascending, thresholds, "right")
     means = np.array([ascending[-count:].mean() for count in counts])
@@ -143,16 +146,16 @@ def threshold_plots(sample: LossSample, candidates: tuple[Candidate, ...]) -> Th
     ).T
     blocks = [b for b in supported_blocks(sample) if block_numbers(sample, b)[1] >= _FEWEST_BLOCKS]
     return ThresholdPlots(
-        mean_excess=_banded(thresholds, means - thresholds, spreads / np.sqrt(counts)),
-        shape=_banded(tried, shapes, shape_errors),
-        modified_scale=_banded(tried, scales, scale_errors),
-        hill=_banded(thresholds, hill, hill / np.sqrt(counts)),
+        mean_excess=_with_normal_band(thresholds, means - thresholds, spreads / np.sqrt(counts)),
+        shape=_with_normal_band(tried, shapes, shape_errors),
+        modified_scale=_with_normal_band(tried, scales, scale_errors),
+        hill=_with_normal_band(thresholds, hill, hill / np.sqrt(counts)),
         dispersion=_dispersion(sample, blocks[-1], thresholds) if blocks else None,
         dispersion_block=blocks[-1] if blocks else None,
     )
 
 
-def _banded(x: Floats, y: Floats, errors: Floats) -> Curve:
+def _with_normal_band(x: Floats, y: Floats, errors: Floats) -> Curve:
     return Curve(x, y, y - NORMAL_BAND * errors, y + NORMAL_BAND * errors)
 
 

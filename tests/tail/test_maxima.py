@@ -44,7 +44,7 @@ def test_colombian_weibull_has_the_published_location_and_its_quantiles_follow(r
     levels = np.array([float(level) for level in published["exact_quantiles"]])
     law = Parameters(published["location"], published["scale"], published["shape"])
     exact = list(published["exact_quantiles"].values())
-    assert LAWS["weibull"].restore(-np.log(-np.log(levels)), law) == pytest.approx(exact, abs=0.005)
+    assert LAWS["weibull"].from_gumbel(-np.log(-np.log(levels)), law) == pytest.approx(exact, abs=0.005)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,15 @@
-"""The charts of the yearly loss."""
+"""The charts of the yearly loss and of the capital."""
 
 import numpy as np
 from scipy import special
 
 from opcap.core.arrays import Floats
-from opcap.core.formatting import level, percent
-from opcap.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Json, Layer, Mark, money_axis
+from opcap.core.formatting import level, money, percent
+from opcap.report.chart import BLUE, GREY, INK, RED, Axis, Chart, Json, Layer, Mark, Ranking, money_axis
 
 #: A range wider than this factor is drawn on a log scale.
 _WIDEST_PLAIN_RANGE = 12
+_MOST_CELLS = 10
 
 
 def yearly_loss_chart(capital: Json, currency: str | None) -> Chart:
@@ -70,3 +71,12 @@ def bad_years_chart(capital: Json, currency: str | None) -> Chart:
         [Mark(1 / (1 - capital["level"]), level(capital["level"]), INK)],
         legend="lower right",
     )
+
+
+def cell_ranking(cells: list[Json], currency: str | None) -> Ranking:
+    largest = sorted(cells, key=lambda cell: -cell["capital_at_risk"])[:_MOST_CELLS]
+    capitals = {
+        f"{cell['business_line']} / {cell['event_type']}": cell["capital_at_risk"] for cell in largest
+    }
+    bars = [(name, capital, money(capital, currency)) for name, capital in capitals.items()]
+    return Ranking("Capital of the largest cells", bars)

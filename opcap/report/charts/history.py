@@ -2,7 +2,10 @@
 
 import datetime as dt
 
-from opcap.report.chart import Axis, Chart, Json, Layer, money_axis
+from opcap.core.formatting import count, money
+from opcap.report.chart import Axis, Chart, Json, Layer, Ranking, money_axis
+
+_MOST_GROUPS = 30
 
 
 def history_charts(statistics: Json, currency: str | None) -> list[Chart]:
@@ -68,3 +71,16 @@ def _every_loss(statistics: Json, currency: str | None) -> Chart:
         ],
         is_wide=True,
     )
+
+
+def loss_rankings(statistics: Json, currency: str | None) -> list[Ranking]:
+    """Counts and money by business line and by event type, where there are several."""
+    rankings = []
+    for key in ("business_line", "event_type"):
+        if len(groups := statistics[f"by_{key}"]) > 1:
+            by = key.replace("_", " ")
+            events = [(each[key], each["events"], count(each["events"])) for each in groups]
+            totals = [(each[key], each["total"], money(each["total"], currency)) for each in groups]
+            for title, bars in ((f"Events by {by}", events), (f"Losses by {by}", totals)):
+                rankings.append(Ranking(title, sorted(bars, key=lambda bar: -bar[1])[:_MOST_GROUPS]))
+    return rankings
