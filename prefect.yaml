@@ -77,3 +77,17 @@ deployments:
     home: '{{ $OPCAP_HOME }}'
   work_pool:
     name: opcap
+- name: freeze
+  description: Have later runs use one run's model.
+  entrypoint: flows.decisions.freeze_run
+  parameters:
+    home: '{{ $OPCAP_HOME }}'
+  work_pool:
+    name: opcap
+- name: unfreeze
+  description: Have later runs fit their own model again.
+  entrypoint: flows.decisions.unfreeze_run
+  parameters:
+    home: '{{ $OPCAP_HOME }}'
+  work_pool:
+    name: opcap

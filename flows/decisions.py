@@ -1,5 +1,6 @@
-"""Approving, withdrawing and overriding as flows, so that each can be started from the Prefect UI."""
+"""The decisions as flows, so that each can be started from the Prefect UI."""
 
+import datetime as dt
 import logging
 from collections.abc import Callable
 from typing import Any, cast
@@ -71,7 +72,7 @@ def override_run(
         reason: Why the extract is right although it failed those checks, for the record.
         run_id: The id to archive the new run under; by default a new one.
     """
-    # The gates are slow to import, and the other two flows need none.
+    # The gates are slow to import, and the other flows need none.
     from flows.execution import execute, unused_run_id
 
     try:
@@ -90,6 +91,37 @@ def override_run(
     except OpcapError as error:
         name_run(str(error))
         return failure(error)
+
+
+@flow(name="opcap-freeze", persist_result=False, **_HOOKS)
+def freeze_run(
+    run: str, by: str, reason: str, until: dt.date | None = None, home: Hidden[str | None] = None
+) -> State[Any]:
+    """Have later runs use this run's model, and test new losses against it.
+
+    Args:
+        run: The run's id, from its tags or its report; its id in Prefect; or "latest".
+        by: Your name, for the record.
+        reason: Why, for the record.
+        until: After this day, runs call for a recalibration.
+    """
+
+    def freeze(place: Home) -> signing.Outcome:
+        four_eyes = load_settings(place).service.four_eyes
+        return signing.freeze(place, archived_id(run), by, reason, until, four_eyes, _waiting)
+
+    return _decided(home, freeze)
+
+
+@flow(name="opcap-unfreeze", persist_result=False, **_HOOKS)
+def unfreeze_run(by: str, reason: str, home: Hidden[str | None] = None) -> State[Any]:
+    """Have later runs fit their own model again.
+
+    Args:
+        by: Your name, for the record.
+        reason: Why, for the record.
+    """
+    return _decided(home, lambda place: signing.unfreeze(place, by, reason, _waiting))
 
 
 def _decided(home: str | None, decide: Callable[[Home], signing.Outcome]) -> State[Any]:

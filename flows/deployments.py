@@ -17,6 +17,8 @@ _DECISIONS = {
     "approve": "Make a completed run the official figure of its as-of month.",
     "withdraw": "Take a run, and the extract that it accepted, out of the history.",
     "override": "Run a stopped run's extract again, past the checks that stopped it.",
+    "freeze": "Have later runs use one run's model.",
+    "unfreeze": "Have later runs fit their own model again.",
 }
 
 _HEADER = """\

@@ -23,7 +23,7 @@ from opcap.core.notes import Note
 from opcap.core.wording import counted, listed
 from opcap.extracts.extract import Extract
 from warehouse.archive import Archive
-from warehouse.history import accepted_extract, history_end, history_extract
+from warehouse.history import accepted_extract, history_end, history_extract, model_frozen_by
 from warehouse.ledger import Decision, RunLedger
 from warehouse.method import with_kept_method
 
@@ -42,7 +42,8 @@ def run_steps(archive: Archive, run: Run, runner: Runner, files: Sequence[Path])
         (run.settings, [_GENERATED]) if intake.is_demo else with_kept_method(archive, run.settings)
     )
     run = replace(run, settings=settings, notes=(*run.notes, *notes), find_previous=intake.previous)
-    return intake.on_files(run, files) if files else intake.on_history(run)
+    yield (run := intake.with_frozen_model(run))
+    yield from intake.on_files(run, files) if files else intake.on_history(run)
 
 
 def recall(archive: Archive, runner: Runner, run_id: str) -> FinishedRun:
@@ -108,6 +109,20 @@ class _Intake:
         yield (run := self._with_overrides(replace(run, notes=(*run.notes, *notes)), overrides))
         run, inputs = yield from pipeline.from_extract(run, self.runner, extract)
         yield from pipeline.to_capital(run, self.runner, inputs)
+
+    def with_frozen_model(self, run: Run) -> Run:
+        if self.is_demo or (freeze := self.ledger.freeze()) is None:
+            return run
+        recalling = self.runner.start(
+            "Recall the frozen model", partial(model_frozen_by, self.archive, freeze)
+        )
+        warning = self.ledger.frozen_model_warning()
+        return replace(
+            run,
+            frozen=recalling.result(),
+            provenance=replace(run.provenance, frozen_run_id=freeze.run_id),
+            notes=(*run.notes, *([Note("frozen_model_withdrawn", warning, "major")] if warning else [])),
+        )
 
     def previous(self, as_of: dt.date, currency: str | None) -> FinishedRun | None:
         found = self.ledger.compared_with(as_of, (self.is_demo, currency))

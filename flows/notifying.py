@@ -23,7 +23,15 @@ from opcap.report.summary import Headline
 from tasks.stage import progress
 
 #: A completed run with one of these notes is always notified, under these words.
-_ALARMS = {"capital_steady": "large move", "suspect_loss": "suspect loss", "source_failed": "source failed"}
+_ALARMS = {
+    "capital_steady": "large move",
+    "suspect_loss": "suspect loss",
+    "source_failed": "source failed",
+    "recalibration_due": "recalibration due",
+    "frozen_model_withdrawn": "frozen model withdrawn",
+    "limit_breached": "limit breached",
+    "limit_warning": "limit nearly used",
+}
 
 
 def send(home: Home, subject: str, body: str, slug: str | None = None) -> None:

@@ -1,6 +1,7 @@
-"""Approving and withdrawing, for the command line and the deployments alike. Nothing here imports Prefect."""
+"""Recording decisions, for the command line and the deployments alike. Nothing here imports Prefect."""
 
 import contextlib
+import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from opcap.home.folders import Home
 from opcap.home.inbox import Inbox
 from warehouse import deciding, pending
 from warehouse.archive import Archive
+from warehouse.history import model_frozen_by
 from warehouse.ledger import Decision, RunLedger, RunSummary
 from warehouse.record import capital_of
 from warehouse.reports import refresh_reports
@@ -87,6 +89,7 @@ def withdraw(
         for each in after.official()
         if each.run_id in decision.affected_runs
     ]
+    warnings += filter(None, [after.frozen_model_warning()])
     notes = list(_history_notes(after, decision)) if found.is_history else []
     if not found.is_history:
         warnings.append(_nothing_left_the_history(after, found))
@@ -95,6 +98,47 @@ def withdraw(
         successor = f"is run {restored[0]} again" if restored else "is gone; approve another run"
         notes.append(f"The official figure for {found.month} {successor}.")
     return Outcome(decision, after.run(found.run_id), f"Run {found.run_id} is withdrawn.", warnings, notes)
+
+
+def freeze(
+    home: Home,
+    run: str,
+    by: str,
+    reason: str,
+    until: dt.date | None,
+    four_eyes: bool,
+    waiting: Waiting = lambda: None,
+) -> Outcome:
+    """Have later runs use this run's model."""
+    archive = Archive(home)
+    found = archive.find(run)
+    with holding(run_lock(home), waiting):
+        decision = deciding.freeze(archive, found.run_id, by, reason, until, four_eyes=four_eyes)
+        # A model that cannot be held is refused now, and not at the next run.
+        model_frozen_by(archive, decision)
+        before = archive.ledger()
+        after, warnings = record(home, before, decision)
+    if not found.approved:
+        warnings.append("This run has not been approved.")
+    if found.is_trial:
+        warnings.append("This run is a trial: it was made on other files or settings than the home's own.")
+    if until and until < dt.date.today():
+        warnings.append(f"{until} has passed already.")
+    notes = ["Later runs use it; `opcap monthly` starts one."]
+    if (earlier := before.freeze()) and earlier.run_id != found.run_id:
+        notes.append(f"It takes the place of the frozen model of run {earlier.run_id}.")
+    message = f"The model of run {found.run_id} is frozen{f' until {until}' if until else ''}."
+    return Outcome(decision, after.run(found.run_id), message, warnings, notes)
+
+
+def unfreeze(home: Home, by: str, reason: str, waiting: Waiting = lambda: None) -> Outcome:
+    """Have later runs fit their own model again."""
+    archive = Archive(home)
+    with holding(run_lock(home), waiting):
+        decision = deciding.unfreeze(archive, by, reason)
+        after, warnings = record(home, archive.ledger(), decision)
+    message = f"The model of run {decision.run_id} is no longer frozen. Later runs fit their own."
+    return Outcome(decision, after.run(decision.run_id), message, warnings, [])
 
 
 def record(home: Home, ledger: RunLedger, decision: Decision) -> tuple[RunLedger, list[str]]:

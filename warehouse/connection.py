@@ -59,6 +59,8 @@ def connect(
     """
     try:
         with _opened(path, read_only, time.monotonic() + wait) as connection:
+            # In a notebook or under `python -c`, DuckDB would draw it on standard output.
+            connection.execute("SET enable_progress_bar = false")
             yield connection
     except RuntimeError as error:
         # DuckDB swallows what a signal's handler raises, and a cancel would then pass for a fault.

@@ -88,6 +88,30 @@ def override(archive: Archive, run: str, by: str, reason: str, rerun_id: str) ->
     return replace(decision, checks=[check["code"] for check in stops], rerun_id=rerun_id)
 
 
+def freeze(
+    archive: Archive, run: str, by: str, reason: str, until: dt.date | None = None, *, four_eyes: bool = False
+) -> Decision:
+    """Have later runs use this run's model."""
+    ledger, found = archive.ledger(), archive.find(run)
+    decision = _decision(ledger, "freeze", found, by, reason)
+    _require_usable(ledger, found, "freeze")
+    if found.origin == "demo":
+        raise InputError(
+            f"Run {found.run_id} is a demonstration on generated data. Freeze a run on real losses."
+        )
+    if four_eyes:
+        _require_second_person(ledger, found, by, "freeze")
+    return replace(decision, until=until)
+
+
+def unfreeze(archive: Archive, by: str, reason: str) -> Decision:
+    """Have later runs fit their own model again."""
+    ledger = archive.ledger()
+    if (frozen := ledger.freeze()) is None:
+        raise InputError(f"No model is frozen in {archive.home.root}, so there is nothing to unfreeze.")
+    return _decision(ledger, "unfreeze", ledger.run(frozen.run_id), by, reason)
+
+
 def typed_name(name: str) -> str:
     """A person's name as it is recorded."""
     return " ".join(_text(name).split())

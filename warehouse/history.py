@@ -1,15 +1,19 @@
-"""The losses of the accepted history, as if no withdrawn extract had ever come."""
+"""The losses of the accepted history, as if no withdrawn extract had ever come, and the frozen model."""
 
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from opcap.extracts.extract import Extract
 from opcap.extracts.increments import merge_increments
 from warehouse.archive import Archive
-from warehouse.ledger import RunLedger
+from warehouse.ledger import Decision, RunLedger
+
+if TYPE_CHECKING:
+    from opcap.forward.frozen import FrozenModel
 
 
 def history_extract(archive: Archive, ledger: RunLedger) -> Extract | None:
@@ -26,6 +30,16 @@ def history_end(archive: Archive, ledger: RunLedger, extract: Extract) -> dt.dat
     if is_stated or ledger.extracts_of(newest.run_id) == history:
         return newest.as_of
     return _default_end(archive, newest.run_id, extract)
+
+
+def model_frozen_by(archive: Archive, freeze: Decision) -> "FrozenModel":
+    """The model that a freeze holds. Raises if the run has none that can be held."""
+    # Only a run or a freeze needs the statistics, which are slow to import.
+    from opcap.assessment.frozen import frozen_model
+
+    at, reason = freeze.decided_at, freeze.reason or ""
+    run = archive.completed(freeze.run_id)
+    return frozen_model(run, by=freeze.decided_by, at=at, reason=reason, until=freeze.until)
 
 
 def accepted_extract(archive: Archive, ledger: RunLedger, run_id: str) -> Extract:

@@ -238,12 +238,19 @@ class RunLedger:
             for run in self.official()
             if run.uses_withdrawn_extract
         ]
-        if (freeze := self.freeze()) and not self.run(freeze.run_id).is_usable:
-            texts.append(
-                f"The frozen model, that of run {freeze.run_id}, is withdrawn or used a withdrawn extract. "
-                "Runs that use it cannot be approved. Unfreeze it, or freeze another."
-            )
+        texts += filter(None, [self.frozen_model_warning()])
+        if (freeze := self.freeze()) and freeze.until and freeze.until < dt.date.today():
+            texts.append(f"The model of run {freeze.run_id} was frozen until {freeze.until}. Recalibrate it.")
         return texts + [str(each) for each in self.restatements]
+
+    def frozen_model_warning(self) -> str | None:
+        """Set if the model that new runs use rests on something withdrawn."""
+        if (freeze := self.freeze()) is None or self.run(freeze.run_id).is_usable:
+            return None
+        return (
+            f"The frozen model is that of run {freeze.run_id}, which is withdrawn or used a withdrawn "
+            "extract. Runs that use it cannot be approved. Unfreeze it, or freeze another."
+        )
 
     def usable(self, *, is_demo: bool = False) -> list[RunSummary]:
         """The completed runs untouched by a withdrawal, newest first. Generated and real data never mix."""

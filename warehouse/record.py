@@ -15,13 +15,8 @@ _STANDING = (
 
 
 def with_record(archive: Archive, document: Mapping[str, Any]) -> Any:
-    ledger, previous = archive.ledger(), document["details"]["previous_run_id"]
-    is_previous_withdrawn = previous in ledger.provenance and not ledger.run(previous).is_usable
-    return {
-        **document,
-        **record_of(ledger, document["run_id"]),
-        "is_previous_withdrawn": is_previous_withdrawn,
-    }
+    ledger = archive.ledger()
+    return {**document, **record_of(ledger, document["run_id"])}
 
 
 def record_of(ledger: RunLedger, run_id: str) -> dict[str, Any]:

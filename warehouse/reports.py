@@ -31,7 +31,11 @@ _STAMP_START, _STAMP_LENGTH = _STAMP.partition("{")[0], len(_STAMP.format(""))
 def report_document(archive: Archive, document: Mapping[str, Any]) -> dict[str, Any]:
     """What any report of an archived run is drawn from: its document, its standing and the months before."""
     with archive.visit() as visit:
-        return with_record(visit, document) | {"timeline": timeline(visit, document["run_id"])}
+        ledger, previous = visit.ledger(), document["details"]["previous_run_id"]
+        return with_record(visit, document) | {
+            "timeline": timeline(visit, document["run_id"]),
+            "is_previous_withdrawn": previous in ledger.provenance and not ledger.run(previous).is_usable,
+        }
 
 
 def write_report(
@@ -85,10 +89,12 @@ def refresh_reports(archive: Archive, ledger: RunLedger) -> list[str]:
 def write_index(archive: Archive) -> None:
     ledger = archive.ledger()
     months = timeline_of(archive, all_months(ledger), has_causes=False)
+    freeze = ledger.freeze()
     runs = [
         to_jsonable(run)
         | {
             "standing": run.standing,
+            "frozen": to_jsonable(freeze.signature) if freeze and run.is_frozen else None,
             "has_report": archive.home.report(run.run_id).is_file(),
             "has_paper": archive.home.paper(run.run_id).is_file(),
         }

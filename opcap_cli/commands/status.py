@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 from flows.locks import is_held, run_lock
@@ -33,6 +34,7 @@ def main(context: Context) -> int:
     service = (served_settings(home) if api else None) or service
     runs = {run.run_id: run for run in ledger.runs}
     history, official = [runs[run_id] for run_id in ledger.history()], ledger.official()
+    freeze = ledger.freeze()
     status = {
         "home": home.root,
         "service": {
@@ -47,6 +49,7 @@ def main(context: Context) -> int:
             "runs": [run.run_id for run in history],
         },
         "official": official[-1] if official else None,
+        "frozen": freeze and {"run_id": freeze.run_id, **asdict(freeze.signature), "until": freeze.until},
         "last_run": ledger.runs[0] if ledger.runs else None,
         "index": home.index if home.index.exists() else None,
         "next_run": service and due_time(service, dt.datetime.now(dt.UTC)),
@@ -100,6 +103,9 @@ def _rows(archive: Archive, status: dict[str, Any]) -> Iterator[tuple[str, str]]
         "Official figure",
         f"{_described(archive, official)}, approved by {official.approved.by}" if official else "none",
     )
+    if frozen := status["frozen"]:
+        until = f", until {frozen['until']}" if frozen["until"] else ""
+        yield "Frozen model", f"that of run {frozen['run_id']}, frozen by {frozen['by']}{until}"
     yield (
         "Last run",
         ", ".join([_described(archive, last), last.status, *last.standing]) if last else "none",

@@ -1,5 +1,6 @@
 """The commands of the service and the archive."""
 
+import datetime as dt
 from pathlib import Path
 
 from opcap_cli.flags import RUN, STARTER, AddCommand
@@ -8,6 +9,8 @@ _DECISIONS = {
     "approve": "make a completed run the official figure of its as-of month",
     "withdraw": "take a run, and the extract that it accepted, out of the history",
     "override": "run a stopped run's extract again, past the checks that stopped it",
+    "freeze": "have later runs use this run's model",
+    "unfreeze": "have later runs fit their own model again",
 }
 
 
@@ -23,11 +26,19 @@ def add_commands(command: AddCommand) -> None:
 
     for name, summary in _DECISIONS.items():
         decision = command(name, summary)
-        decision.add_argument("run", metavar="RUN", help=RUN)
+        if name != "unfreeze":
+            decision.add_argument("run", metavar="RUN", help=RUN)
         decision.add_argument("--by", required=True, metavar="NAME", help="who decides, for the record")
         decision.add_argument(
             "--reason", required=name != "approve", metavar="TEXT", help="why, for the record"
         )
+        if name == "freeze":
+            decision.add_argument(
+                "--until",
+                type=dt.date.fromisoformat,
+                metavar="DATE",
+                help="after this day, runs call for a recalibration",
+            )
 
     command("runs", "list the archived runs, newest first")
     command("show", "print an archived run").add_argument("run", metavar="RUN", help=RUN)

@@ -24,6 +24,8 @@ FORMS = {
     "approve": ("flows.decisions.approve_run", ["by", "reason", "run"]),
     "withdraw": ("flows.decisions.withdraw_run", ["by", "reason", "run"]),
     "override": ("flows.decisions.override_run", ["by", "reason", "run"]),
+    "freeze": ("flows.decisions.freeze_run", ["by", "reason", "run", "until"]),
+    "unfreeze": ("flows.decisions.unfreeze_run", ["by", "reason"]),
 }
 
 

@@ -75,7 +75,9 @@ def test_the_schedule_fires_and_the_forms_take_a_trial_from_start_to_withdrawal(
 
     assert "someone else must" in ui.submit("approve", run=flow_run["id"], by="Ana")["state"]["message"]
     ui.submit("approve", run=flow_run["id"], by="Ben", reason="Minute 7")
-    assert "official" in ui.flow_run(flow_run["id"])["tags"]
+    ui.submit("freeze", run=trial.run_id, by="Ben", reason="Validated")
+    assert {"official", "frozen"} < set(ui.flow_run(flow_run["id"])["tags"])
+    ui.submit("unfreeze", by="Ben", reason="Too soon")
     ui.page.goto(f"{api.address}/reports/")
     assert "Approved by Ben" in ui.page.inner_text("tr.chosen")
     assert httpx.get(f"{api.address}/reports/index.html").status_code == 401
@@ -84,13 +86,11 @@ def test_the_schedule_fires_and_the_forms_take_a_trial_from_start_to_withdrawal(
     assert set(ui.flow_run(flow_run["id"])["tags"]) == {"trial", "withdrawn", trial.run_id}
     ui.open("runs")
     ui.page.get_by_text("withdrawn", exact=True).first.wait_for()
-    ui.page.screenshot(path="/tmp/st/runs.png")
 
     saved(losses(10), used_home.inbox / "short.csv")
     stopped = api.ended("new-extract", 1)
     ui.open(f"runs/flow-run/{stopped['id']}")
     ui.page.get_by_role("button", name="Open menu").first.click()
-    ui.page.screenshot(path="/tmp/st/stopped.png")
     ui.page.get_by_role("menuitem", name="Retry").click()
     with ui.page.expect_response("**/set_state"):
         ui.page.get_by_role("button", name="Retry").last.click()

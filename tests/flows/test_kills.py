@@ -9,7 +9,7 @@ from warehouse.archive import Archive
 
 #: A run is killed as the stage's work ends.
 BEFORE_THE_ARCHIVE = [
-    *("Read the extract", "Gate: extract", "Adjust", "Gate: adjusted", "Fit the entity", "Fit the cells"),
+    *("Read the extract", "Gate: extract", "Adjust", "Gate: adjusted", "Fit the bank", "Fit the cells"),
     *("Gate: models", "Simulate", "Allocate", "Gate: capital"),
 ]
 WHOLE_RUNS = """

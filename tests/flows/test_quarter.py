@@ -173,12 +173,10 @@ class Team:
         def stages():
             found = self.api.post("task_runs/filter", flow_runs={"id": {"any_": [flow_run["id"]]}})
             by_name = {each["name"]: each for each in found}
-            return {"Gate: adjusted", "Fit the entity", "Write the report"} <= by_name.keys() and by_name
+            return {"Gate: adjusted", "Fit the bank", "Write the report"} <= by_name.keys() and by_name
 
         tasks = wait_for(stages, "the task runs")
-        upstream = {
-            each["id"] for inputs in tasks["Fit the entity"]["task_inputs"].values() for each in inputs
-        }
+        upstream = {each["id"] for inputs in tasks["Fit the bank"]["task_inputs"].values() for each in inputs}
         assert tasks["Gate: adjusted"]["id"] in upstream
 
         refused = httpx.get(report, auth=("risk", "guess"))
