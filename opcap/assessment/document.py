@@ -13,6 +13,7 @@ from opcap.assessment.studies import STUDIES
 from opcap.capital.record import measure_of_record
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
+from opcap.core.version import commit
 from opcap.forward.frozen import FrozenModel
 from opcap.report.findings import ranked_findings
 from opcap.report.sections import result_keys
@@ -108,5 +109,6 @@ def _entity(run: Run) -> dict[str, Any] | None:
 
 @cache
 def _versions() -> dict[str, str]:
-    own = {"opcap": __version__, "python": platform.python_version()}
+    stated = {"opcap": __version__, "opcap_commit": commit(), "python": platform.python_version()}
+    own = {name: version for name, version in stated.items() if version}
     return own | {package: metadata.version(package) for package in _PACKAGES}
