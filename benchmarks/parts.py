@@ -1,4 +1,4 @@
-"""The model of the bank on random banks with a known capital: its total, its shares, its interval and a freeze.
+"""The model of the bank on random banks: its total, its shares, its interval and a frozen year.
 
 The constants were chosen on other seeds than these. `--other-kinds` also takes other kinds of severity.
 """

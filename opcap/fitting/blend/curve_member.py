@@ -22,7 +22,7 @@ _POOL_SIZES = (1_500, 6_000)
 #: It has its full weight in a book of any size that has this many losses outside its busiest cell.
 _OTHER_LOSSES = 25
 #: Where the cells are wholly unlike, the member also takes this share of what the others would have left.
-_UNLIKE_SHARE = 0.75
+_UNLIKE_SHARE = 0.9
 _FEWEST_ABOVE = 5
 
 
@@ -36,7 +36,7 @@ class CurveMember:
 
     @classmethod
     def fit(cls, sample: LossSample, seen: Observations, settings: FitSettings) -> Self | None:
-        """None where it has no weight: w = fade × (c + 0.75 (1 − c)(1 − ρ)), with c the `curve_weight`."""
+        """None where it has no weight: w = fade × (c + 0.9 (1 − c)(1 − ρ)), with c the `curve_weight`."""
         usual, by_cell = settings.severity.blend.curve_weight, settings.cell_models == "joint"
         small, large = _POOL_SIZES
         fade = math.log(seen.effective_size / small) / math.log(large / small)

@@ -34,7 +34,7 @@ class BlendSettings(Section):
     """The prior weight of a tail above one threshold, relative to its family on all the losses."""
     learning_rate: float = Field(default=0.45, gt=0, le=1)
     """The power of the likelihood; a higher one follows the losses more closely, and is less steady."""
-    curve_weight: float = Field(default=0.6, ge=0, lt=1)
+    curve_weight: float = Field(default=0.45, ge=0, lt=1)
     """The weight of the hazard curves, which rises further where cells differ; 0 leaves them out."""
 
     @model_validator(mode="after")

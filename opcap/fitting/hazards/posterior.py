@@ -32,8 +32,6 @@ _ROUGHNESS = 0.1
 _MISFIT = 0.08
 _MOST_ITERATIONS = 60
 DRAWS = 256
-#: A loss that sets the capital typically lies this many steps above the origin.
-_TAIL_STEPS = 45
 
 
 @cache
@@ -123,20 +121,8 @@ def fit_hazards(steps: StepCounts, mean: Floats, shared_scale: float, own_scale:
         log_hazards=mean + shared_design @ shared + own @ own_design.T,
         log_evidence=value - (np.linalg.slogdet(blocks)[1].sum() + np.linalg.slogdet(reduced)[1]) / 2,
         shared_factors=shared_root @ (shared_design.T - coupling.transpose(0, 2, 1) @ own_design.T),
-        own_factors=_tail_first(own_roots @ own_design.T),
+        own_factors=own_roots @ own_design.T,
     )
-
-
-def _tail_first(factors: Floats) -> Floats:
-    """Reflected so that one coordinate carries all the doubt about how far the tail reaches.
-
-    A Latin hypercube then averages over that doubt almost exactly.
-    """
-    direction = factors[..., :_TAIL_STEPS].sum(axis=2)
-    mirror = direction / np.linalg.norm(direction, axis=1, keepdims=True).clip(1e-300)
-    mirror[:, 0] += 1
-    mirror /= np.linalg.norm(mirror, axis=1, keepdims=True)
-    return factors - 2 * mirror[..., None] * (mirror[:, None] @ factors)
 
 
 @cache
