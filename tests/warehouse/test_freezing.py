@@ -34,14 +34,15 @@ def test_later_runs_keep_a_frozen_model_through_a_restore_until_it_is_unfrozen(o
         "Validated",
         "2024-01-15",
     ]
-    assert later["entity"]["severity"] == ours.says("show", first)["entity"]["severity"]
+    # The cells keep their severities, and the bank mixes them at the current rates.
+    assert later["entity"]["severity"]["base"] == ours.says("show", first)["entity"]["severity"]
     assert [each["kind"] for each in later["decisions"]] == ["freeze"]
     status = ours.says("status")
     assert (status["frozen"]["run_id"], "2024-01-15" in status["warnings"][0]) == (first, True)
 
     ours.says("unfreeze", "--by", "Ben", "--reason", "Recalibrate")
     free = ours.run()["entity"]
-    assert (free["frozen"], free["severity"] == later["entity"]["severity"]) == (None, False)
+    assert (free["frozen"], free["severity"] == later["entity"]["severity"]["base"]) == (None, False)
     again = replayed(Archive(ours.home).completed(later["run_id"]), None, DirectRunner())
     assert run_document(again, "completed")["entity"]["severity"] == later["entity"]["severity"]
 
