@@ -137,8 +137,9 @@ def unlabelled_notes(ledger: Ledger, postings: pd.DataFrame) -> list[Note]:
             labels = pd.Series(ledger.labels(kind)[rows.index]).astype("str").fillna("(blank)").unique()
             text = (
                 f"C 17 counts {counted(rows['event'].nunique(), 'event')} without a Basel "
-                f"{kind.replace('_', ' ')} ({quoted(labels, 5)}) only in its totals, with new losses of "
-                f"{exact(rows['new'].sum())}. Fill the labels in, or map them under [{kind}s], and run again."
+                f"{kind.replace('_', ' ')} ({quoted(labels, 5)}) only in its totals, with gross losses of "
+                f"{exact(amounts_of(rows, 'either').sum())}. Fill the labels in, or map them under "
+                f"[{kind}s], and run again."
             )
             notes.append(Note("c17_unlabelled", text))
     return notes
