@@ -96,6 +96,12 @@ CORRECTIONS = [
         "booked on them inside the window now counts, if it reaches the collection threshold.",
         note="earlier_events_counted",
     ),
+    Correction(
+        2,
+        ("movement.", "warehouse.figures", "warehouse_rows.figures"),
+        "The run that this one is compared with has corrected losses, so the movement between them differs.",
+        note="previous_run_corrected",
+    ),
     Correction(1, ("tail.",), f"{_OTHER_SOLVER} The tail study agrees to five digits.", precision=1e-5),
     Correction(
         1, ("",), f"{_OTHER_SOLVER} Its model uses one, and agrees to five digits.", _has_searched_tail, 1e-5

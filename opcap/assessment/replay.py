@@ -17,6 +17,7 @@ from opcap.assessment.gates.checks import Gate
 from opcap.assessment.gates.tables import extract_rows
 from opcap.assessment.run import Run
 from opcap.config.team_suites import TEAM, TeamSuites
+from opcap.core.notes import Note
 from opcap.report.sections import result_keys
 
 _ROUNDING = 1e-5
@@ -61,11 +62,20 @@ def replayed(original: FinishedRun, previous: FinishedRun | None, runner: pipeli
         overridden=_EveryCode(),
         format=original.format,
         inputs=original.inputs,
+        notes=_corrected_before(previous),
     )
     run, error = pipeline.follow(run, _steps(run, original, runner))
     if error:
         raise error
     return run
+
+
+def _corrected_before(previous: FinishedRun | None) -> tuple[Note, ...]:
+    """A note if a correction changes the losses of the run that this one is compared with."""
+    codes = {each.note for each in CORRECTIONS if each.note and previous and previous.format <= each.format}
+    if not previous or not codes or not any(note.code in codes for note in previous.book().notes):
+        return ()
+    return (Note("previous_run_corrected", f"The losses of run {previous.run_id} are corrected.", "info"),)
 
 
 def _steps(run: Run, original: FinishedRun, runner: pipeline.Runner) -> Iterator[Run]:
@@ -87,7 +97,7 @@ def compare_replay(archived: Document, again: Document, archived_tables: Any, re
         dict(_numbers(_computed(document, tables), ""))
         for document, tables in ((archived, archived_tables), (again, replayed_tables))
     )
-    corrected: dict[Difference, Correction | None] = {}
+    corrected: dict[Difference, list[Correction]] = {}
     precise: dict[str, None] = {}
     sizes: dict[str, float] = defaultdict(float)
     for name, value in before.items():
@@ -104,7 +114,7 @@ def compare_replay(archived: Document, again: Document, archived_tables: Any, re
         ]:
             precise[close[0].text] = None
         else:
-            corrected[each] = next((reason for reason in reasons if reason.precision is None), None)
+            corrected[each] = [reason for reason in reasons if reason.precision is None]
     if corrected and all(_is_within(each, _ROUNDING, sizes[_curve(each.figure)]) for each in corrected):
         precise[_ONLY_ROUNDING] = None
     old, new = archived["details"]["versions"], again["details"]["versions"]
@@ -113,12 +123,12 @@ def compare_replay(archived: Document, again: Document, archived_tables: Any, re
         identical=not corrected,
         figures=len(before),
         differing=len(corrected),
-        differences=tuple(sorted(corrected, key=lambda each: corrected[each] is not None)[:20]),
+        differences=tuple(sorted(corrected, key=lambda each: bool(corrected[each]))[:20]),
         changed_versions=tuple(
             f"{name} {old[name]} is now {new.get(name)}" for name in old if old[name] != new.get(name)
         ),
-        corrections=tuple(dict.fromkeys(reason.text for reason in corrected.values() if reason)),
-        unexplained=sum(reason is None for reason in corrected.values()),
+        corrections=tuple(dict.fromkeys(reason.text for reasons in corrected.values() for reason in reasons)),
+        unexplained=sum(not reasons for reasons in corrected.values()),
         notes=tuple(precise),
     )
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.errors import InputError
+from opcap.core.scope import UNASSIGNED as UNASSIGNED
 from opcap.tables.words import fold, quoted, word_lists, words
 
 Kind = Literal["business_line", "event_type"]
-#: The label of events without one: when no event has any, and when others do.
+#: The label of all events, when none has one. When others do, an event without one is `UNASSIGNED`.
 UNDIVIDED: dict[Kind, str] = {"business_line": "All business lines", "event_type": "All event types"}
-UNASSIGNED = "Unassigned"
 
 _LEADING_CODE = re.compile(r"^[A-Za-z]{0,3}[ _]?\d+\W+|^[A-Za-z]{2,4} ?[-–:] | ?\(\w{1,6}\)$")
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pyarrow as pa
 
 from opcap.core.arrays import Dates, Floats
+from opcap.core.scope import UNASSIGNED
 from opcap.extracts.extract import continues_row
-from opcap.extracts.taxonomy import UNASSIGNED, UNDIVIDED, Kind
+from opcap.extracts.taxonomy import UNDIVIDED, Kind
 from opcap.tables.bulk import may_repeat
 from opcap.tables.grid import Positions
 

@@ -9,7 +9,8 @@ import pandas as pd
 from opcap.core.arrays import Floats
 from opcap.core.reprs import short_repr
 from opcap.core.sample import Period
-from opcap.extracts.taxonomy import UNASSIGNED, merged_spellings
+from opcap.core.scope import UNASSIGNED
+from opcap.extracts.taxonomy import merged_spellings
 from opcap.losses.book import Book
 from opcap.losses.summaries import SummaryStatistics, summarise
 from opcap.losses.window import Window

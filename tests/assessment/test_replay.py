@@ -66,3 +66,11 @@ def test_a_correction_of_postings_is_named_only_where_its_rule_acted(code, named
     assert named in correction
     assert compared(corrected, format=3).unexplained == 1
     assert compared(lambda run, _: run["entity"].update(capital_at_risk=150.0), format=2).unexplained == 1
+
+
+def test_every_correction_that_acted_is_named():
+    def corrected(run, details):
+        run["entity"].update(capital_at_risk=150.0)
+        details["notes"] = [{"code": "postings_at_own_rates"}, {"code": "earlier_events_counted"}]
+
+    assert len(compared(corrected, format=2).corrections) == 2
