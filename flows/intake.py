@@ -9,8 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
+from flows.stale_extracts import refuse_stale_extract
 from opcap.assessment import pipeline
 from opcap.assessment.finished import FinishedRun
 from opcap.assessment.history import ExtractContent, staleness
@@ -20,10 +19,10 @@ from opcap.config.team_suites import TEAM
 from opcap.core.errors import InputError
 from opcap.core.files import file_digest
 from opcap.core.notes import Note
-from opcap.core.wording import counted, listed
+from opcap.core.wording import listed
 from opcap.extracts.extract import Extract
 from warehouse.archive import Archive
-from warehouse.history import accepted_extract, history_end, history_extract, model_frozen_by
+from warehouse.history import history_end, history_extract, model_frozen_by
 from warehouse.ledger import Decision, RunLedger
 from warehouse.method import with_kept_method
 
@@ -74,7 +73,7 @@ class _Intake:
                 provenance = replace(provenance, extracts=ExtractContent.of(run.arrived))
             yield (run := replace(run, provenance=provenance))
             if run.arrived and is_just_read and history:
-                self._refuse_to_undo(run, run.arrived)
+                refuse_stale_extract(self.archive, self.ledger, run, run.arrived)
 
     def on_history(self, run: Run) -> Iterator[Run]:
         """With the settings and the other inputs as they are now."""
@@ -144,45 +143,6 @@ class _Intake:
         recalling = partial(history_extract, self.archive, self.ledger)
         return self.runner.start("Recall the history", recalling).result()
 
-    def _refuse_to_undo(self, run: Run, arrived: Extract) -> None:
-        """An extract that came before must not take the place of newer versions of its events."""
-        ledger, history = self.ledger, self.ledger.history()
-        names = listed(each.name for each in run.provenance.extracts)
-        for each in run.provenance.extracts if run.provenance.built_on else ():
-            if twice := [other.run_id for other in ledger.with_extracts([each]) if other.run_id in history]:
-                raise InputError(
-                    f"{each.name} is in the history already: run {twice[0]} accepted it. To compute the "
-                    "figure again, use `opcap monthly`."
-                )
-        if not len(arrived.postings):
-            return
-        arrival, last_day = self._arrival(run.provenance.extracts), arrived.postings["date"].max().date()
-        later = [
-            run_id
-            for run_id in history
-            if ledger.position(run_id) > arrival
-            and self._arrival(ledger.provenance[run_id].extracts) > arrival
-            and (ledger.run(run_id).as_of or last_day) >= last_day
-        ]
-        if later and not run.provenance.built_on and run.overridden:
-            raise InputError(
-                f"Run {later[-1]} has accepted a newer snapshot since {names} was stopped, and an override "
-                "would take the history back. If that snapshot is wrong, withdraw it first."
-            )
-        for run_id in later if run.provenance.built_on and not arrived.adds_postings else ():
-            newer = accepted_extract(self.archive, ledger, run_id)
-            if shared := sorted(_event_ids(arrived) & _event_ids(newer)):
-                raise InputError(
-                    f"{names} first came before the increment of run {run_id}, and would undo its newer "
-                    f"version of {counted(len(shared), 'event')}: {listed(shared)}. Take those out of the "
-                    "file and drop it in the inbox again."
-                )
-
-    def _arrival(self, extracts: Sequence[ExtractContent]) -> int:
-        """The position of the first run that was to accept these files."""
-        runs = (each for each in self.ledger.with_extracts(extracts) if each.origin in ("inbox", "accept"))
-        return next((self.ledger.position(each.run_id) for each in runs), len(self.ledger.archived))
-
     def _with_overrides(self, run: Run, overrides: Sequence[Decision]) -> Run:
         notes = [
             Note(
@@ -213,7 +173,3 @@ class _Intake:
 
 def _built_on(run: Run, run_ids: Sequence[str]) -> Run:
     return replace(run, provenance=replace(run.provenance, built_on=tuple(run_ids)))
-
-
-def _event_ids(extract: Extract) -> set[str]:
-    return {*pd.unique(extract.postings["event_id"].dropna()), *extract.cleared_ids}

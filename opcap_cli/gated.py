@@ -1,5 +1,6 @@
 """Reading, adjusting and the first two gates, without Prefect."""
 
+import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -45,8 +46,8 @@ class _WithGreatExpectations(DirectRunner):
 
 def check_files(context: Context, *, against_history: bool = False) -> Checked:
     """The FILE arguments through the first two gates; if asked, as the history's next extract."""
-    history, previous = _history(context) if against_history else (None, None)
-    start, runner = Run("check", "run", context.settings, previous=previous), _WithGreatExpectations()
+    start, runner = Run("check", "run", context.settings), _WithGreatExpectations()
+    history, start = _with_history(context, start) if against_history else (None, start)
 
     def steps() -> Iterator[Run]:
         run, inputs = yield from pipeline.from_files(start, runner, context.files, history)
@@ -58,7 +59,8 @@ def check_files(context: Context, *, against_history: bool = False) -> Checked:
     return Checked(run.inputs, run.book, run.gates)
 
 
-def _history(context: Context) -> tuple[Extract, FinishedRun | None]:
+def _with_history(context: Context, run: Run) -> tuple[Extract, Run]:
+    """The history, and the run set to be compared as the next accepted one would be."""
     from warehouse.archive import Archive
     from warehouse.history import history_extract
 
@@ -69,8 +71,12 @@ def _history(context: Context) -> tuple[Extract, FinishedRun | None]:
             f"No extract has been accepted in {context.home.root} yet, so there is no history to check "
             "against. Leave out --against-history, or name another --home."
         )
-    last = ledger.baseline()
-    return history, archive.completed(last.run_id) if last else None
+
+    def previous(as_of: dt.date, currency: str | None) -> FinishedRun | None:
+        found = ledger.compared_with(as_of, (False, currency))
+        return archive.completed(found.run_id) if found else None
+
+    return history, replace(run, find_previous=previous)
 
 
 def gated_book(context: Context) -> Book:

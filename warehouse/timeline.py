@@ -42,6 +42,7 @@ def timeline_of(
     if len(shown) < 2:
         return []
     intervals, months = archive.intervals(), []
+    month: dict[str, Any]
     for before, each in zip([None, *shown], shown, strict=False):
         start = before and before.capital_at_risk
         change = (each.capital_at_risk or 0) / start - 1 if start else None
@@ -59,7 +60,8 @@ def timeline_of(
 def _behind(archive: Archive, before: RunSummary, after: RunSummary) -> dict[str, Any]:
     """From the movements of the runs that lead from one to the other. Nothing, if no chain of runs does."""
     causes: Counter[tuple[str, str]] = Counter()
-    events, settings, run_id = [], [], after.run_id
+    settings: list[Any] = []
+    events, run_id = [], after.run_id
     while run_id != before.run_id:
         details: Any = archive.document(run_id)["details"]
         movement, run_id = details.get("movement"), details["previous_run_id"]

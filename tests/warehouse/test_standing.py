@@ -98,6 +98,9 @@ def test_an_increment_never_undoes_a_newer_revision(bank):
     assert (
         "in the history already" in ours.run(JANUARY, BOOK[:1].assign(amount=111), origin="accept")["message"]
     )
+    assert (
+        "in the history already" in ours.run(BOOK[:1].assign(amount=111), JANUARY, origin="accept")["message"]
+    )
     assert "newer version of 1 event: E1" in override_directly(ours.home, stopped["run_id"])["message"]
     postings = Archive(ours.home).completed(ours.run()["run_id"]).inputs.extract.postings
     assert list(postings.query("event_id == 'E1'")["amount"]) == [333]
