@@ -21,7 +21,7 @@ from opcap.core.sample import Cell, LossSample, Period
 from opcap.extracts.taxonomy import UNASSIGNED
 from opcap.fitting.results import ModelFit
 from opcap.frequency.selection import CountHistogram, FrequencySelection, select_frequency
-from opcap.tail.results import ladder
+from opcap.tail.results import log_spaced_ranks
 
 _PLOTTED_LOSSES = 50
 _LISTED_LOSSES = 5
@@ -138,9 +138,11 @@ def portraits(context: StudyContext) -> Portraits | None:
     entities = _legal_entities(parts, modelled)
     if len(cells) < 2:
         return Portraits((), (), (), entities) if entities else None
+    by_cell = modelled.groupby(list(Cell._fields))["amount"]
+    listed = _listed(parts.loc[by_cell.nlargest(_LISTED_LOSSES).index.get_level_values(-1)])
     largest = {
-        Cell(*cell): _largest(parts, amounts)
-        for cell, amounts in modelled.groupby(list(Cell._fields))["amount"]
+        cell: tuple(loss for loss in listed if (loss.business_line, loss.event_type) == cell)
+        for cell in cells
     }
     drawn = zip(cells, context.mapper(_cell_portrait, cells.items()), strict=True)
     groups = partial(
@@ -158,7 +160,7 @@ def _cell_portrait(item: tuple[Cell, Modelled]) -> CellPortrait:
     cell, (sample, fit) = item
     order = np.argsort(-sample.amounts, kind=None if sample.severity_weights is None else "stable")
     weights = _weights(sample)[order]
-    ranks = ladder(1, len(sample), _PLOTTED_LOSSES) - 1
+    ranks = log_spaced_ranks(1, len(sample), _PLOTTED_LOSSES) - 1
     survival = (np.cumsum(weights) - weights / 2)[ranks] / weights.sum()
     years = range(sample.start.year, sample.end.year + 1)
     new_years = np.array([str(year) for year in years[1:]], "datetime64[D]")
@@ -241,13 +243,18 @@ def _legal_entities(parts: pd.DataFrame, modelled: pd.DataFrame) -> tuple[LegalE
     for name, own in modelled.groupby(modelled["legal_entity"].astype("str").fillna(UNASSIGNED)):
         by_cell = own.groupby(list(Cell._fields)).agg({"event": "nunique", "amount": "sum"})
         rows = by_cell.sort_values("amount", ascending=False, kind="stable").itertuples()
-        cells = tuple(CellLosses(*cell, int(events), float(total)) for cell, events, total in rows)
-        found.append(LegalEntityPortrait(str(name), cells, _largest(parts, own["amount"])))
+        cells = tuple(
+            CellLosses(line, kind, int(events), float(total)) for (line, kind), events, total in rows
+        )
+        found.append(
+            LegalEntityPortrait(
+                str(name), cells, _listed(parts.loc[own["amount"].nlargest(_LISTED_LOSSES).index])
+            )
+        )
     return tuple(found)
 
 
-def _largest(parts: pd.DataFrame, amounts: pd.Series) -> tuple[ListedLoss, ...]:
-    """The rows of `parts` that have the largest of these amounts."""
+def _listed(rows: pd.DataFrame) -> tuple[ListedLoss, ...]:
     return tuple(
         ListedLoss(
             None if pd.isna(loss.event_id) else loss.event_id,
@@ -259,5 +266,5 @@ def _largest(parts: pd.DataFrame, amounts: pd.Series) -> tuple[ListedLoss, ...]:
             loss.event_type,
             None if pd.isna(loss.description) else loss.description,
         )
-        for loss in parts.loc[amounts.nlargest(_LISTED_LOSSES).index].itertuples()
+        for loss in rows.itertuples()
     )

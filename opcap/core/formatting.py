@@ -62,6 +62,10 @@ def apportioned(parts: Sequence[float], total: Decimal) -> list[Decimal]:
     """
     step = last_place(total)
     exact = [part / float(step) for part in parts]
+    # A difference of two rounded figures can be off by more than its own last place. The parts share that.
+    if abs(surplus := float(total / step) - sum(exact)) > 1 and any(exact):
+        size = sum(map(abs, exact))
+        exact = [each + surplus * abs(each) / size for each in exact]
     steps = [round(each) for each in exact]
     while parts and (gap := int(total / step) - sum(steps)):
         sign = 1 if gap > 0 else -1

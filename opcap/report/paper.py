@@ -57,6 +57,8 @@ _IN_PLAIN_WORDS = {
     "rate_shifted": "The number of losses has shifted. Decide whether to follow the recent rate.",
     "suspect_loss": "One loss is far larger than any before, and drives the figure. Have it confirmed.",
     "suspect_revision": "A known loss was revised to many times its amount. Have that confirmed.",
+    "pins_do_not_reach": "Some experts’ judgements are not in the figure. Decide whether they should be.",
+    "judgement_unused": "An expert’s judgement is not in the figure. Have it checked.",
     "recalibration_due": (
         "The approved model no longer fits the losses, or has run out. Have it calibrated again."
     ),
@@ -226,20 +228,33 @@ def _build_up(document: Json, headline: Headline) -> str:
 
 
 def _sureness(document: Json, headline: Headline) -> Iterator[str]:
-    uncertainty, currency = document["details"].get("uncertainty"), document["currency"]
+    """In a document before format 3, the interval surrounds the capital of the bank's own losses."""
+    details, entity, currency = document["details"], document["entity"], document["currency"]
+    uncertainty = details.get("uncertainty")
+    if frozen := entity.get("frozen"):
+        until = f", until {day(frozen['until'])}" if frozen["until"] else ""
+        since = f"by {clipped(frozen['by'])} on {day(frozen['at'])}{until}" if frozen["by"] else "earlier"
+        fresh = money(entity["refit"]["capital_at_risk"], currency)
+        yield f"The model is held as it was frozen {since}. Fitted afresh, it would give {fresh}."
     if not (uncertainty and uncertainty["interval"]):
         yield "This run did not measure how sure the figure is."
         return
-    confidence = level(uncertainty["interval"]["confidence"])
-    subject = "It" if headline.centre == headline.capital else f"The {headline.centre}"
-    if subject != "It" and headline.centre != headline.internal:
+    is_the_figure = headline.centre == headline.capital_at_risk
+    subject = (
+        f"The {headline.centre}" if not is_the_figure or headline.centre != headline.capital else "The figure"
+    )
+    if not (is_the_figure or frozen or headline.centre == headline.internal):
         subject += " that one model of all the bank’s losses gives"
+    confidence = level(uncertainty["interval"]["confidence"])
     yield f"{subject} is an estimate, with a {confidence} interval of {headline.interval}."
     without = next((each for each in uncertainty["sensitivities"] if each["losses"] == -1), None)
     if without and abs(without["change"] or 0) >= _MATERIAL:
         yield f"Without the largest loss it would be {money(without['capital'], currency, digits=2)}."
-    if other := document["entity"].get("challenger"):
-        yield f"A second method gives {money(other['capital_at_risk'], currency, digits=2)}."
+    # The challenger is a fresh fit to the bank's own losses as one pool, and compares only with that.
+    if entity.get("challenger") and not frozen and details["settings"]["capital"]["figure"] == "top-down":
+        second = money(entity["challenger"]["capital_at_risk"], currency, digits=2)
+        basis = f" for the bank’s own losses, in place of {headline.internal}" if headline.internal else ""
+        yield f"A second method gives {second}{basis}."
 
 
 def _move(document: Json, now: Decimal) -> Move:

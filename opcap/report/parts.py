@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from opcap.core.formatting import fixed, money, number, percent
+from opcap.core.formatting import fixed, money, percent, short
+from opcap.core.scope import SCOPE_COLUMNS
+from opcap.extracts.taxonomy import UNDIVIDED
 from opcap.report.chart import Json
 from opcap.report.wording import anchor
 
@@ -11,7 +13,8 @@ from opcap.report.wording import anchor
 _UNLIKE = 1.3
 #: One loss, or one scenario, is named as a cause from this share of a part's losses, or of its capital.
 _DOMINANT = 0.25
-_WHOLE_BANK = ("the bank", "the entity")
+#: The labels of the cell that carries a scenario for all lines or all types.
+_UNDIVIDED = {str(kind): label for kind, label in UNDIVIDED.items()}
 
 
 @dataclass(frozen=True)
@@ -32,44 +35,45 @@ def parts_of(document: Json) -> dict[str, list[PartOfBank]]:
     """By kind, the largest capital first. A lone cell, line or type is the bank, and has no part."""
     details = document["details"]
     allocation, portraits = details.get("allocation") or {}, details.get("each_cell") or {}
-
-    def part(
-        kind: str, labels: Sequence[str], figures: Json, portrait: Json, cells: Sequence[Json]
-    ) -> PartOfBank:
-        """`cells` are those in which it has losses, each with their `total`."""
-        scope = dict(zip(("business_line", "event_type") if kind == "cell" else (kind,), labels, strict=True))
-        scopes = [scope | _labels(cell) for cell in cells] if kind == "legal_entity" else [scope]
-        reason = _reason(document, figures, portrait, sum(cell["total"] for cell in cells), scope)
-        influences = list(dict.fromkeys(_influences(document, scopes or [scope])))
-        return PartOfBank(anchor(kind, *labels), " / ".join(labels), figures, portrait, reason, influences)
-
     booked = (details.get("statistics") or {}).get("by_cell", ())
-    found: dict[str, list[PartOfBank]] = {
-        "cell": [],
-        "business_line": [],
-        "event_type": [],
-        "legal_entity": [],
-    }
+    found: dict[str, list[PartOfBank]] = {kind: [] for kind in ("cell", *SCOPE_COLUMNS)}
+
+    def add(
+        kind: str, scope: Json, figures: Json, portrait: Json, total: float, reach: Sequence[Json]
+    ) -> None:
+        """`total` is the sum of its losses, and `reach` the scopes that an input must overlap to touch it."""
+        reason, influences = (
+            _reason(document, scope, figures, portrait, total),
+            _influences(document, scope, reach),
+        )
+        name = " / ".join(scope.values())
+        found[kind].append(
+            PartOfBank(anchor(kind, *scope.values()), name, figures, portrait, reason, list(influences))
+        )
+
+    def total(scope: Json) -> float:
+        return sum(cell["total"] for cell in booked if scope.items() <= cell.items())
+
     drawn = {tuple(_labels(each).values()): each for each in portraits.get("cells", ())}
     for cell in _if_several(allocation.get("cells", ())):
-        labels, own = (
-            tuple(_labels(cell).values()),
-            [each for each in booked if _labels(each) == _labels(cell)],
-        )
-        found["cell"].append(part("cell", labels, cell, drawn.get(labels, {}), own))
+        scope = _labels(cell)
+        add("cell", scope, cell, drawn.get(tuple(scope.values()), {}), total(scope), [scope])
     for kind in ("business_line", "event_type"):
         named = {each["name"]: each for each in portraits.get(f"{kind}s", ())}
         for group in _if_several(allocation.get(f"by_{kind}", ())):
-            own = [each for each in booked if each[kind] == group["label"]]
-            found[kind].append(part(kind, [group["label"]], group, named.get(group["label"], {}), own))
+            scope = {kind: group["label"]}
+            add(kind, scope, group, named.get(group["label"], {}), total(scope), [scope])
     named = {each["name"]: each for each in portraits.get("legal_entities", ())}
+    without_losses = [cell for cell in document["cells"] if not cell["events"]]
     for entity in (details.get("legal_entities") or {}).get("entities", ()):
-        portrait = named.get(entity["name"], {})
-        own = portrait.get("cells") or [entity | {"business_line": None, "event_type": None}]
-        found["legal_entity"].append(part("legal_entity", [entity["name"]], entity, portrait, own))
-    return {
-        kind: sorted(each, key=lambda part: -part.figures["capital_at_risk"]) for kind, each in found.items()
-    }
+        scope, portrait = {"legal_entity": entity["name"]}, named.get(entity["name"], {})
+        reach = (
+            [scope | _labels(cell) for cell in (*portrait["cells"], *without_losses)] if portrait else [scope]
+        )
+        add("legal_entity", scope, entity, portrait, entity["total"], reach)
+    for parts in found.values():
+        parts.sort(key=lambda part: -part.figures["capital_at_risk"])
+    return found
 
 
 def _if_several(rows: Sequence[Json]) -> Sequence[Json]:
@@ -80,68 +84,75 @@ def _labels(cell: Json) -> dict[str, str]:
     return {key: cell[key] for key in ("business_line", "event_type")}
 
 
-def _reason(document: Json, figures: Json, portrait: Json, total: float, scope: Json) -> str:
-    holds = f"It holds {percent(figures['share'])} of the capital"
-    scenarios = [
-        each
-        for each in (document["details"].get("forward") or {}).get("scenarios", ())
-        if all(each.get(key) in (label, None) for key, label in scope.items())
-        and any(each.get(key) for key in scope)
-        and _DOMINANT * each["capital_change"]
-        < figures["capital_at_risk"]
-        < each["capital_change"] / _DOMINANT
-    ]
-    names = " and ".join(f"“{each['name']}”" for each in scenarios)
+def _reason(document: Json, scope: Json, figures: Json, portrait: Json, total: float) -> str:
+    """Sets the part's share of the capital against its share of the past losses, and says why they differ."""
+    share, forward = figures["share"], document["details"].get("forward") or {}
+    holds, causes = f"It holds {percent(share)} of the capital", _stated_causes(forward, scope, figures)
     if not figures["events"]:
-        cause = f"the scenario {names}" if names else "a scenario or a judgement"
-        return f"{holds} though it has had no loss, because of {cause}."
-    overall, currency = document["details"]["statistics"]["overall"], document["currency"]
-    past = total / overall["total"]
+        return f"{holds} though it has had no loss, because of {causes or 'a scenario or a judgement'}."
+    past = total / document["details"]["statistics"]["overall"]["total"]
     holds += f" with {percent(past)} of the past losses by amount"
-    if names and figures["share"] > past:
-        return f"{holds}, mainly because of the scenario {names}."
-    if figures["share"] < past / _UNLIKE:
+    if causes and share > past:
+        return f"{holds}, mainly because of {causes}."
+    added = sum(step["change"] for step in forward.get("steps", ()) if step["cause"] == "scenarios")
+    if added > document["entity"]["capital_at_risk"] / 2:
+        where = "fall more on other parts" if share < past else "fall on it too"
+        return f"{holds}, because the scenarios set most of the capital, and they {where}."
+    if share < past / _UNLIKE:
         return f"{holds}, because other parts are more likely to have the very large loss of a bad year."
     largest = next(
         (loss["amount"] for loss in portrait.get("largest_losses", ())), portrait.get("largest", 0)
     )
     if largest > _DOMINANT * total and figures["events"] > 1:
-        one = f"one loss of {money(largest, currency)} is {percent(largest / total, 0)} of all it has lost"
-        return f"{holds}, largely because {one}."
-    if figures["share"] > past * _UNLIKE:
+        amount, of_total = money(largest, document["currency"]), percent(largest / total, 0)
+        return f"{holds}, largely because one loss of {amount} is {of_total} of all it has lost."
+    if share > past * _UNLIKE:
         return f"{holds}, because the model expects more of a bad year’s very large losses here."
     return f"{holds}, because it adds about as much to a bad year as to an ordinary one."
 
 
-def _influences(document: Json, scopes: Sequence[Json]) -> Iterator[str]:
-    details = document["details"]
-    forward = details.get("forward") or {}
+def _stated_causes(forward: Json, scope: Json, figures: Json) -> str:
+    """The scenarios and judgements that are aimed at the part, and whose effect is of its capital's size."""
+
+    def is_cause(stated: Json) -> bool:
+        is_aimed = any((stated.get(key) or _UNDIVIDED.get(key)) == label for key, label in scope.items())
+        change, capital = stated["capital_change"], figures["capital_at_risk"]
+        is_of_its_size = _DOMINANT * capital < change < capital / _DOMINANT or not figures["events"]
+        return is_aimed and _overlaps(stated, scope) and is_of_its_size
+
+    names = [f"the scenario “{each['name']}”" for each in filter(is_cause, forward.get("scenarios", ()))]
+    return " and ".join(names + ["a judgement"] * any(map(is_cause, forward.get("judgements", ()))))
+
+
+def _influences(document: Json, scope: Json, reach: Sequence[Json]) -> Iterator[str]:
+    forward = document["details"].get("forward") or {}
 
     def touches(stated: Json) -> bool:
-        """A label that either side leaves open stands for all."""
-        return any(
-            all(
-                not (label and stated.get(key)) or _is_same(stated[key], label)
-                for key, label in scope.items()
-            )
-            for scope in scopes
-        )
+        return scope.items() <= stated.items() or any(_overlaps(stated, each) for each in reach)
+
+    def alone(change: float) -> str:
+        return f"On its own it changes the bank’s capital by {'+' * (change > 0)}{money(change)}."
 
     for each in filter(touches, forward.get("scenarios", ())):
-        change = money(each["capital_change"], document["currency"])
-        yield f"Scenario “{each['name']}”, which alone would change the bank’s capital by {change}."
+        yield f"Scenario “{each['name']}”. {alone(each['capital_change'])}"
     for policy in (forward.get("insurance") or {}).get("policies", ()):
         if any(map(touches, policy.get("scopes") or _scopes_in(policy["covers"], document))):
-            relief = money(policy["relief"], document["currency"])
-            yield f"Insurance policy “{policy['name']}”, which alone would relieve the bank of {relief}."
-    scores = list(filter(touches, forward.get("environment", ())))
-    if scores[1:]:
-        yield f"Control scores in {len(scores)} of its cells."
+            yield f"Insurance policy “{policy['name']}”. {alone(-policy['relief'])}"
+    scores = sorted(filter(touches, forward.get("environment", ())), key=lambda each: each["score"])
+    if scores and scores[0]["score"] < scores[-1]["score"]:
+        yield f"Control scores from {fixed(scores[0]['score'])} to {fixed(scores[-1]['score'])}."
     elif scores:
         number_by, size_by = (percent(scores[0][key] - 1, signed=True) for key in ("frequency", "severity"))
         effect = f"{number_by} on the number of losses and {size_by} on their size"
         yield f"A control score of {fixed(scores[0]['score'])}: {effect}."
-    yield from map(_judgement, filter(touches, details["settings"].get("cells") or ()))
+    for row in filter(touches, document["details"]["settings"].get("cells") or ()):
+        measured = (each for each in forward.get("judgements", ()) if _overlaps(each, _labels(row)))
+        yield " ".join([_judgement(row), *(alone(each["capital_change"]) for each in measured)])
+
+
+def _overlaps(stated: Json, scope: Json) -> bool:
+    """Whether a loss could lie in both. A label that either side leaves open stands for all."""
+    return all(_is_same(stated[key], label) for key, label in scope.items() if stated.get(key))
 
 
 def _is_same(first: str, second: str) -> bool:
@@ -149,9 +160,9 @@ def _is_same(first: str, second: str) -> bool:
 
 
 def _scopes_in(covers: str, document: Json) -> Iterator[Json]:
-    """The scopes of a policy that gives only their titles, joined by semicolons."""
+    """The scopes of a policy in a document of format 2, which gives only their titles."""
     titles = f"; {covers}; "
-    if any(f"; {title}; " in titles for title in _WHOLE_BANK):
+    if "; the entity; " in titles:
         yield {}
     for labels in map(_labels, document["cells"]):
         for scope in (labels, *({key: label} for key, label in labels.items())):
@@ -165,12 +176,12 @@ def _judgement(row: Json) -> str:
     def written(value: object) -> object:
         if isinstance(value, dict):
             return value.get("family") or "as stated"
-        return number(value, 4) if isinstance(value, float) else value
+        return short(value, 4) if isinstance(value, float) else value
 
     stated = ", ".join(
         f"{key.replace('_', ' ')} {written(value)}"
         for key, value in row.items()
         if value is not None and key not in ("business_line", "event_type", "reason")
     )
-    reason = f" Reason: {row['reason']}" if row.get("reason") else ""
+    reason = f" The reason given: “{row['reason']}”." if row.get("reason") else ""
     return f"Judgement on {row['business_line']} / {row['event_type']}: {stated}.{reason}"

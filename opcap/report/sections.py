@@ -29,7 +29,7 @@ _QUESTIONS = {
     "What should I know first?": ("findings",),
     "Why did it move?": ("movement", "timeline"),
     "Where does it sit?": ("cells", "each_cell", "each_group", "legal_entities"),
-    "What lies ahead?": ("forward", "judgements", "recent_rate", "limits", "projections"),
+    "What lies ahead?": ("forward", "recent_rate", "limits", "projections"),
     "How sure is it?": ("uncertainty", "monitoring"),
     "What do the regulatory formulas give?": ("regulatory", "ledger"),
     "What does it rest on?": ("data", "severity", "frequency", "yearly_loss"),

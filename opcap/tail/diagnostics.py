@@ -13,7 +13,7 @@ from opcap.fitting.pareto_estimators import Excesses, ExcessFit
 from opcap.severity.pareto_excess import excess_at, hazard
 from opcap.tail.likelihood import LOWEST_REGULAR_SHAPE, profile_region
 from opcap.tail.peaks import Peaks
-from opcap.tail.results import BAND, NORMAL_BAND, Curve, ladder
+from opcap.tail.results import BAND, NORMAL_BAND, Curve, log_spaced_ranks
 
 _POINTS = 70
 _LONGEST_RETURN_YEARS = 1000
@@ -45,7 +45,9 @@ def diagnose(
     sample: LossSample, peaks: Peaks, fit: ExcessFit, seed: int = 0, *, is_maximum_likelihood: bool = True
 ) -> Diagnostics:
     count, u = len(peaks.excesses), peaks.threshold
-    ranks = np.union1d(ladder(1, count, _POINTS), np.linspace(1, count, _POINTS).round().astype(np.intp))
+    ranks = np.union1d(
+        log_spaced_ranks(1, count, _POINTS), np.linspace(1, count, _POINTS).round().astype(np.intp)
+    )
     observed = peaks.excesses[-ranks]
     beyond = ranks / (count + 1)
     # The r-th largest of n uniform variables follows a beta law.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.reprs import short_repr
-from opcap.tail.results import NORMAL_BAND, Curve, QuantileEstimate, ladder
+from opcap.tail.results import NORMAL_BAND, Curve, QuantileEstimate, log_spaced_ranks
 
 SMALLEST_K = 11
 _LARGEST_K = 50_000
@@ -93,7 +93,7 @@ def _choose_k(descending: Floats, least: int) -> tuple[int, ExponentialRegressio
     spacings = np.arange(1.0, most + 1) * -np.diff(np.log(descending[: most + 1]))
     fits = {
         int(k): regress_spacings(spacings[:k])
-        for k in ladder(least, most, _K_GRID)
+        for k in log_spaced_ranks(least, most, _K_GRID)
         if np.count_nonzero(spacings[:k]) > k / 2
     }
     if not fits:

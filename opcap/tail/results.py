@@ -44,6 +44,6 @@ def compared_levels(level: float) -> list[float]:
     return sorted({0.95, 0.99, 0.999, level})
 
 
-def ladder(first: int, last: int, count: int) -> np.ndarray:
+def log_spaced_ranks(first: int, last: int, count: int) -> np.ndarray:
     """At most `count` whole numbers from `first` to `last`, evenly spaced on a log scale."""
     return np.unique(np.geomspace(first, max(first, last), count).round().astype(np.intp))

@@ -18,7 +18,7 @@ from opcap.tail.calendar import block_numbers, supported_blocks
 from opcap.tail.hill import hill_estimates
 from opcap.tail.likelihood import covariance, fit_p_value
 from opcap.tail.peaks import FEWEST_EXCEEDANCES
-from opcap.tail.results import BAND, NORMAL_BAND, Curve, ladder
+from opcap.tail.results import BAND, NORMAL_BAND, Curve, log_spaced_ranks
 from opcap.tail.settings import Block
 
 __getattr__ = retired_names(__name__, {"Candidate": f"{__name__}.ThresholdCandidate"})
@@ -110,7 +110,7 @@ def _thresholds(ascending: Floats, fewest: int, most: int, count: int) -> Floats
     """Losses to serve as thresholds, each with at least `FEWEST_EXCEEDANCES` strictly above it."""
     if most < FEWEST_EXCEEDANCES:
         return np.empty(0)
-    thresholds = np.unique(ascending[-1 - ladder(min(fewest, most), most, count)])
+    thresholds = np.unique(ascending[-1 - log_spaced_ranks(min(fewest, most), most, count)])
     return thresholds[len(ascending) - np.searchsorted(ascending, thresholds, "right") >= FEWEST_EXCEEDANCES]
 
 

@@ -26,7 +26,9 @@ from opcap.uncertainty.settings import UncertaintySettings
 from opcap.uncertainty.valuation import Figure, Valuation
 
 #: The reader is told when the interval's ends differ by this factor, or one loss moves the capital this much.
-_WIDE, _SENSITIVE = 3.0, 0.25
+#: Ratios of an interval's ends. Nearly every bank's is wide, so only a very wide one is a warning.
+_WIDE, _VERY_WIDE = 3.0, 50.0
+_SENSITIVE = 0.25
 
 
 @dataclass(frozen=True)
@@ -197,13 +199,15 @@ def _interval_notes(interval: Interval | None, fit: ModelFit) -> Iterator[Note]:
             f"from {stated(interval.lower)} to {stated(interval.upper)}"
             + ("." if interval.includes_model_choice else ", even if the model is the right one.")
         )
-        yield Note("wide_interval", text, "major")
+        yield Note("wide_interval", text, "major" if interval.upper > _VERY_WIDE * interval.lower else "info")
 
 
 def _sensitivity_notes(changes: tuple[Sensitivity, ...]) -> Iterator[Note]:
     for each in changes:
         if abs(each.losses) == 1 and each.change is not None and abs(each.change) > _SENSITIVE:
-            yield Note("hangs_on_one_loss", f"{each.name}, the capital moves by {each.change:+.0%}.")
+            # A new record loss would move nearly any bank's capital, so that is only a remark.
+            text = f"{each.name}, the capital moves by {each.change:+.0%}."
+            yield Note("hangs_on_one_loss", text, "warning" if each.losses < 0 else "info")
 
 
 def _backtest_notes(backtest: Backtest) -> Iterator[Note]:

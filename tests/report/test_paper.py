@@ -177,7 +177,16 @@ def test_the_capital_less_the_expected_loss_is_the_unexpected_loss_as_written(ca
     assert float(found["capital_at_risk"]) == pytest.approx(capital, rel=0.02)
 
 
+def test_a_frozen_model_is_named_with_the_fresh_fit_and_not_set_against_the_second_method(group_document):
+    frozen = SIGNED | {"run_id": "R", "until": "2017-12-31"}
+    entity = group_document["entity"] | {"frozen": frozen, "refit": {"capital_at_risk": 12.34e6}}
+    text = words(render_paper(group_document | {"entity": entity}))
+    assert "frozen by A. Reviewer on 20 January 2017, until 31 December 2017" in text
+    assert "it would give EUR 12.3 million" in text and "second method gives EUR" not in text
+
+
 def test_known_roundings():
+    assert apportioned([1.8, 256.4], Decimal("258.6")) == [Decimal("1.8"), Decimal("256.8")]
     measures = {"capital_at_risk": 49.6e6, "expected_loss": 6.24e6}
     assert list(split_capital(measures).values()) == [49_600_000, 6_200_000, 43_400_000]
     assert percents([1 / 3] * 3, 0) == ["34%", "33%", "33%"]

@@ -190,7 +190,7 @@ def _about_the_members(members: list[Candidate]) -> Iterator[Note]:
             f"The blend's members give a capital from {stated(low)} to {stated(high)}, leaving out 5% of "
             "the weight at each end. These losses do not settle the choice among them, so the blend averages."
         )
-        yield Note("model_choice_matters", text)
+        yield Note("model_choice_matters", text, "info")
     if endless := [each.weight or 0 for each in members if not each.has_finite_mean]:
         text = (
             f"The mean is infinite in {counted(len(endless), 'member')} of the blend, with "

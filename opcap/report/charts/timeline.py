@@ -16,9 +16,7 @@ def timeline_chart(months: Sequence[Json], currency: str | None) -> Chart:
     layers = [Layer("line", *_drawn(months))]
     if bounded:
         floor = _drawn(bounded, "lower")[1]
-        layers.insert(
-            0, Layer("band", *_drawn(bounded, "upper"), "Interval, from the bank’s own losses", BLUE, floor)
-        )
+        layers.insert(0, Layer("band", *_drawn(bounded, "upper"), "Interval", BLUE, floor))
     for label, colour, is_official in (("Official", INK, True), ("Not approved", GREY, False)):
         if marked := [month for month in months if month["is_official"] == is_official]:
             layers.append(Layer("points", *_drawn(marked), label, colour))
