@@ -98,14 +98,17 @@ def _reason(document: Json, scope: Json, figures: Json, portrait: Json, total: f
     if added > document["entity"]["capital_at_risk"] / 2:
         where = "fall more on other parts" if share < past else "fall on it too"
         return f"{holds}, because the scenarios set most of the capital, and they {where}."
-    if share < past / _UNLIKE:
-        return f"{holds}, because other parts are more likely to have the very large loss of a bad year."
     largest = next(
         (loss["amount"] for loss in portrait.get("largest_losses", ())), portrait.get("largest", 0)
     )
     if largest > _DOMINANT * total and figures["events"] > 1:
         amount, of_total = money(largest, document["currency"]), percent(largest / total, 0)
-        return f"{holds}, largely because one loss of {amount} is {of_total} of all it has lost."
+        one_loss = f"one loss of {amount} is {of_total} of all it has lost"
+        if share < past / _UNLIKE:
+            return f"{holds}, because {one_loss}, and the model expects few more like it here."
+        return f"{holds}, largely because {one_loss}."
+    if share < past / _UNLIKE:
+        return f"{holds}, because other parts are more likely to have the very large loss of a bad year."
     if share > past * _UNLIKE:
         return f"{holds}, because the model expects more of a bad year’s very large losses here."
     return f"{holds}, because it adds about as much to a bad year as to an ordinary one."

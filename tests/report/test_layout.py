@@ -10,6 +10,7 @@ from opcap.report.charts.timeline import timeline_chart
 from opcap.report.parts import parts_of
 from opcap.report.scales import extent, tick_text, ticks_of
 from opcap.report.svg import chart_svg
+from opcap.report.wording import anchor
 
 UNFOLD = "document.querySelectorAll('details').forEach(each => each.open = true)"
 #: Each word or date of the page that lies on two lines. A word with a hyphen of its own may break there.
@@ -76,7 +77,8 @@ def test_the_filter_finds_folded_rows_and_a_square_opens_its_cell(tab, report):
     box = f"{table}.parentElement.previousElementSibling"
     tab.evaluate(f"Object.assign({box}, {{value: '2016-12'}}).dispatchEvent(new Event('input'))")
     assert tab.evaluate(shown) == ["2016-12"]
-    tab.evaluate("document.querySelector('.heat td a').click()")
+    square = anchor("cell", "Retail banking", "External fraud")
+    tab.evaluate(f"document.querySelector('.heat td a[href$={square}]').click()")
     [opened] = tab.evaluate("[...document.querySelectorAll('#each_cell [open]')].map(part => part.innerText)")
     assert re.search(
         r"E700\s+Card skimming ring\s+4,000,000\s+\d+\sDecember\s2016\s+december.csv\s+602", opened
