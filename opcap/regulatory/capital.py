@@ -29,7 +29,7 @@ from opcap.regulatory.settings import RegulatorySettings
 
 
 @dataclass(frozen=True)
-class Figure:
+class ComparedCapital:
     """One line of the comparison."""
 
     name: str
@@ -50,7 +50,7 @@ class RegulatoryCapital:
     internal_measurement: InternalMeasurement | None
     scorecard: Scorecard | None
     #: All of the above and the economic capital, ready to show as one table.
-    comparison: tuple[Figure, ...]
+    comparison: tuple[ComparedCapital, ...]
     currency: str | None
     income_years: tuple[int, ...]
     notes: tuple[Note, ...]
@@ -215,9 +215,9 @@ def _losses(book: Book, settings: RegulatorySettings, threshold: float, notes: l
 
 def _comparison(
     figures: dict[str, float | None], economic: float | None, total_assets: float | None, notes: list[Note]
-) -> tuple[Figure, ...]:
+) -> tuple[ComparedCapital, ...]:
     comparison = tuple(
-        Figure(
+        ComparedCapital(
             name,
             capital,
             capital / economic if economic else None,
