@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import logging
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -13,6 +14,7 @@ from opcap.assessment.gates.checks import CheckResult
 from opcap.core.formatting import count, number, p_value, percent
 from opcap.report import main_plots
 from opcap.report.summary import Headline, measure_rows, model_text
+from opcap.report.tables import Table, limits, projections
 from tasks import markdown
 from tasks.stage import say
 
@@ -62,10 +64,16 @@ def publish_results(document: Mapping[str, Any], plots: Future[list[tuple[str, b
             create_markdown_artifact(
                 _allocation(document), key="allocation", description="The capital by cell"
             )
+            if study := document["details"].get("limits"):
+                text = _tables([limits.in_use(study)])
+                create_markdown_artifact(text, key="limits", description="The use of the limits")
+            if study := document["details"].get("projections"):
+                text = _tables(projections.overview(study))
+                create_markdown_artifact(text, key="projections", description="The losses under each path")
             for title, image in plots.result():
                 address = f"data:image/png;base64,{base64.b64encode(image).decode()}"
-                key = "-".join(["plot", *"".join(c if c.isalnum() else " " for c in title.lower()).split()])
-                create_image_artifact(address, key=key, description=title)
+                key = "-".join(["plot", *re.findall("[a-z0-9]+", title.lower())])
+                create_image_artifact(address, key=key, description=markdown.text(title))
 
 
 def _capital(document: Mapping[str, Any]) -> str:
@@ -117,6 +125,20 @@ def _allocation(document: Mapping[str, Any]) -> str:
     return markdown.table(
         ("Business line", "Event type", "Events", "Capital at risk", "Share", "Expected loss"), rows
     )
+
+
+def _tables(tables: Sequence[Table]) -> str:
+    parts = []
+    for each in tables:
+        rows = (
+            [f"{column.text_in(row)} {column.remark_in(row)}" for column in each.columns] for row in each.rows
+        )
+        parts += [
+            f"## {markdown.text(each.title)}",
+            markdown.text(each.caption),
+            markdown.table([column.heading for column in each.columns], rows),
+        ]
+    return "\n\n".join(parts)
 
 
 @contextlib.contextmanager

@@ -130,9 +130,17 @@ def quantile(model: Model, level: float, tolerance: float = TOLERANCE) -> float:
 
 def quantile_of(streams: Sequence[Model], level: float, tolerance: float = TOLERANCE) -> float:
     """As `quantile`, for the total of independent streams of losses."""
+    return float(quantiles_of(streams, [level], tolerance)[0][0])
+
+
+def quantiles_of(
+    streams: Sequence[Model], levels: Iterable[float], tolerance: float
+) -> tuple[Floats, Floats]:
+    """As `quantile_of` at several levels: the quantiles, and their errors."""
     model = stand_in(streams)
-    levels = _checked(model, [level], tolerance)
-    return float(solve(model, levels, for_streams(FFT, streams), tolerance, with_shortfall=False).values[0])
+    asked = _checked(model, levels, tolerance)
+    reading = solve(model, asked, for_streams(FFT, streams), tolerance, with_shortfall=False)
+    return reading.values, reading.errors
 
 
 def _checked(model: Model, levels: Iterable[float], tolerance: float) -> Floats:

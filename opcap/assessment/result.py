@@ -18,11 +18,13 @@ from opcap.assessment.forward import what_if
 from opcap.assessment.frozen import model_of
 from opcap.assessment.gates.tables import cell_rows
 from opcap.assessment.inputs import RunInputs
+from opcap.assessment.projections import Projections, RunModel
 from opcap.assessment.run import Run
 from opcap.core.errors import InputError
 from opcap.core.files import write_text
 from opcap.core.formatting import level
 from opcap.core.notes import Note
+from opcap.forward.projection.limits import LimitsInUse
 from opcap.forward.what_if import Change, WhatIf
 from opcap.losses.book import Book
 from opcap.report.rendering import render_paper, render_run, render_summary
@@ -202,6 +204,50 @@ class Assessment:
         labels = business_line, event_type, legal_entity
         return what_if(FinishedRun(self._document, self._inputs), self._book, change, labels)
 
+    def project(
+        self,
+        *,
+        quarters: int | None = None,
+        plan: Path | str | None = None,
+        drivers: Path | str | None = None,
+        reverse: float | None = None,
+    ) -> Projections:
+        """Project the losses by quarter, under the baseline and each path.
+
+        What is not given here is as in the settings.
+
+        Args:
+            quarters: The number of quarters; 12 unless the settings say otherwise.
+            plan: A file of paths, with multipliers by quarter and part.
+            drivers: A file with the history and the future paths of drivers of the number of losses.
+            reverse: An amount, to find what it takes for the capital to reach it.
+
+        Returns:
+            The `paths` with their floors, the fit of the `drivers`, and the `reverse` stress.
+
+        Raises:
+            InputError: A file or a value cannot be used.
+        """
+        stated = {"quarters": quarters, "reverse": reverse}
+        options = {name: value for name, value in stated.items() if value is not None}
+        if not (options or plan or drivers) and "projections" in self._run.studies:
+            return self._run.studies["projections"]
+        return self._model_with(plan=plan, drivers=drivers, projection=options).projections()
+
+    def limits(self, limits: Path | str | None = None) -> LimitsInUse:
+        """Hold the calendar year's losses against limits, and suggest a limit for each line and cell.
+
+        Args:
+            limits: A file of limits; by default that of the settings, if any.
+
+        Returns:
+            The `limits`, each with its use, its state and its chance of a breach, and those `suggested`.
+
+        Raises:
+            InputError: The file cannot be used.
+        """
+        return self._model_with(limits=limits).limits(None)
+
     def save_model(self, path: Path | str) -> Path:
         """Write the model of the bank as JSON, for `assess(losses, model=path)` to hold as a frozen one.
 
@@ -237,6 +283,9 @@ class Assessment:
 
     def _repr_html_(self) -> str:
         return render_summary(self._document)
+
+    def _model_with(self, **changes: Any) -> RunModel:
+        return RunModel.after(FinishedRun(self._document, self._inputs), self._book, changes)
 
     @cached_property
     def _charts(self) -> dict[str, Any]:

@@ -2,7 +2,14 @@
 
 from collections.abc import Iterable
 
-from opcap.assessment import cell_studies, forward, ledger_studies, model_studies, severity_studies
+from opcap.assessment import (
+    cell_studies,
+    forward,
+    ledger_studies,
+    model_studies,
+    projections,
+    severity_studies,
+)
 from opcap.assessment.portraits import portraits
 from opcap.assessment.regulatory import regulatory_figures
 from opcap.assessment.study import CELL_MODELS, CELLS, FIGURES, MODEL, Study
@@ -32,6 +39,10 @@ STUDIES = [
         forward.outlook,
         (FIGURES,),
         is_essential=True,
+    ),
+    Study("limits", "Check the limits", "Limits", projections.limits, ("limits", FIGURES)),
+    Study(
+        "projections", "Project the losses", "Projections under stress", projections.projections, (FIGURES,)
     ),
     Study("shares", "Take the shares", "Shares of the four measures", cell_studies.shares, (CELLS,)),
     Study("each_cell", "Portray the cells", "Each cell", portraits, (CELL_MODELS,)),

@@ -20,6 +20,8 @@ from opcap.forward.controls import Controls, read_controls
 from opcap.forward.external_file import ExternalLosses, read_external
 from opcap.forward.frozen import FrozenModel, read_frozen
 from opcap.forward.policy_file import Policies, read_policies
+from opcap.forward.projection import templates as projection_templates
+from opcap.forward.projection.files import Drivers, LossLimits, Plan, read_drivers, read_limits, read_plan
 from opcap.forward.scenario_file import Scenarios, read_scenarios
 from opcap.losses.exclusions import TEMPLATE, Exclusions, read_exclusions
 from opcap.prices.index import PriceIndex
@@ -82,6 +84,9 @@ _CONTROLS = Input(
     lambda path, settings, rows: read_controls(path, settings, settings.forward, rows),
     {"controls.csv": forward_templates.CONTROLS},
 )
+_PLAN = Input("plan", Plan, read_plan, {"plan.csv": projection_templates.PLAN})
+_DRIVERS = Input("drivers", Drivers, read_drivers, {"drivers.csv": projection_templates.DRIVERS})
+_LIMITS = Input("limits", LossLimits, read_limits, {"limits.csv": projection_templates.LIMITS})
 #: The key of a frozen model among the inputs.
 FROZEN = "frozen_model"
 _MODEL = Input(FROZEN, FrozenModel, lambda path, *_: read_frozen(path))
@@ -104,6 +109,12 @@ class InputFiles(Section):
     """The file of scores of the business environment and its controls, by cell."""
     insurance: Annotated[Path | None, _POLICIES] = None
     """The file of insurance policies."""
+    plan: Annotated[Path | None, _PLAN] = None
+    """The file of stress paths: multipliers on the number and the size of losses, by quarter and part."""
+    drivers: Annotated[Path | None, _DRIVERS] = None
+    """The file of drivers of the number of losses, such as unemployment: their history and their paths."""
+    limits: Annotated[Path | None, _LIMITS] = None
+    """The file of limits on a calendar year's losses."""
     model: Annotated[Path | None, _MODEL] = None
     """A model that `save_model` wrote, to be held as a frozen one is. A home's own freeze goes before it."""
     expectations: Annotated[Path | None, _SUITES] = None

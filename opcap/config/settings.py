@@ -7,6 +7,7 @@ from pydantic import Field
 from opcap.config.inputs import InputFiles
 from opcap.config.limits import GateLimits
 from opcap.config.service import ServiceSettings, SourceSettings
+from opcap.forward.projection.settings import ProjectionSettings
 from opcap.forward.settings import OutlookSettings
 from opcap.losses.settings import LossSettings
 from opcap.tail.settings import TailSettings
@@ -23,6 +24,7 @@ class Settings(InputFiles, OutlookSettings, LossSettings):
     skip_studies: tuple[Literal["tail", "uncertainty", "collection_threshold", "dispersion"], ...] = ()
     """Slow studies to leave out of a trial: "tail", "uncertainty", "collection_threshold" or "dispersion"."""
 
+    projection: ProjectionSettings = ProjectionSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
     tail: TailSettings = TailSettings()
     gates: GateLimits = GateLimits()

@@ -16,7 +16,9 @@ from opcap.core.wording import counted
 from opcap.report import wording
 from opcap.report.chart import Chart, Json, Ranking
 from opcap.report.charts.capital import cell_ranking, yearly_loss_chart
+from opcap.report.charts.limits import limit_rankings
 from opcap.report.charts.models import tail_fit_chart
+from opcap.report.charts.projections import charts as projection_charts
 from opcap.report.charts.tail import charts as tail_charts
 from opcap.report.charts.timeline import month_ends_chart, paper_charts
 from opcap.report.figures import named_figures
@@ -27,7 +29,7 @@ from opcap.report.parts import parts_of
 from opcap.report.sections import OPTIONAL_RESULTS, charts_of, outline_of, result_keys
 from opcap.report.summary import Headline, split_capital, summary_rows
 from opcap.report.svg import chart_svg
-from opcap.report.tables import losses, models, tail
+from opcap.report.tables import limits, losses, models, projections, tail
 
 #: The pages' one script, which sorts, filters and folds, and the policy that lets nothing else run.
 _SCRIPT = resources.files("opcap.report").joinpath("templates", "page.js").read_text(encoding="utf-8")
@@ -125,7 +127,7 @@ def render_summary(document: Json) -> str:
 
 
 def main_plots(document: Json) -> list[tuple[str, bytes]]:
-    """Draw the yearly loss, the tail fit and the largest cells.
+    """Draw the yearly loss, the tail fit, the largest cells, each projected path and the use of the limits.
 
     Args:
         document: The run's archived document, with its `details`.
@@ -144,6 +146,9 @@ def main_plots(document: Json) -> list[tuple[str, bytes]]:
     charts: list[Chart | Ranking] = [yearly_loss_chart(capital, currency)] if capital else []
     charts += [tail_fit_chart(fit, currency)] if fit and fit["plots"] else []
     charts += [cell_ranking(document["cells"], currency)] if document["cells"] else []
+    if projected := document["details"].get("projections"):
+        charts += projection_charts(projected, currency)["projections"]
+    charts += limit_rankings(document["details"].get("limits"), currency)
     return [(chart.title, draw_png(chart)) for chart in charts]
 
 
@@ -182,7 +187,13 @@ def _templates() -> jinja2.Environment:
         "adding_up": wording.adding_up,
         "anchor": wording.anchor,
         "split_capital": split_capital,
-        "tables": {"losses": losses, "models": models, "tail": tail},
+        "tables": {
+            "limits": limits,
+            "losses": losses,
+            "models": models,
+            "projections": projections,
+            "tail": tail,
+        },
         "heat_map": heat_map,
         "unit_for": formatting.Unit.suited_to,
     }

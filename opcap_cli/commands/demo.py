@@ -19,10 +19,16 @@ def main(context: Context) -> int:
         extract, prices = write_book(context.home.root / "demo", events or BANK_EVENTS, context.settings.seed)
         context.progress(f"The data is generated, not real: {extract}")
         # The home's own columns, windows and input files describe its real data, not this book.
-        of_real_data = {*LossSettings.model_fields, *declared_inputs(Settings), "cells", "forward"}
+        of_real_data = {
+            *LossSettings.model_fields,
+            *declared_inputs(Settings),
+            "cells",
+            "forward",
+            "projection",
+        }
         kept = context.settings.model_dump(exclude=of_real_data, exclude_unset=True)
         if context.args.looks_forward:
-            for name in ("scenarios", "external", "controls", "insurance"):
+            for name in ("scenarios", "external", "controls", "insurance", "plan", "drivers", "limits"):
                 [(file, text)] = declared_inputs(Settings)[name].templates.items()
                 kept[name] = extract.with_name(file)
                 write_text(kept[name], text)

@@ -43,6 +43,25 @@ def add_commands(command: AddCommand) -> None:
     add_cell_flags(what_if)
     what_if.add_argument("--legal-entity", metavar="NAME", help="only the losses of this legal entity")
 
+    project = command("project", "an archived run's losses by quarter under stress; nothing is archived")
+    project.add_argument("run", metavar="RUN", help=RUN)
+    project.add_argument(
+        "--quarters", dest="projection.quarters", type=int, metavar="N", help="how many (default: 12)"
+    )
+    project.add_argument("--plan", type=Path, metavar="FILE", help="paths of multipliers by quarter and part")
+    project.add_argument("--drivers", type=Path, metavar="FILE", help="the history and the paths of drivers")
+    project.add_argument(
+        "--reverse",
+        dest="projection.reverse",
+        type=float,
+        metavar="AMOUNT",
+        help="what it takes for the capital to reach this amount",
+    )
+
+    limits = command("limits", "each limit's use in a run's calendar year, and suggested limits")
+    limits.add_argument("run", metavar="RUN", help=RUN)
+    limits.add_argument("--limits", type=Path, metavar="FILE", help="default: the run's own")
+
 
 def _add_horizon(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(

@@ -12,7 +12,7 @@ def add_commands(command: AddCommand) -> None:
         "--forward",
         dest="looks_forward",
         action="store_true",
-        help="with scenarios, external losses, control scores and insurance",
+        help="with scenarios, external losses, control scores, insurance, a plan, drivers and limits",
     )
     add_model_flags(demo)
     add_engine_flags(demo)

@@ -122,7 +122,7 @@ class DriverModel:
         self.fit = DriverFit(self._effects(), len(quarters), self._lag, float(self._result.scale), held_out)
 
     def multipliers(self, path: str | None, quarters: Sequence[int]) -> tuple[list[float], list[Note]]:
-        """For these calendar quarters. Without a path, drivers stay at their mean and only a trend goes on."""
+        """For these calendar quarters. Without a path, drivers stay at their mean and a trend goes on."""
         values = self._design(quarters, self._future(path, quarters) if path else None)
         logs = self._standardised(values) @ self._result.params - math.log(self._usual)
         whose = f'the path "{path}"' if path else "the trend"

@@ -188,7 +188,7 @@ def _overlap_notes(shocks: Sequence[Shock]) -> Iterator[Note]:
 
 
 def read_drivers(path: Path, settings: ExtractSettings, extract: Extract | None = None) -> Drivers:
-    """Every further column of figures is a driver. Several rows in one quarter, as of months, are averaged."""
+    """Every further column of figures is a driver. Several rows in one quarter are averaged."""
     names = tuple(read_sheet(path, _LAYOUT, ("date",), ("path",), settings).unread_figures)
     sheet = read_sheet(path, replace(_LAYOUT, drivers=names), ("date",), ("path", *names), settings)
     file, notes = sheet.source.name, list(sheet.notes)

@@ -7,13 +7,12 @@ from pydantic import Field
 from opcap.core.section import Section
 
 _Level = Annotated[float, Field(ge=0.001, le=0.99999)]
-MOST_QUARTERS = 40
 
 
 class ProjectionSettings(Section):
     """Projections along the paths of `plan` and `drivers`, their floors, reverse stress and limits."""
 
-    quarters: int = Field(default=12, ge=1, le=MOST_QUARTERS)
+    quarters: int = Field(default=12, ge=1, le=40)
     """The number of quarters to project."""
     levels: tuple[_Level, ...] = Field(default=(0.5, 0.9), min_length=1, max_length=6)
     """The percentiles that the tables show beside the mean."""
@@ -41,3 +40,8 @@ class ProjectionSettings(Section):
     """An amount for a reverse stress in every run: what it takes for the capital to reach it."""
     limit_level: _Level | None = None
     """A suggested limit is this percentile of the part's own yearly loss; by default `appetite_level`."""
+
+
+def level_key(level: float) -> str:
+    """A percentile's name in JSON: "median", "p90" or "p99_5"."""
+    return "median" if level == 0.5 else f"p{100 * level:.10g}".replace(".", "_")

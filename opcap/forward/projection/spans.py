@@ -25,6 +25,7 @@ from opcap.core.scope import Scope
 from opcap.forward.insurance import Simulation, net_severity
 from opcap.forward.insured_years import InsuredYears, simulate_insured
 from opcap.forward.policy_file import Policy
+from opcap.forward.projection.settings import level_key
 from opcap.severity.mapped import Mapped
 
 #: The multipliers on the number and the size of losses, for each of the year's parts in turn.
@@ -39,11 +40,6 @@ TOLERANCE = 1e-3
 _MOST_YEARS = 100_000
 #: The relative width of the step that lifts a loss over a single-loss limit.
 _STEP = 1e-7
-
-
-def level_key(level: float) -> str:
-    """A percentile's name in JSON: "median", "p90" or "p99_5"."""
-    return "median" if level == 0.5 else f"p{100 * level:.10g}".replace(".", "_")
 
 
 @dataclass(frozen=True)
@@ -241,7 +237,7 @@ class SpanCalculator:
         paid, claimed = (
             sum(getattr(each, name).mean(axis=1) for each in draws) for name in ("alone", "alone_per_loss")
         )
-        # A policy that no simulated year claims on pays a rare claim in full, unless a deductible is in the way.
+        # A claim too rare to be simulated counts in full, unless there is a yearly deductible.
         unseen = np.array([float(not each.aggregate_deductible) for each in self._policies])
         return np.minimum(np.divide(paid, claimed, out=unseen, where=np.asarray(claimed) > 0), 1.0)
 

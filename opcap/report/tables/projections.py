@@ -5,16 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from opcap.core.formatting import count, day, fixed, level, number, p_value, percent, short
+from opcap.forward.projection.settings import level_key
 from opcap.report.chart import Json
 from opcap.report.tables import Column, Table
 
 _KINDS = {"total": "All", "conduct": "Conduct", "other": "Other"}
 _APPROXIMATE = "Approximate"
-
-
-def key_of(probability: float) -> str:
-    """The key of a percentile among a projection's figures."""
-    return "median" if probability == 0.5 else f"p{100 * probability:.10g}".replace(".", "_")
 
 
 def all_tables(study: Json) -> list[Table]:
@@ -149,7 +145,7 @@ def _figure_columns(study: Json) -> list[Column]:
     def amount(value: float | None) -> str:
         return "infinite" if value is None else short(value)
 
-    names = {"mean": "Mean"} | {key_of(x): "Median" if x == 0.5 else level(x) for x in study["levels"]}
+    names = {"mean": "Mean"} | {level_key(x): "Median" if x == 0.5 else level(x) for x in study["levels"]}
     columns = [Column(heading, key, amount) for key, heading in names.items()]
     if "before_insurance" in study["paths"][0]["total"]:
         columns += [Column(f"{name} before insurance", before(key), amount) for key, name in names.items()]

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from opcap.report.chart import Json
-from opcap.report.tables import Table, losses, models, tail
+from opcap.report.tables import Table, limits, losses, models, projections, tail
 
 
 def study_sheets(document: Json) -> dict[str, pd.DataFrame]:
@@ -19,8 +19,9 @@ def study_sheets(document: Json) -> dict[str, pd.DataFrame]:
     if fit := details.get("fit"):
         by_topic["severity"] = models.severities(fit["severity"])
         by_topic["frequency"] = [models.frequencies(fit["frequency"]), models.count_moments(fit["frequency"])]
-    if study := details.get("tail"):
-        by_topic["tail"] = tail.all_tables(study)
+    for key, module in (("tail", tail), ("limits", limits), ("projections", projections)):
+        if study := details.get(key):
+            by_topic[key] = module.all_tables(study)
     named = {
         f"{topic} {number}": table
         for topic, tables in by_topic.items()
