@@ -13,6 +13,7 @@ from importlib import resources, util
 from opcap.report.chart import Chart, Json, Ranking
 from opcap.report.charts.capital import bad_years_chart, cell_ranking, yearly_loss_chart
 from opcap.report.charts.history import history_charts, loss_rankings
+from opcap.report.charts.limits import limit_rankings
 from opcap.report.charts.models import frequency_charts, severity_charts
 from opcap.report.charts.timeline import timeline_chart
 from opcap.tables.words import fold
@@ -130,6 +131,7 @@ def named_charts(document: Json) -> dict[str, Chart | Ranking]:
     charts: list[Chart | Ranking] = [chart for group in charts_of(document).values() for chart in group]
     charts += loss_rankings(statistics, currency) if statistics else []
     charts += [cell_ranking(document["cells"], currency)] if document["cells"] else []
+    charts += limit_rankings(document["details"].get("limits"), currency)
     named: dict[str, Chart | Ranking] = {}
     for chart in charts:
         title = re.sub(r"\b(\w)–(\w)\b", r"\1\2", chart.title)
