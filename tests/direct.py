@@ -9,6 +9,7 @@ from opcap.assessment.direct import DirectRunner
 from opcap.assessment.document import run_document
 from opcap.assessment.history import Provenance
 from opcap.assessment.pipeline import follow
+from opcap.assessment.replay import compare_replay, replayed
 from opcap.assessment.run import Run, new_run_id
 from opcap.config.loading import load_settings
 from opcap.core.errors import GateStopped, OpcapError
@@ -75,3 +76,13 @@ def _archived(home, run, files, has_report, runner=None):
         reports.write_report(archive, document)
         assert reports.refresh_reports(archive, archive.ledger()) == []
     return document
+
+
+def replay_directly(home, run_id):
+    archive = Archive(home)
+    original = archive.completed(run_id)
+    before = original.document["details"]["previous_run_id"]
+    runner = _WithGreatExpectations if original.settings.expectations else DirectRunner
+    with threadpool_limits(1):
+        again = replayed(original, before and archive.completed(before), runner(in_sequence))
+    return compare_replay(original.document, run_document(again, "completed"), {}, {})

@@ -5,6 +5,9 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+import numpy as np
+from threadpoolctl import threadpool_info
+
 from opcap import __version__
 from opcap.assessment.document_types import FORMAT, Document, Status
 from opcap.assessment.notes import all_notes, data_document, warnings_of
@@ -67,6 +70,7 @@ def run_document(run: Run, status: Status, message: str | None = None) -> Docume
             "settings": run.settings,
             "seed": run.settings.seed,
             "versions": _versions(),
+            "processor": _processor(),
         },
     }
     return _with_notes_ranked(to_jsonable(document))
@@ -112,3 +116,11 @@ def _versions() -> dict[str, str]:
     stated = {"opcap": __version__, "opcap_commit": commit(), "python": platform.python_version()}
     own = {name: version for name, version in stated.items() if version}
     return own | {package: metadata.version(package) for package in _PACKAGES}
+
+
+@cache
+def _processor() -> str:
+    """The instruction sets that NumPy uses, and the routines that the BLAS has chosen."""
+    sets = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+    routines = sorted({each.get("architecture") or "" for each in threadpool_info()} - {""})
+    return " ".join([platform.machine(), *sets, *routines])

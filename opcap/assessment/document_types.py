@@ -69,6 +69,8 @@ class Details(TypedDict):
     settings: Part
     seed: int
     versions: dict[str, str]
+    #: From format 3: the type of processor, as far as it decides how sums are rounded.
+    processor: NotRequired[str]
 
 
 class Document(TypedDict):

@@ -3,9 +3,9 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -20,8 +20,16 @@ from opcap.config.team_suites import TEAM, TeamSuites
 from opcap.core.notes import Note
 from opcap.report.sections import result_keys
 
-_ROUNDING = 1e-5
-_ONLY_ROUNDING = "Every figure agrees to five digits. Another type of processor gives such differences."
+#: On another processor a figure agrees to this share of its size. An estimate of a numerical error is itself
+#: a difference of nearly equal numbers, and keeps fewer digits.
+_ROUNDING, _ROUNDING_OF_ERRORS = 1e-5, 1e-2
+_ERROR_ESTIMATE = re.compile(r"(^|[._])error$|\.agreement\.checks")
+_ONLY_ROUNDING = (
+    "Some figures agree to five digits and not to the last bit. Another type of processor, or other "
+    "versions of the numerical libraries, give such differences."
+)
+#: "rounding" and "corrected" both leave no difference unexplained.
+Verdict = Literal["identical", "rounding", "corrected", "different"]
 
 
 @dataclass(frozen=True)
@@ -40,10 +48,11 @@ class Replay:
     #: The first few; those that no correction explains come first.
     differences: tuple[Difference, ...]
     changed_versions: tuple[str, ...]
-    #: Why figures differ that an earlier release got wrong, and how many differ for no such reason.
+    #: Why figures differ that an earlier release got wrong, and how many differ by neither that nor rounding.
     corrections: tuple[str, ...]
     unexplained: int
     notes: tuple[str, ...]
+    verdict: Verdict = "identical"
 
 
 class _EveryCode:
@@ -93,44 +102,61 @@ def _steps(run: Run, original: FinishedRun, runner: pipeline.Runner) -> Iterator
 
 def compare_replay(archived: Document, again: Document, archived_tables: Any, replayed_tables: Any) -> Replay:
     """Two run documents, and the warehouse rows that go with each. Only running times may differ."""
-    before, after = (
-        dict(_numbers(_computed(document, tables), ""))
-        for document, tables in ((archived, archived_tables), (again, replayed_tables))
-    )
-    corrected: dict[Difference, list[Correction]] = {}
-    precise: dict[str, None] = {}
+    before, after = _figures(archived, archived_tables), _figures(again, replayed_tables)
     sizes: dict[str, float] = defaultdict(float)
     for name, value in before.items():
         sizes[_curve(name)] = max(sizes[_curve(name)], abs(value or 0))
+    may_round, in_document = _may_round_otherwise(archived, again), set(_figures(archived, {}).values())
+    notes: dict[str, None] = {}
+    corrected: dict[Difference, list[Correction]] = {}
+    rounded, unexplained = list[Difference](), list[Difference]()
     # Figures that a later release adds are no difference; one that is gone is.
-    for each in (
-        Difference(name, old, after.get(name)) for name, old in before.items() if after.get(name) != old
-    ):
-        reasons = [
-            correction for correction in CORRECTIONS if correction.covers(archived, again, each.figure)
-        ]
-        if close := [
-            reason for reason in reasons if _is_within(each, reason.precision, sizes[_curve(each.figure)])
-        ]:
-            precise[close[0].text] = None
+    for name in (name for name in before if after.get(name) != before[name]):
+        each, size = Difference(name, before[name], after.get(name)), sizes[_curve(name)]
+        reasons = [correction for correction in CORRECTIONS if correction.covers(archived, again, name)]
+        precision = _ROUNDING_OF_ERRORS if _ERROR_ESTIMATE.search(name) else _ROUNDING
+        if name.startswith("warehouse.") and each.archived not in in_document:
+            unexplained.append(each)  # The table disagrees with the run's own document.
+        elif close := [reason for reason in reasons if _is_within(each, reason.precision, size)]:
+            notes[close[0].text] = None
+        elif may_round and _is_within(each, precision, size):
+            rounded.append(each)
+            notes[_ONLY_ROUNDING] = None
+        elif wrong := [reason for reason in reasons if reason.precision is None]:
+            corrected[each] = wrong
         else:
-            corrected[each] = [reason for reason in reasons if reason.precision is None]
-    if corrected and all(_is_within(each, _ROUNDING, sizes[_curve(each.figure)]) for each in corrected):
-        precise[_ONLY_ROUNDING] = None
+            unexplained.append(each)
+    found: dict[Verdict, Sized] = {"different": unexplained, "corrected": corrected, "rounding": rounded}
+    differences = (*unexplained, *corrected, *rounded)
     old, new = archived["details"]["versions"], again["details"]["versions"]
     return Replay(
         run_id=archived["run_id"],
-        identical=not corrected,
+        identical=not differences,
         figures=len(before),
-        differing=len(corrected),
-        differences=tuple(sorted(corrected, key=lambda each: bool(corrected[each]))[:20]),
+        differing=len(differences),
+        differences=differences[:20],
         changed_versions=tuple(
             f"{name} {old[name]} is now {new.get(name)}" for name in old if old[name] != new.get(name)
         ),
         corrections=tuple(dict.fromkeys(reason.text for reasons in corrected.values() for reason in reasons)),
-        unexplained=sum(not reasons for reasons in corrected.values()),
-        notes=tuple(precise),
+        unexplained=len(unexplained),
+        notes=tuple(notes),
+        verdict=next((verdict for verdict in found if found[verdict]), "identical"),
     )
+
+
+def _may_round_otherwise(archived: Document, again: Document) -> bool:
+    """With the same processor and the same versions, the same arithmetic gives the same bits."""
+    old, new = archived["details"], again["details"]
+    return (
+        "processor" not in old
+        or old["processor"] != new.get("processor")
+        or old["versions"] != new["versions"]
+    )
+
+
+def _figures(document: Document, tables: Any) -> dict[str, float | None]:
+    return dict(_numbers(_computed(document, tables), ""))
 
 
 def _curve(figure: str) -> str:

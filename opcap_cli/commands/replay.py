@@ -18,13 +18,17 @@ def main(context: Context) -> int:
         if not state.is_completed():
             raise failure_of(state)
         replay = state.result()
-    if replay.identical:
-        lines = [f"Run {replay.run_id} replays identically: all {replay.figures:,} figures are the same."]
-    else:
-        lines = [
-            f"Run {replay.run_id} does NOT replay identically: {replay.differing:,} of {replay.figures:,} "
-            "figures differ."
-        ]
+    counts = f"{replay.differing:,} of {replay.figures:,} figures"
+    outcome = {
+        "identical": f"replays identically: all {replay.figures:,} figures are the same.",
+        "rounding": f"replays to the same figures, but for rounding in {counts}.",
+        "corrected": (
+            f"does NOT replay identically: {counts} differ, because of a correction since its release."
+        ),
+        "different": f"does NOT replay identically: {counts} differ.",
+    }
+    lines = [f"Run {replay.run_id} {outcome[replay.verdict]}"]
+    if replay.verdict in ("corrected", "different"):
         rows = [(each.figure, each.archived, each.replayed) for each in replay.differences]
         lines += ["", *table(("Figure", "Archived", "Replayed"), rows)]
     lines += bullets("Corrections since that release", replay.corrections)
@@ -34,7 +38,7 @@ def main(context: Context) -> int:
         "Versions that have changed since", replay.changed_versions
     )
     context.emit(replay, lines)
-    return 0 if replay.identical else 1
+    return 0 if replay.verdict in ("identical", "rounding") else 1
 
 
 def _stated_workers(context: Context) -> int:

@@ -74,3 +74,33 @@ def test_every_correction_that_acted_is_named():
         details["notes"] = [{"code": "postings_at_own_rates"}, {"code": "earlier_events_counted"}]
 
     assert len(compared(corrected, format=2).corrections) == 2
+
+
+def test_rounding_a_correction_and_a_real_difference_are_told_apart(monkeypatch):
+    monkeypatch.setattr(replay, "CORRECTIONS", [Correction(2, ("regulatory.lc",), "It was wrong.")])
+
+    def verdict(capital=100.0, lc=5.0):
+        found = compared(
+            lambda run, details: (
+                run["entity"].update(capital_at_risk=capital),
+                details["regulatory"].update(lc=lc),
+            ),
+            2,
+        )
+        return found.verdict, found.unexplained
+
+    assert verdict() == ("identical", 0)
+    assert verdict(100.0001) == ("rounding", 0)
+    assert verdict(100.0001, lc=6) == ("corrected", 0)
+    assert verdict(100.01, lc=6) == ("different", 1)
+
+
+def test_nothing_is_put_down_to_rounding_on_the_same_processor_or_in_a_changed_table():
+    archived = copy.deepcopy(ARCHIVED)
+    tables = [{"measures": [{"capital_at_risk": capital}]} for capital in (100.0001, 100.0)]
+    assert replay.compare_replay(archived, archived, *tables).verdict == "different"
+    archived["details"] |= {"format": 3, "processor": "x86_64 AVX2"}
+    again = copy.deepcopy(archived) | {"entity": {"capital_at_risk": 100.0001}}
+    assert replay.compare_replay(archived, again, {}, {}).verdict == "different"
+    again["details"]["processor"] = "aarch64"
+    assert replay.compare_replay(archived, again, {}, {}).verdict == "rounding"

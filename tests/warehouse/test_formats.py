@@ -6,7 +6,7 @@ import tarfile
 import pytest
 
 from opcap.home.folders import Home
-from tests.direct import run_directly
+from tests.direct import replay_directly, run_directly
 from tests.warehouse.make_format import FORMATS
 from warehouse.archive import Archive
 
@@ -84,3 +84,10 @@ def test_the_monthly_run_carries_on_from_it_with_the_same_keys(old_home, command
     now = command("show", "latest", "--home", ".", "--json")[1]
     assert now["data"]["events"] == before["data"]["events"]
     assert {key for key in keys(before) - keys(now) if key[0] != "movement"} == set()
+
+
+@pytest.mark.slow
+def test_its_latest_run_replays_to_the_same_figures(old_home):
+    found = replay_directly(old_home, "latest")
+    assert found.figures > 9000
+    assert (found.verdict in ("identical", "rounding"), found.corrections) == (True, ()), found.differences
