@@ -52,10 +52,10 @@ _LEVELS = 1 - np.geomspace(0.3, 1e-6, 40)
 
 
 def banks(
-    world: str, count: int, args: argparse.Namespace
+    world: str, count: int, args: argparse.Namespace, seeds: str = "report"
 ) -> Iterator[tuple[KnownBank, np.random.Generator]]:
     for seed in range(count):
-        rng, bank = generator(seed, "report", world, args.other_kinds), TEN_CELL_BANK
+        rng, bank = generator(seed, seeds, world, args.other_kinds), TEN_CELL_BANK
         if shape := WORLDS[world]:
             cells, kinds = (
                 int(rng.integers(8, 21)) if shape[1] else 1,
@@ -210,7 +210,7 @@ def alarms(args: argparse.Namespace) -> None:
     )
     for world in args.worlds[:4]:
         tests, refits, found = [], [], []
-        for bank, rng in banks(world, args.banks // 4, args):
+        for bank, rng in banks(world, args.banks // 4, args, "alarms"):
             first, *later = _months(bank, rng, 12)
             held = frozen(first)
             for sample in later:

@@ -298,8 +298,9 @@ def _events_note(events: tuple[EventChange, ...], first: float, last: float) -> 
 
     weighed = sorted(events[:3], key=lambda event: -abs(event.effect or 0))
     text = (
-        f"No setting changed, so the capital's move of {percent(last / first - 1, signed=True)} comes from "
-        f"the losses. The events that changed most: {'; '.join(map(named, weighed))}."
+        f"No setting changed, so the move of {percent(last / first - 1, signed=True)} in the capital from "
+        "the bank's own losses comes from those losses. The events that changed most: "
+        f"{'; '.join(map(named, weighed))}."
     )
     return Note("moved_by_events", text, "warning" if abs(last - first) > _LARGE * first else "info")
 

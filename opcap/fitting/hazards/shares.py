@@ -35,6 +35,10 @@ class SizeShares:
     #: A row for each part, and a column for each band, which adds up to 1.
     shares: Floats
 
+    def __post_init__(self) -> None:
+        # The order of a sum follows the layout in memory, and a stored model must give the same bits.
+        object.__setattr__(self, "shares", np.ascontiguousarray(self.shares))
+
     def with_unrecorded(self, share_recorded: float) -> "SizeShares":
         """With a band for the losses under the collection threshold, shared as the smallest above it are."""
         if share_recorded > 1 - 1e-9:
