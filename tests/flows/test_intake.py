@@ -10,6 +10,8 @@ from tests.direct import run_directly, run_gated
 from tests.support import QUICK, losses, saved
 from warehouse.archive import Archive
 
+pytestmark = pytest.mark.slow
+
 
 def configure(home, text):
     home.config.write_text(QUICK + text)

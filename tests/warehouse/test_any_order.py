@@ -15,13 +15,12 @@ import pytest
 from opcap.core.errors import InputError
 from opcap_cli.main import main
 from tests.direct import override_directly, run_directly
-from tests.support import losses, make_home, saved
+from tests.support import QUICK, losses, make_home, saved
 from warehouse.archive import Archive
 from warehouse.history import history_extract
 
 pytestmark = pytest.mark.slow
 SETTINGS = """\
-simulations = 2000
 severity.family = "lognormal"
 gates.allow_gaps = true
 gates.min_snapshot = 0.5
@@ -81,7 +80,7 @@ class Model:
 
 class Team:
     def __init__(self, folder, mode, seed):
-        self.home = make_home(folder, f'{SETTINGS}extracts = "{mode}"', base="workers = 1\n")
+        self.home = make_home(folder, f'{SETTINGS}extracts = "{mode}"', base=QUICK.replace("20000", "2000"))
         self.folder, self.rng, self.is_merged = folder, random.Random(seed), mode == "increments"
         self.model, self.backed_up = Model(), None
 

@@ -8,6 +8,8 @@ from opcap.assessment.replay import replayed
 from tests.warehouse.test_standing import BOOK, FEBRUARY, JANUARY, Bank
 from warehouse.archive import Archive
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def ours(tmp_path, command):

@@ -17,6 +17,7 @@ from warehouse.archive import Archive
 from warehouse.ledger import Decision
 from warehouse.timeline import all_months
 
+pytestmark = pytest.mark.slow
 BOOK = losses(150)
 JANUARY = losses(4, "2024-01-01", "2024-01-31", seed=2, first_id=201)
 FEBRUARY = losses(4, "2024-02-01", "2024-02-29", seed=3, first_id=301)
