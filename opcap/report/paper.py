@@ -20,11 +20,13 @@ from opcap.core.formatting import (
     rounded,
 )
 from opcap.core.wording import counted
+from opcap.forward.projection.settings import level_key
 from opcap.report.chart import Json
 from opcap.report.findings import Finding, ranked_findings
 from opcap.report.summary import Headline
 
-_MOST_LINES, _MOST_ENTITIES, _MOST_LOSSES, _MOST_DECISIONS, _MOST_CONCERNS = 8, 6, 3, 3, 4
+_MOST_LINES, _MOST_ENTITIES, _MOST_LIMITS, _MOST_PATHS = 8, 6, 4, 4
+_MOST_LOSSES, _MOST_DECISIONS, _MOST_CONCERNS = 3, 3, 4
 #: A warning that is not major reaches the paper if its effect is this share of the capital or more.
 _MATERIAL = 0.1
 #: A smaller move than this share is no change.
@@ -40,6 +42,7 @@ _JARGON = re.compile(
 _TOLD_ELSEWHERE = {
     *("wide_interval", "model_choice_matters", "priors_matter", "hangs_on_one_loss", "no_interval"),
     *("moved_by_events", "capital_steady", "family_changed", "overridden", "generated_data"),
+    *("limit_breached", "limit_still_breached", "limit_warning", "limit_still_warned"),
 }
 _CAP_LOSSES = "Losses this extreme have no stable average. Decide on the most that one loss can be."
 _REVIEW, _BUFFER = "Have the validator review it.", "Decide whether to hold a buffer."
@@ -138,6 +141,9 @@ class Paper:
     move: Move
     lines: list[Holder]
     legal_entities: list[Holder]
+    #: The limits nearest to a breach; and the baseline with the costliest other paths.
+    limits: list[Json]
+    paths: list[Json]
     concerns: list[str]
     #: The warnings that are left to the full report.
     further: int
@@ -157,6 +163,8 @@ def paper_of(document: Json) -> Paper:
         _move(document, headline.total),
         _holders(lines, headline.total, _MOST_LINES),
         _holders(entities, headline.total, _MOST_ENTITIES),
+        _limits(document)[:_MOST_LIMITS],
+        _paths(document),
         concerns,
         further,
     )
@@ -351,15 +359,41 @@ def _holders(named: Sequence[tuple[str, Json]], total: Decimal, most: int) -> li
     ]
 
 
+def _limits(document: Json) -> list[Json]:
+    """The breached first, and then by the chance of a breach."""
+    limits = (document["details"].get("limits") or {}).get("limits", ())
+    return sorted(limits, key=lambda each: (not each["is_breached"], -each["breach_probability"]))
+
+
+def _paths(document: Json) -> list[Json]:
+    """Each with its `mean`, and its loss at the highest level that was projected as `bad`."""
+    if not (study := document["details"].get("projections")):
+        return []
+    key = level_key(max(study["levels"]))
+    paths = [
+        {"name": path["name"], "mean": path["total"]["mean"], "bad": path["total"][key]}
+        for path in study["paths"]
+    ]
+    return sorted(paths, key=lambda path: (path["name"] != "baseline", -path["bad"]))[:_MOST_PATHS]
+
+
+def _breaches(document: Json) -> list[str]:
+    names = [f"“{clipped(each['name'], 36)}”" for each in _limits(document) if each["is_breached"]]
+    if not names[1:]:
+        return [f"The limit {name} is breached. Decide what is to be done." for name in names]
+    return [f"{len(names)} limits are breached, among them {names[0]}. Decide what is to be done."]
+
+
 def _concerns(document: Json, warnings: Sequence[Finding]) -> tuple[list[str], int]:
     """The weightiest warnings in plain words, and the number of the others."""
     untold = [each for each in warnings if each.code not in _TOLD_ELSEWHERE]
     material = _MATERIAL * document["entity"]["capital_at_risk"]
     weighty = [each for each in untold if each.level == "major" or abs(each.effect or 0) > material]
     restated = "Losses have since been booked in a month that was approved. Decide whether to restate it."
-    texts = [restated] * bool(document.get("restatements")) + [_plain(each, document) for each in weighty]
-    shown = list(dict.fromkeys(texts))[:_MOST_CONCERNS]
-    return shown, len(untold) - sum(text in shown for text in texts if text != restated)
+    first = _breaches(document) + [restated] * bool(document.get("restatements"))
+    texts = [_plain(each, document) for each in weighty]
+    shown = list(dict.fromkeys(first + texts))[:_MOST_CONCERNS]
+    return shown, len(untold) - sum(text in shown for text in texts)
 
 
 def _plain(finding: Finding, document: Json) -> str:

@@ -46,11 +46,20 @@ def crowded(document):
     movement["changed_settings"] = [{"name": name} for name in ("cells", "severity", "threshold", "capital")]
     for part in movement["parts"]:
         part["change"] = movement["change"] / len(movement["parts"])
+    limit = {"used": 3.0, "limit": 2.0, "is_breached": True, "state": "breached", "breach_probability": 1.0}
+    details["limits"] = {"year": 2016, "limits": [limit | {"name": f"{n} {LONG}"} for n in range(20)]}
+    path = {"total": {"mean": 5e6, "p90": 9e6}, "quarters": [{"end": "2019-12-31"}]}
+    details["projections"] = {
+        "levels": [0.5, 0.9],
+        "paths": [path | {"name": f"{n} {LONG}"} for n in range(9)],
+    }
     override = {"kind": "override", "decided_by": LONG, "decided_at": SIGNED["at"], "reason": LONG}
+    frozen = SIGNED | {"by": LONG, "until": "2017-12-31"}
     months = [document["timeline"][0] | {"as_of": f"{year}-12-31"} for year in range(1990, 2016)]
     return document | {
         "approved": {"by": LONG, "at": SIGNED["at"], "reason": LONG},
         "is_official": True,
+        "entity": document["entity"] | {"frozen": frozen, "refit": {"capital_at_risk": capital}},
         "decisions": [override] * 5,
         "timeline": months + document["timeline"],
     }
@@ -111,7 +120,7 @@ def test_the_fullest_paper_prints_on_two_pages_in_under_1000_words(group_documen
     page = render_paper(crowded(group_document))
     (tmp_path / "paper.html").write_text(page, encoding="utf-8")
     pages = printed(tmp_path / "paper.html")
-    assert len(pages) == 2 and "Approved by, date" in pages[1]
+    assert len(pages) == 2 and "Approved by, date" in pages[1] and "20 limits are breached" in pages[1]
     assert len(words(page).split()) < 1000 and not JARGON.search(words(page))
 
 
