@@ -1,4 +1,4 @@
-"""What over-dispersed counts do to the capital of the entity, each event type and each business line."""
+"""What over-dispersed counts do to the capital of the bank, each event type and each business line."""
 
 import math
 from collections import defaultdict
@@ -90,7 +90,7 @@ def study_dispersion(
     if entity[0].thresholds is not None:
         text = (
             "The table of over-dispersion counts the losses above the highest collection threshold, the "
-            "entity's or each cell's. Its capital figures cover the smaller losses too."
+            "bank's or each cell's. Its capital figures cover the smaller losses too."
         )
         notes += (Note("dispersion_above_highest", text, "info"),)
     periods = len(period_counts(entity[0], period))

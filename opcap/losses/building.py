@@ -205,7 +205,7 @@ def _with_cells(
     parts[list(_SHARED_OUT)] = parts[list(_SHARED_OUT)].mul(shares["share"], axis=0)
     text = (
         f"{counted(int((largest['share'] < 1).sum()), 'event')} spread over several cells counted once for "
-        "the entity, while each cell kept its part."
+        "the bank, while each cell kept its part."
     )
     notes.append(Note("events_in_several_cells", text, "info"))
     return events, parts

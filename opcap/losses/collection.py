@@ -186,7 +186,7 @@ def _apply_own(
     if lowest < highest:
         text = (
             "A cell is modelled above the lowest of its own thresholds at which it has enough losses, which "
-            "can be higher than the entity's. A cell with too few keeps its losses and counts as recorded."
+            "can be higher than the bank's. A cell with too few keeps its losses and counts as recorded."
         )
         notes.append(Note("cell_thresholds", text, "info"))
     return Collection(lowest, True, is_in_window & (amounts >= highest))

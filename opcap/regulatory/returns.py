@@ -317,7 +317,7 @@ class Filing:
                 )
                 notes.append(Note("years_differ", text))
         if self._entity and (blank := int(ledger.labels("legal_entity").isna().sum())):
-            text = f"{counted(blank, 'posting')} without a legal entity are in no entity's returns."
+            text = f"{counted(blank, 'posting')} without a legal entity are in the returns of none."
             notes.append(Note("entity_blank", text))
         if np.isnan(event_thresholds(ledger)).all():
             text = "No collection threshold is stated, so C 17.01 counts every event and has no thresholds."
