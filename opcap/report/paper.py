@@ -31,6 +31,8 @@ _MOST_LOSSES, _MOST_DECISIONS, _MOST_CONCERNS = 3, 3, 4
 _MATERIAL = 0.1
 #: A smaller move than this share is no change.
 _NO_CHANGE = 5e-4
+#: Lines and legal entities with less than this share are shown together.
+_NEGLIGIBLE = 0.005
 _MOST_WORDS = 36
 _JARGON = re.compile(
     r"[`ξ=]|--\w|\w_\w|\b(cascade|blend|member|challenger|severit|frequenc|prior|tail|cell|gate|pin|opcap|"
@@ -255,6 +257,8 @@ def _sureness(document: Json, headline: Headline) -> Iterator[str]:
         subject += " that one model of all the bank’s losses gives"
     confidence = level(uncertainty["interval"]["confidence"])
     yield f"{subject} is an estimate, with a {confidence} interval of {headline.interval}."
+    if is_the_figure and any((details.get("forward") or {}).get(key) for key in ("scenarios", "judgements")):
+        yield "That takes what the experts stated as right."
     without = next((each for each in uncertainty["sensitivities"] if each["losses"] == -1), None)
     if without and abs(without["change"] or 0) >= _MATERIAL:
         yield f"Without the largest loss it would be {money(without['capital'], currency, digits=2)}."
@@ -348,6 +352,7 @@ def _holders(named: Sequence[tuple[str, Json]], total: Decimal, most: int) -> li
     if len(named) < 2:
         return []
     rows = sorted(((name, each["capital_at_risk"]) for name, each in named), key=lambda row: -row[1])
+    most = min(most, 1 + sum(capital >= _NEGLIGIBLE * float(total) for _, capital in rows))
     if is_pooled := len(rows) > most:
         rows[most - 1 :] = [(counted(len(rows) - most + 1, "other"), sum(row[1] for row in rows[most - 1 :]))]
     capitals = [capital for _, capital in rows]

@@ -29,6 +29,10 @@ BROKEN = r"""(() => {
     }
     return found;
 })()"""
+#: Each figure that does not stand under its own heading.
+ASTRAY = """[...document.querySelectorAll('thead + tbody tr:not(:has([colspan])) td')].filter(cell =>
+    cell.offsetWidth && cell.offsetLeft != cell.closest('table').rows[0].cells[cell.cellIndex].offsetLeft
+).map(cell => cell.textContent)"""
 #: The height of each text of a chart that shows, and whether it stays on the screen and clear of the next.
 CHART_TEXTS = """[...document.querySelectorAll('.chart text')]
     .filter(text => text.getBoundingClientRect().width)
@@ -55,6 +59,7 @@ def test_a_phone_shows_whole_words_readable_charts_and_each_capital_by_its_name(
     tab.evaluate(UNFOLD)
     assert tab.evaluate("document.documentElement.scrollWidth") <= 390
     assert tab.evaluate(BROKEN) == []
+    assert tab.evaluate(ASTRAY) == []
     texts = tab.evaluate(CHART_TEXTS)
     assert len(texts) > 300 and [text for text, _, fits in texts if not fits] == []
     assert min(height for _, height, _ in texts) >= 10
