@@ -1,4 +1,4 @@
-"""The capital run's flow: it settles the settings and the losses that were asked for."""
+"""The capital flow: it works out the settings and the losses from its parameters, and starts the run."""
 
 import contextlib
 import datetime as dt
@@ -91,7 +91,7 @@ def capital_run(
 
 
 def _origin(asked: Origin | None, ticket: str | None, has_files: bool, has_home_settings: bool) -> Origin:
-    """Whatever was asked, only files can be accepted, and only the home's settings make a monthly run."""
+    """The run's origin. Only files can be accepted, and only the home's settings make a monthly run."""
     if ticket:
         return "inbox"
     if has_files:
@@ -100,7 +100,7 @@ def _origin(asked: Origin | None, ticket: str | None, has_files: bool, has_home_
 
 
 def _is_home_settings(home: Home, settings: Settings) -> bool:
-    """Where the losses come from, where the work is done and who is told make no trial."""
+    """Whether these are the settings of opcap.toml, apart from those that cannot change a figure."""
     ignored = {"service", "source", "workers", "dask"}
     try:
         return settings.model_dump(exclude=ignored) == load_settings(home).model_dump(exclude=ignored)
@@ -116,7 +116,7 @@ def _starter(typed: str | None) -> str | None:
 
 
 def _stated(home: Home, settings: dict[str, Any]) -> Settings:
-    """They replace opcap.toml, but the team's own checks still apply."""
+    """The settings given as a parameter. They replace opcap.toml, but the team's checks still apply."""
     suites = {"expectations": home.root / "expectations"} if (home.root / "expectations").is_dir() else {}
     stated = validated(suites | settings, "in the run's parameters")
     # The command line passes no values of the source's options, since Prefect stores a run's parameters.
@@ -178,7 +178,7 @@ def _without_ticket(home: Home) -> State[Any]:
 
 
 def _run_ticket(home: Home, run: Run, ticket: Ticket | None) -> State[Any]:
-    """A ticket is announced again if its run dies, so this must be safe to repeat."""
+    """Run on a queued extract. It is announced again if its run dies, so this must be safe to repeat."""
     if ticket and is_ticket_cancelled(ticket):
         put_away_cancelled(home, ticket.name)
         ticket = None

@@ -81,7 +81,7 @@ def execute(home: Home, run: Run, files: Sequence[Path], ticket: Ticket | None =
 
 
 def unused_run_id(run_id: str, archive: Archive) -> str:
-    """Reading the archive here also refuses one from a newer release before any work is done."""
+    """Check that the id is well formed and free. This also refuses a newer release's warehouse early."""
     taken = ["latest", *(run.run_id for run in archive.runs())]
     if not re.fullmatch(r"\w[\w-]{0,63}", run_id, re.ASCII) or run_id in taken:
         raise InputError(
@@ -147,7 +147,7 @@ def _assess_and_archive(
 
 
 def _name(run: Run, files: Sequence[Path], outcome: str) -> str:
-    """As in "as of 2024-03-31, losses.csv: capital EUR 1,200,000"."""
+    """The flow run's name, as in "as of 2024-03-31, losses.csv: capital EUR 1,200,000"."""
     more = f" and {len(files) - 1} more" if files[1:] else ""
     losses = f"{files[0].name[:60]}{more}" if files else "the history"
     return f"{run.title}, {losses}: {outcome}" if run.book else f"{losses}: {outcome}"
@@ -165,7 +165,7 @@ def _is_cancelled() -> bool:
 
 
 def _after_cancel(home: Home, run: Run, files: Sequence[Path], ticket: Ticket | None) -> None:
-    """Staging changes nothing if the run is archived already; then it is withdrawn instead."""
+    """Archive a cancelled run as failed, or withdraw it if it is archived already."""
     pending.stage(home, run_document(run, "failed", CANCELLED))
     put_away_cancelled(home, ticket.name if ticket else None, run.run_id)
     name_run(_name(run, files, "cancelled"))

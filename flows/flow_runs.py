@@ -84,14 +84,14 @@ def was_cut_off(run: FlowRun) -> bool:
 
 
 def is_ticket_cancelled(ticket: Ticket) -> bool:
-    """A run can be cancelled before its process has started, and then it cannot put its file away itself."""
+    """Whether the ticket's run was cancelled, perhaps before its process could put the file away."""
     # The server's clock may differ from this one.
     runs = flow_runs(NEW_EXTRACT, "CANCELLING", "CANCELLED", since=ticket.arrived - dt.timedelta(days=1))
     return any(run.parameters.get("ticket") == ticket.name and is_cancelled(run) for run in runs)
 
 
 def is_dead(home: Home, run: FlowRun) -> bool:
-    """A run that is really running holds the home's run lock, or waits for one that does."""
+    """Whether Prefect shows it as running although its process is gone: nothing holds the run lock."""
     if run.state is None or not run.state.is_running():
         return False
     age = dt.datetime.now(dt.UTC) - run.state.timestamp
@@ -99,7 +99,7 @@ def is_dead(home: Home, run: FlowRun) -> bool:
 
 
 def declare_ended(run: FlowRun) -> FlowRun:
-    """For a run whose process is gone. This also frees its place in its deployment's queue."""
+    """Mark a run whose process is gone as crashed or cancelled, which frees its place in the queue."""
     state: State[Any] = (
         Cancelled() if is_cancelled(run) else Crashed(message="Its process ended without a word.")
     )

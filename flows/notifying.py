@@ -35,7 +35,7 @@ _ALARMS = {
 
 
 def send(home: Home, subject: str, body: str, slug: str | None = None) -> None:
-    """Does nothing if no block is named. Raises `ServiceError` if the block fails."""
+    """Send a notification, if a block is named. Raises `ServiceError` if the block fails."""
     if not (slug := slug or block_slug(home)):
         return
     try:
@@ -70,7 +70,7 @@ def block_slug(home: Home) -> str | None:
 def notify_completed(
     home: Home, flow_run: FlowRun, document: Mapping[str, Any], service: ServiceSettings
 ) -> None:
-    """Of a run on the history: if something in it is alarming, or every such run is to be told."""
+    """Notify of a completed run on the history, if it has an alarm or `notify_completed` is set."""
     alarms = [note for note in document["details"]["notes"] if note["code"] in _ALARMS]
     if service.notify and (alarms or service.notify_completed):
         headline = Headline.of(document)
@@ -93,7 +93,7 @@ def notify(flow: Flow[..., Any] | None, flow_run: FlowRun, state: State[Any]) ->
 
 
 def announce_failure(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
-    """A state hook. An event is named after its state, so a rule on Failed would miss Stopped and Refused."""
+    """A state hook that emits the event Failed for Stopped and Refused too, so one rule catches all."""
     if state.name != "Failed":
         resource = {
             "prefect.resource.id": f"prefect.flow-run.{flow_run.id}",
@@ -123,7 +123,7 @@ def _tell(
     run_id: str | None,
     service: ServiceSettings,
 ) -> None:
-    """Nothing here may hide how the run ended, so a failure is only logged."""
+    """Notify of a run, with its links. A failure is only logged, so that it cannot hide the outcome."""
     if not service.notify:
         return
     report = run_id and home.report(run_id).exists() and report_link(home, run_id, service.reports_url)

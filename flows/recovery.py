@@ -1,4 +1,4 @@
-"""No monthly run is lost: neither one that was cut off, nor one due while the service was down."""
+"""Restarting a monthly run that was cut off, or that fell due while the service was down."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -85,12 +85,12 @@ def _repeat(run: FlowRun) -> str:
 
 
 def _requested(run: FlowRun) -> dict[str, object]:
-    """What was asked of it. The home may have moved since, and its run id is used up."""
+    """Its parameters, without the home, which may have moved, and the run id, which is used up."""
     return {name: value for name, value in run.parameters.items() if value and name not in ("home", "run_id")}
 
 
 def _start(parameters: dict[str, object], tag: str, key: str) -> None:
-    """A second start under the same key makes no second run."""
+    """Start a monthly run. A second start under the same key makes no second run."""
     with get_client(sync_client=True) as client:
         deployment = client.read_deployment_by_name(MONTHLY)
         client.create_flow_run_from_deployment(

@@ -60,7 +60,7 @@ def _deployment(declared: dict[str, Any]) -> RunnerDeployment:
 
 
 def _clear_leftovers(home: Home, deployment: str) -> None:
-    """Nothing of this service can be running yet, so such runs are left from one that was killed."""
+    """End the runs that a killed service left as running. None of this service's has started yet."""
     for run in map(declare_ended, flow_runs(deployment, "PENDING", "RUNNING", "CANCELLING")):
         # The watcher notifies of a monthly run, when it starts it again.
         if deployment != MONTHLY and run.state and run.state.is_crashed():

@@ -43,7 +43,7 @@ def this_run() -> FlowRun:
 
 
 def name_run(name: str) -> None:
-    """The name is all that the list of runs shows, so the answer belongs in it. A person's own name stays."""
+    """Rename this flow run, so that the list of runs shows its result. A name that a person typed stays."""
     run = this_run()
     if _NAMED_LABEL not in run.labels:
         if not is_generated(run.name):
@@ -66,7 +66,7 @@ def label_run(label: str, value: str) -> None:
 
 
 def is_generated(name: str) -> bool:
-    """Prefect does not record who chose a name, but its own are an adjective and an animal from lists."""
+    """Whether Prefect made the name up. It does not record that, but its names come from word lists."""
     adjective, _, animal = name.partition("-")
     return bool(_SUGGESTED.fullmatch(name)) or (_is_in("adj_any", adjective) and _is_in("subj", animal))
 

@@ -68,7 +68,7 @@ def watch_inbox(home: Hidden[str | None] = None, keep_watching: bool = False) ->
 
 
 class Watcher:
-    """Whatever goes wrong in one look, the next still happens; the files wait in the inbox meanwhile."""
+    """Checks the inbox every second. An error in one check does not stop the next; the files just wait."""
 
     def __init__(self, home: Home, tell: Callable[[str], None], settle_seconds: float | None = None) -> None:
         self._home, self._tell, self._settle_seconds = home, tell, settle_seconds
@@ -99,7 +99,7 @@ class Watcher:
         poll.join()
 
     def look_twice(self) -> None:
-        """Once round. Trouble is notified at once, and raised."""
+        """Check the inbox twice, the settling time apart. An error is notified at once, and raised."""
         try:
             settings = load_settings(self._home)
             if settings.source.folder:
@@ -165,7 +165,7 @@ class Watcher:
             self._tagged_at = changed_at
 
     def _attempt(self, part: str, work: Callable[[], Iterable[str]]) -> None:
-        """Trouble is told once, and notified when it has come twice running, unlike a half-saved file."""
+        """Do one job. Its error is logged once, and notified if it recurs, unlike a half-saved file's."""
         try:
             for news in work():
                 self._tell(news)
@@ -182,7 +182,7 @@ class Watcher:
             (self._home.troubles / part).unlink(missing_ok=True)
 
     def _notify(self, part: str, trouble: str) -> None:
-        """Once for as long as it lasts, also across restarts. `opcap status` shows it meanwhile."""
+        """Notify of an error once for as long as it lasts, across restarts. `opcap status` shows it."""
         memory = self._home.troubles / part
         try:
             if not memory.exists() or (part == "inbox" and memory.read_text(encoding="utf-8") != trouble):

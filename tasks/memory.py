@@ -1,4 +1,4 @@
-"""Freed memory is reused within a stage, and handed back between stages, lest their peaks add up."""
+"""Keeping a run's peak memory low: freed memory is reused within a stage, and returned between stages."""
 
 import ctypes
 import functools
@@ -18,14 +18,14 @@ _process = functools.cache(psutil.Process)
 
 
 def share_one_heap() -> None:
-    """Otherwise each thread has a heap, and each large array new pages, which cost more than filling them."""
+    """Have glibc reuse one heap. By default each thread has its own, and each large array gets new pages."""
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
         for option, value in ((_MOST_HEAPS, 1), (_MOST_MAPPED, 0), (_MOST_SPARE, 2**30)):
             set_option(option, value)
 
 
 def release_memory() -> None:
-    """Arrow and glibc keep freed pages for reuse."""
+    """Return to the system the freed pages that Arrow and glibc keep for reuse."""
     global _size_when_released
     process = _process(os.getpid())
     size = process.memory_info().rss

@@ -42,7 +42,7 @@ class TaskRunner:
     def judge(
         self, gate: Gate, suites: TeamSuites | None, settle: Callable[[list[CheckResult]], list[CheckResult]]
     ) -> list[CheckResult]:
-        """A gate that stops the run also fails its task, so that the UI shows where."""
+        """Run a gate as a task. If it stops the run, the task fails, so that the UI shows where."""
         results: list[CheckResult] = []
 
         def check() -> None:
@@ -72,7 +72,7 @@ class TaskRunner:
         return future.result()
 
     def finish(self) -> None:
-        """If one stage raised, none beside it may still be using the workers."""
+        """Wait for every stage, so that none still uses the workers after another has raised."""
         wait(self._started)
 
 

@@ -97,7 +97,7 @@ def _should_retry(_task: Any, _run: Any, state: State[Any]) -> bool:
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:
-    """A deliberate error says all in its message, and a traceback would bury that in the UI."""
+    """A log filter that drops the traceback of opcap's own errors, which would bury the message."""
     if record.exc_info and isinstance(record.exc_info[1], OpcapError):
         record.msg, record.args, record.exc_info = str(record.exc_info[1]), (), None
     return True

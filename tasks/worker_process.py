@@ -43,7 +43,7 @@ def _limit_threads() -> None:
 
 
 def reproducibly(function: Callable[[Item], Result], item: Item) -> Result:
-    """A threaded BLAS sums in an order that depends on the machine."""
+    """Call the function with BLAS on one thread, since a threaded sum's order depends on the machine."""
     _limit_threads()
     result = function(item)
     release_memory()

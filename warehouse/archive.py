@@ -34,7 +34,7 @@ __all__ = ["Archive", "RunSummary"]
 
 @dataclass(frozen=True)
 class Archive:
-    """A `run` argument is an id, a unique start of one, "latest", or the id of its flow run in Prefect."""
+    """Reads a home's runs. A `run` is an id, a unique start of one, "latest", or its id in Prefect."""
 
     home: Home
     _open: Connection | None = field(default=None, repr=False, compare=False)
@@ -42,7 +42,7 @@ class Archive:
 
     @contextmanager
     def visit(self) -> Iterator["Archive"]:
-        """For several reads in a row, which then share one opening of the file, or one copy of it."""
+        """An archive whose reads share one opening of the file, and all see the same runs."""
         with self._reading() as connection:
             yield replace(self, _open=connection, _ledger=self._ledger or read_ledger(connection))
 
@@ -159,7 +159,7 @@ class Archive:
                 yield connection
 
     def _copied_whole(self, scratch: Path) -> bool:
-        """False if something pending moved into the warehouse meanwhile, so that the copy may lack it."""
+        """Copy the warehouse and add what is pending. False if some of that moved in meanwhile."""
         # Decisions are listed first, so that the runs which they name are never missed.
         decisions = pending_decisions(self.home)
         path, waiting = self.home.warehouse, pending_runs(self.home)

@@ -59,7 +59,7 @@ _MANIFEST = TypeAdapter(Manifest)
 
 
 def write_backup(home: Home, target: Path) -> Manifest:
-    """It needs the home's run lock and inbox lock. Only its owner may read the file."""
+    """Write the backup, which only its owner may read. It needs the home's run lock and inbox lock."""
     if target.exists() and not _is_backup(target):
         raise InputError(f"{target} exists and is not a backup of opcap's. Name another file.")
     with tempfile.TemporaryDirectory(prefix="opcap-backup-") as scratch:
@@ -87,7 +87,7 @@ def write_backup(home: Home, target: Path) -> Manifest:
 
 
 def _files(home: Home, folder: Path) -> Iterator[Path]:
-    """A linked folder is followed, as an inbox on a share would be, unless it leads back to itself."""
+    """The files to back up. A linked folder is followed, unless it leads back to itself."""
     for path in sorted(folder.iterdir()):
         name = PurePosixPath("/", path.relative_to(home.root))
         is_scratch = path.name.startswith(".") and path.suffix == ".partial"
@@ -102,7 +102,7 @@ def _files(home: Home, folder: Path) -> Iterator[Path]:
 
 
 def _database_copies(home: Home, scratch: Path) -> dict[str, Path]:
-    """Each as it stood at one moment, with its write-ahead log folded in, whoever has it open."""
+    """Consistent copies of the warehouse and of Prefect's database, whoever has them open."""
     copies = {}
     if home.warehouse.exists():
         copies[home.warehouse.name] = copy = scratch / home.warehouse.name

@@ -48,7 +48,7 @@ class PendingRun:
         return pq.read_table(path) if path in list(self.folder.iterdir()) else None
 
     def discard(self) -> None:
-        """Renamed first, so that a half-deleted folder is never taken for a run."""
+        """Delete it. It is renamed first, so that a half-deleted folder is never taken for a run."""
         shutil.rmtree(self.folder.rename(self.folder.with_name(f".{self.folder.name}.partial")))
 
 
@@ -87,7 +87,7 @@ def read_decision(path: Path) -> Decision:
 
 
 def mark_started(home: Home, document: Mapping[str, Any]) -> None:
-    """`document` is what will be archived if the run never ends."""
+    """Record that a run has begun. `document` is what will be archived if it never ends."""
     write_text(_marker(home, document["run_id"]), json.dumps(document))
 
 

@@ -53,7 +53,7 @@ def poll_folder(
 
 
 def _fetch_query(home: Home, settings: Settings) -> list[str]:
-    """Raises if the rows are those of an extract that was rejected or withdrawn."""
+    """Queue the query's result. Raises if it is an extract that was rejected or withdrawn."""
     inbox, memory = Inbox(home), home.state / "queried"
     with _scratch(home) as scratch:
         run_query(settings.source, file := scratch / QUERY_FILE)
@@ -74,7 +74,7 @@ def _fetch_query(home: Home, settings: Settings) -> list[str]:
 
 
 def _queued(home: Home, settings: Settings, file: Path) -> str:
-    """A person may drop a withdrawn extract again on purpose; a source that still has it may not."""
+    """Queue a fetched file, unless it was withdrawn: only a person may bring such an extract back."""
     inbox = Inbox(home)
     if (run_id := inbox.accepted_by(file_digest(file))) in Archive(home).ledger().withdrawn:
         return f"The source still gives the extract that was withdrawn with run {run_id}; it is left out."

@@ -23,7 +23,7 @@ _TIMEOUT_SECONDS = 60
 
 @dataclass(frozen=True, order=True)
 class RemoteFile:
-    """They sort oldest first."""
+    """A file in the remote folder. Files sort oldest first."""
 
     modified: float
     path: str
@@ -100,7 +100,7 @@ class RemoteFolder:
 
 
 def _sftp_address(url: str) -> tuple[str, dict[str, Any]]:
-    """fsspec would take any host's key, wait for ever, and leave a password in the URL quoted."""
+    """The URL and options for SFTP. By default fsspec trusts any host key and has no timeout."""
     parts = urlsplit(url)
     options: dict[str, Any] = {"timeout": _TIMEOUT_SECONDS, "host_key_policy": _known_hosts_only()}
     for name, value in (("username", parts.username), ("password", parts.password)):
