@@ -48,7 +48,7 @@ class FreezingSettings(Section):
     significance: float = Field(default=0.001, gt=0, le=0.5)
     """A test of the losses since the freeze fails when its p-value is below this."""
     largest_difference: float = Field(default=1.0, gt=0)
-    """The frozen figure and that of a fresh fit may exceed one another by this share; 1 is a factor of two."""
+    """The frozen figure and that of a fresh fit may exceed one another by this share: 1 is double."""
 
 
 class OutlookSettings(MeasureSettings, FitSettings):
