@@ -67,6 +67,8 @@ class Family(Severity):
     #: The name in a sentence.
     title: ClassVar[str]
     parameters: ClassVar[tuple[Parameter, ...]]
+    #: Its prior weight in the blend, unless `opcap.fitting.blend.kinds` gives it a weight and priors.
+    blend_weight: ClassVar[float] = 0.5
 
     def __post_init__(self) -> None:
         for parameter in self.parameters:

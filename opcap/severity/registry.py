@@ -1,6 +1,7 @@
 """The severity families by name, and the reader of their model JSON."""
 
 import difflib
+import importlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,18 +11,7 @@ from opcap.core.errors import ModelError
 from opcap.severity.base import Severity
 from opcap.severity.blend import Blend
 from opcap.severity.empirical import Empirical, checked_list
-from opcap.severity.families.beta_prime import BetaPrime
-from opcap.severity.families.burr import Burr
-from opcap.severity.families.dagum import Dagum
-from opcap.severity.families.exponential import Exponential
 from opcap.severity.families.g_and_h import GAndH
-from opcap.severity.families.gamma import Gamma
-from opcap.severity.families.generalized_pareto import GeneralizedPareto
-from opcap.severity.families.inverse_gaussian import InverseGaussian
-from opcap.severity.families.loglogistic import Loglogistic
-from opcap.severity.families.lognormal import Lognormal
-from opcap.severity.families.pareto import Pareto
-from opcap.severity.families.weibull import Weibull
 from opcap.severity.family import Family, checked_number
 from opcap.severity.mapped import Mapped
 from opcap.severity.mixture import Mixture
@@ -31,21 +21,29 @@ from opcap.severity.shifted import Shifted, takes_location
 from opcap.severity.spliced import Spliced
 from opcap.severity.truncated import truncate
 
-_FITTED_BY_LIKELIHOOD: tuple[type[Family], ...] = (
-    Lognormal,
-    Loglogistic,
-    Pareto,
-    GeneralizedPareto,
-    Weibull,
-    Gamma,
-    Exponential,
-    InverseGaussian,
-    Burr,
-    Dagum,
-    BetaPrime,
+#: The modules in `families/` of those fitted by maximum likelihood. Of two that fit alike, the earlier wins.
+_MODULES = (
+    "lognormal",
+    "loglogistic",
+    "pareto",
+    "generalized_pareto",
+    "weibull",
+    "gamma",
+    "exponential",
+    "inverse_gaussian",
+    "burr",
+    "dagum",
+    "beta_prime",
 )
-#: The families fitted by maximum likelihood. Of two that fit equally well, the earlier is chosen.
-FAMILIES = {family.family: family for family in _FITTED_BY_LIKELIHOOD}
+
+
+def _family_in(module: str) -> type[Family]:
+    """The class whose `family` is the name of its module."""
+    found = vars(importlib.import_module(f"opcap.severity.families.{module}")).values()
+    return next(each for each in found if isinstance(each, type) and getattr(each, "family", None) == module)
+
+
+FAMILIES = {module: _family_in(module) for module in _MODULES}
 #: Those that may be given a location.
 SHIFTABLE = tuple(name for name, family in FAMILIES.items() if takes_location(family))
 

@@ -13,6 +13,7 @@ from opcap.fitting.blend.averaging import fit_blend, ladder_for
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.methods import fit_all_cells, fit_by_method, fit_challenger
 from opcap.fitting.preparation import observe
+from opcap.severity.registry import FAMILIES
 from opcap.uncertainty import UncertaintySettings, assess_uncertainty
 from tests.support import codes
 
@@ -193,3 +194,27 @@ def test_alike_cells_borrow_and_a_heavier_one_keeps_its_own_tail():
         "empirical",
         "weibull",
     ]
+
+
+def test_a_family_that_is_only_registered_is_a_member_of_the_blend(monkeypatch):
+    """The Fréchet law: F = exp(−(x/scale)^−shape)."""
+
+    class Frechet(s.Weibull):
+        family, title = "frechet", "Fréchet"
+        log_density = staticmethod(
+            lambda x, values: s.Weibull.log_density(1 / x, (values[0], 1 / values[1])) - 2 * np.log(x)
+        )
+        below = staticmethod(lambda x, values: np.exp(-((x / values[1]) ** -values[0])))
+        above = staticmethod(lambda x, values: -np.expm1(-((x / values[1]) ** -values[0])))
+
+        def _ppf(self, p):
+            return self.scale * np.abs(np.log(p)) ** (-1 / self.shape)
+
+        def _isf(self, q):
+            return self.scale * (-np.log1p(-q)) ** (-1 / self.shape)
+
+    monkeypatch.setitem(FAMILIES, "frechet", Frechet)
+    sample = KnownBook("Fréchet", Frechet(1.5, 1e4)).draw(1400, 1)
+    weight, heaviest = fit_blend(ladder_for(observe(sample)), BlendSettings()).weighted[0]
+    assert (heaviest.kind.families, weight > 0.1) == (("frechet",), True)
+    assert heaviest.tail_shape == pytest.approx(1 / 1.5, rel=0.08)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.parts import Recipe
+from opcap.severity.registry import FAMILIES
 
 #: The centre and the spread of a prior, in the coordinate in which the parameter is fitted.
 Prior = tuple[float, float]
@@ -55,5 +56,15 @@ def member_kinds(settings: BlendSettings) -> list[Kind]:
             Kind(kind.families, part * kind.weight * settings.threshold_weight, kind.priors, is_tail=True)
             for kind, part in ((pareto, 0.75), (lognormal, 0.75), (weibull, 0.15))
         ),
+    ]
+    listed = {kind.families for kind in kinds}
+    kinds += [
+        Kind(
+            (name,),
+            family.blend_weight,
+            (_FLAT,) * sum(each.kind != "location" for each in family.parameters),
+        )
+        for name, family in FAMILIES.items()
+        if (name,) not in listed
     ]
     return [kind for kind in kinds if kind.weight > 0]

@@ -15,6 +15,7 @@ class Exponential(Family):
     scale: float
 
     family = "exponential"
+    blend_weight = 0.0  # It is a case of the Weibull law.
     title = "exponential"
     parameters = (Parameter("scale", "scale"),)
 

@@ -16,6 +16,7 @@ class Pareto(Family):
     scale: float
 
     family = "pareto"
+    blend_weight = 0.0  # It is a case of the generalized Pareto law.
     title = "Pareto"
     parameters = (Parameter("shape", "positive", 0.02, 1e4), Parameter("scale", "scale"))
 
