@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 from opcap.assessment.finished import FinishedRun
@@ -13,7 +14,7 @@ from opcap.config.inputs import declared_inputs
 from opcap.config.loading import overridden
 from opcap.config.settings import Settings
 from opcap.core.errors import InputError
-from opcap.core.formatting import money
+from opcap.core.formatting import money, percent
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_threads
 from opcap.core.reprs import short_repr
@@ -34,8 +35,12 @@ from opcap.forward.recent_rate import find_shift
 from opcap.forward.sheets import check_currency
 from opcap.losses.book import Book
 
-#: The baseline's mean may differ from the run's expected loss by this share before a note says so.
+#: The baseline's mean may differ from the run's expected loss, or leave out losses, by this share unremarked.
 _AGREEMENT = 0.01
+#: Simulated years only correct what the FFT gives, so this many beyond the highest percentile are enough.
+_YEARS_BEYOND = 3_000
+#: Where the figure of record is simulated, a part's multipliers in a reverse stress take this many years.
+_YEARS_FOR_PARTS = 200_000
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,7 @@ class RunModel:
             *(model.notes() if model else ()),
             *projector.notes,
             *self._model_notes(calculator, projector),
+            *self._threshold_notes("The floors count"),
             *calculator.notes,
         )
         levels, fit = tuple(sorted(set(options.levels))), model.fit if model else None
@@ -117,14 +123,17 @@ class RunModel:
             check_currency(stated.source, stated.currencies, self.internal.currency)
         level = self.settings.projection.limit_level or self.settings.appetite_level
         before = earlier["details"].get("limits") if earlier else None
-        return limits_in_use(stated, self._calculator(), self.internal.samples.book, level, before)
+        found = limits_in_use(stated, self._calculator(), self.internal.samples.book, level, before)
+        return replace(found, notes=(*found.notes, *self._threshold_notes("The use of a limit counts")))
 
     @property
     def _policies(self) -> tuple[Policy, ...]:
         return stated.policies if (stated := self.inputs.get(Policies)) else ()
 
     def _calculator(self) -> SpanCalculator:
-        simulation = Simulation(self.settings.simulations, self.settings.seed, self.mapper)
+        options = self.settings.projection
+        years = round(_YEARS_BEYOND / (1 - max(0.9, *options.levels)))
+        simulation = Simulation(min(years, self.settings.simulations), self.settings.seed, self.mapper)
         return SpanCalculator(self.year, self._policies, self.internal.sample.end, simulation)
 
     def _conduct(self) -> list[str]:
@@ -136,11 +145,24 @@ class RunModel:
         return names
 
     def _reverse(self, amount: float, calculator: SpanCalculator) -> ReverseStress:
-        def capital_of(year: Year) -> float:
-            figures = FigureCalculator(self.internal, self.settings, self.mapper)
+        def capital_of(settings: Settings, year: Year) -> float:
+            figures = FigureCalculator(self.internal, settings, self.mapper)
             return figures.of_record(year, self._policies).capital_at_risk
 
-        return reverse_stress(amount, self.capital_at_risk, calculator, capital_of)
+        whole = self.settings
+        fewer = whole.model_copy(update={"simulations": min(whole.simulations, _YEARS_FOR_PARTS)})
+        of_bank, of_parts = partial(capital_of, whole), partial(capital_of, fewer)
+        return reverse_stress(amount, self.capital_at_risk, whole.level, calculator, of_bank, of_parts)
+
+    def _threshold_notes(self, what_counts: str) -> Iterator[Note]:
+        window = self.internal.samples.book.summary.window
+        share = 1 - window.modelled_total / window.adjusted_total
+        if share > _AGREEMENT and not self.settings.ground_up:
+            text = (
+                f"Losses under the collection threshold make up {percent(share, 0)} of the money lost in the "
+                f"window. {what_counts} them and the model does not, so what it gives is too low beside that."
+            )
+            yield Note("small_losses_not_projected", text)
 
     def _model_notes(self, calculator: SpanCalculator, projector: Projector) -> Iterator[Note]:
         mean = calculator.figures([calculator.unchanged()], Scope().covers, projector.levels).mean

@@ -10,6 +10,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -100,7 +101,8 @@ class DriverModel:
     ) -> None:
         """`rate_since` is where the model's rate is measured from, if that is not the window's start."""
         self._drivers, self._lag, self._has_trend = drivers, settings.driver_lag, settings.trend
-        self._names = (*(drivers.names if drivers else ()), *[TREND] * settings.trend)
+        self._columns = drivers.names if drivers else ()
+        self._names = (*self._columns, *[TREND] * settings.trend)
         self._history = drivers.of(None) if drivers else {}
         self._file = drivers.source.name if drivers else "The setting projection.trend"
         counts = self._counts(sample)
@@ -117,30 +119,34 @@ class DriverModel:
         design = self._standardised(self._seen)
         self._result = _regression(events, design)
         first = calendar_quarter(rate_since or sample.start)
-        self._usual = float(np.mean([count for quarter, count in counts.items() if quarter >= first]))
+        #: The counts of the quarters that the model's rate comes from.
+        self._usual = {quarter: count for quarter, count in counts.items() if quarter >= first}
         held_out = _held_out_test(quarters, events, design, settings.held_out_quarters)
         self.fit = DriverFit(self._effects(), len(quarters), self._lag, float(self._result.scale), held_out)
 
     def multipliers(self, path: str | None, quarters: Sequence[int]) -> tuple[list[float], list[Note]]:
-        """For these calendar quarters. Without a path, drivers stay at their mean and a trend goes on."""
-        values = self._design(quarters, self._future(path, quarters) if path else None)
-        logs = self._standardised(values) @ self._result.params - math.log(self._usual)
-        whose = f'the path "{path}"' if path else "the trend"
+        """For these calendar quarters. Without a path, only a trend changes the rate."""
+        if path is None:
+            slope = self.fit.effects[-1].per_unit / 4 if self._has_trend else 0.0
+            usual = np.mean(np.exp(slope * (np.array(list(self._usual)) - quarters[0])))
+            return (np.exp(slope * (np.array(quarters) - quarters[0])) / usual).tolist(), []
+        future = self._future(path, quarters)
+        values = self._design(quarters, future)
+        logs = self._standardised(values) @ self._result.params - math.log(fmean(self._usual.values()))
         if not np.all(np.abs(logs) < math.log(_ABSURD)):
             quarter = quarters[int(np.argmax(np.abs(logs)))]
-            place = self._future(path, quarters)[quarter - self._lag].place if path else self._file
             raise InputError(
-                f"{place}: {whose} changes the rate of losses over {_ABSURD:,.0f}-fold by "
-                f"{quarter_name(quarter)}. Check that its future is in the unit of the history."
+                f'{future[quarter - self._lag].place}: the path "{path}" changes the rate of losses over '
+                f"{_ABSURD:,.0f}-fold. Check that its drivers are in the unit of their history."
             )
         notes = [
             Note(
                 "driver_out_of_range",
-                f'On {whose}, "{name}" goes from {number(own.min())} to {number(own.max())}, and its history '
-                f"only from {number(seen.min())} to {number(seen.max())}. The effect is extrapolated.",
+                f'On the path "{path}", "{name}" goes from {number(own.min())} to {number(own.max())}, and '
+                f"its history only from {number(seen.min())} to {number(seen.max())}. The effect is "
+                "extrapolated.",
             )
-            for name, own, seen in zip(self._names, values.T, self._seen.T, strict=True)
-            if self._drivers and name in self._drivers.names
+            for name, own, seen in zip(self._columns, values.T, self._seen.T, strict=False)
             if own.min() < seen.min() or own.max() > seen.max()
         ]
         return np.exp(logs).tolist(), notes
@@ -206,13 +212,10 @@ class DriverModel:
             )
         return values
 
-    def _design(self, quarters: Sequence[int], values: Mapping[int, DriverValues] | None) -> Floats:
-        """A row for each quarter, and a column for each driver."""
-        count, rows = len(self._names) - self._has_trend, []
-        for quarter in quarters:
-            own = values[quarter - self._lag].values if values else self._mean[:count] if count else ()
-            rows.append([*own, *[quarter / 4] * self._has_trend])
-        return np.array(rows, float)
+    def _design(self, quarters: Sequence[int], values: Mapping[int, DriverValues]) -> Floats:
+        """A row for each quarter, and a column for each driver. The trend comes last."""
+        own = [values[quarter - self._lag].values if self._columns else () for quarter in quarters]
+        return np.array([[*row, *[at / 4] * self._has_trend] for at, row in zip(quarters, own, strict=True)])
 
     def _standardised(self, values: Floats) -> Floats:
         return np.column_stack([np.ones(len(values)), (values - self._mean) / self._spread])

@@ -8,17 +8,23 @@ from functools import cache, partial
 
 from scipy import optimize
 
+from opcap.aggregate.engines import quantile_of
 from opcap.capital.contributions import YearsAt
 from opcap.capital.year import Year, cell_of
 from opcap.core.errors import InputError, ModelError
 from opcap.core.scope import Scope
 from opcap.forward.projection.spans import Selection, SpanCalculator
 
-#: Multipliers are sought from the inverse of this to this.
-LARGEST_MULTIPLIER = 1e4
+CapitalOf = Callable[[Year], float]
+#: Takes the logarithm of a multiplier, and rises with it.
+_Distance = Callable[[float], float]
+
+#: Multipliers are sought from a ten-thousandth to ten thousand.
+_FARTHEST = math.log(1e4)
+_SECANT_STEPS = 5
 _MAIN_PARTS = 5
-#: The capital is brought to within this share of the amount.
-_TOLERANCE = 2e-4
+#: The capital is brought to within this share of the amount, by the bank's multipliers and by a part's.
+_TOLERANCE, _PARTS_TOLERANCE = 5e-4, 2e-3
 
 
 @dataclass(frozen=True)
@@ -49,24 +55,40 @@ class ReverseStress:
 
 
 def reverse_stress(
-    amount: float, capital: float, calculator: SpanCalculator, capital_of: Callable[[Year], float]
+    amount: float,
+    capital: float,
+    level: float,
+    calculator: SpanCalculator,
+    of_bank: CapitalOf,
+    of_parts: CapitalOf,
 ) -> ReverseStress:
-    """`capital` is the run's, and `capital_of` takes the same figure from any year of losses."""
+    """`capital` is the run's. The last two take that figure from any year; the parts' may simulate fewer."""
     if not 0 < amount < 1e30:
-        raise InputError(f"The amount of a reverse stress must be above zero, and not {amount:g}.")
-    year = calculator.year
-    unstressed = capital_of(year)
-    if not (capital and unstressed):
-        raise InputError("The capital is zero, so no multiplier on it can be found.")
+        raise InputError(f"The amount of a reverse stress must be above zero and below 1e30, not {amount:g}.")
+    if not capital:
+        raise InputError("The capital is zero, so no multiplier brings it to another amount.")
+    year, start = calculator.year, math.log(capital / amount)
+    unstressed = cache(lambda capital_of: capital_of(year) or math.inf)
 
-    def multipliers(is_kept: Selection) -> tuple[float | None, float | None]:
-        def distance(of_severity: bool, log_multiplier: float) -> float:
-            times = (1.0, math.exp(log_multiplier)) if of_severity else (math.exp(log_multiplier), 1.0)
-            stressed = year.multiplied(lambda scope: times if is_kept(scope) else (1.0, 1.0))
-            return math.log(max(capital_of(stressed) / unstressed * capital / amount, 1e-300))
+    def distance(capital_of: CapitalOf, is_kept: Selection, of_severity: bool, log_times: float) -> float:
+        """The logarithm of the stressed capital over the amount."""
+        times = (1.0, math.exp(log_times)) if of_severity else (math.exp(log_times), 1.0)
+        stressed = year.multiplied(lambda scope: times if is_kept(scope) else (1.0, 1.0))
+        return start + math.log(max(capital_of(stressed) / unstressed(capital_of), 1e-300))
 
-        start = math.log(capital / amount)
-        return _root(partial(distance, True), start), _root(partial(distance, False), start)
+    def rough(stressed: Year) -> float:
+        return quantile_of(stressed.models(), level, _PARTS_TOLERANCE)
+
+    def multipliers(capital_of: CapitalOf, is_kept: Selection, tolerance: float) -> list[float | None]:
+        return [
+            _multiplier(
+                partial(distance, capital_of, is_kept, kind),
+                partial(distance, rough, is_kept, kind),
+                start,
+                tolerance,
+            )
+            for kind in (True, False)
+        ]
 
     years_at = YearsAt(year, amount)
 
@@ -79,13 +101,18 @@ def reverse_stress(
             if name := label(part.scope):
                 shares[name] += years_at.contribution(part) / amount
         names = sorted(shares, key=lambda name: -shares[name])[:_MAIN_PARTS] if len(shares) > 1 else []
-        return tuple(ReversePart(name, shares[name], *multipliers(partial(has, name))) for name in names)
+        return tuple(
+            ReversePart(name, shares[name], *multipliers(of_parts, partial(has, name), _PARTS_TOLERANCE))
+            for name in names
+        )
 
+    severity, frequency = multipliers(of_bank, Scope().covers, _TOLERANCE)
     chance = calculator.chances_above(calculator.unchanged(), Scope().covers, amount)[0]
     return ReverseStress(
         amount,
         capital,
-        *multipliers(Scope().covers),
+        severity,
+        frequency,
         chance,
         1 / chance if chance else None,
         main_parts(lambda scope: " / ".join(cell_of(scope))),
@@ -93,21 +120,37 @@ def reverse_stress(
     )
 
 
-def _root(distance: Callable[[float], float], start: float) -> float | None:
-    """The multiplier at whose logarithm the rising `distance` is zero. At a multiplier of 1 it is `start`."""
+def _multiplier(distance: _Distance, rough: _Distance, start: float, tolerance: float) -> float | None:
+    """The multiplier at which the distance is zero. At a multiplier of 1 it is `start`.
+
+    The figure of record may be slow to take, so secant steps start from the root of a rough and quick one.
+    """
+    try:
+        if (at := _root(rough, start, tolerance)) is not None:
+            slope, miss = (rough(at + 0.05) - rough(at - 0.05)) / 0.1, distance(at)
+            for _ in range(_SECANT_STEPS):
+                if abs(miss) < tolerance:
+                    return math.exp(at)
+                if slope <= 0 or abs(step := -miss / slope) > 1 or abs(at + step) > _FARTHEST:
+                    break
+                at, before, miss = at + step, miss, distance(at + step)
+                slope = (miss - before) / step
+        return None if (at := _root(distance, start, tolerance)) is None else math.exp(at)
+    except ModelError:  # The stressed year is too extreme to compute.
+        return None
+
+
+def _root(distance: _Distance, start: float, tolerance: float) -> float | None:
+    """By widening a bracket, and then Brent's method."""
 
     @cache
     def rounded(at: float) -> float:
         found = distance(at) if at else start
-        return 0.0 if abs(found) < _TOLERANCE else found
+        return 0.0 if abs(found) < tolerance else found
 
-    most = math.log(LARGEST_MULTIPLIER)
-    near, far = 0.0, max(-most, min(-start, most))
-    try:
-        while rounded(far) * start > 0:
-            if abs(far) >= most:
-                return None
-            near, far = far, max(-most, min(2 * far + math.copysign(0.2, far), most))
-        return math.exp(optimize.brentq(rounded, near, far, xtol=_TOLERANCE) if rounded(far) else far)
-    except ModelError:  # The stressed year is too extreme to compute.
-        return None
+    near, far = 0.0, max(-_FARTHEST, min(-start, _FARTHEST))
+    while rounded(far) * start > 0:
+        if abs(far) >= _FARTHEST:
+            return None
+        near, far = far, max(-_FARTHEST, min(2 * far + math.copysign(0.2, far), _FARTHEST))
+    return float(optimize.brentq(rounded, near, far, xtol=tolerance)) if rounded(far) else far

@@ -36,8 +36,6 @@ Span = tuple[tuple[Factors, float], ...]
 Selection = Callable[[Scope], bool]
 
 TOLERANCE = 1e-3
-#: Simulated years only correct a figure that the FFT gives, and at levels far below the capital's.
-_MOST_YEARS = 100_000
 #: The relative width of the step that lifts a loss over a single-loss limit.
 _STEP = 1e-7
 
@@ -91,7 +89,7 @@ class SpanCalculator:
         self, year: Year, policies: Sequence[Policy], as_of: dt.date, simulation: Simulation
     ) -> None:
         self.year, self.has_policies, self._as_of = year, bool(policies), as_of
-        self._simulation = replace(simulation, years=min(simulation.years, _MOST_YEARS))
+        self._simulation = simulation
         self._policies = [_bounded(each) for each in policies if each.term_factor(as_of)]
         self._scopes = list(dict.fromkeys(part.scope for part in year.parts))
         self._multiplied: dict[Factors, Year] = {}

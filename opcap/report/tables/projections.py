@@ -127,13 +127,12 @@ def how_often(found: Json) -> str:
 
 
 def _split_table(title: str, heading: str, groups: Sequence[Json], study: Json, caption: str = "") -> Table:
-    """A row for all of a group's losses, and for conduct and the others where it has both."""
-    rows = [
-        group[key] | {"name": group["name"], "losses": label}
-        for group in groups
-        for key, label in _KINDS.items()
-        if key == "total" or 0 not in (group["conduct"]["mean"], group["other"]["mean"])
-    ]
+    """A row for all of a group's losses, and one each for conduct and the others if it has both."""
+    rows = []
+    for group in groups:
+        kinds = [key for key in ("conduct", "other") if group[key]["mean"] != 0]
+        labels = _KINDS if kinds[1:] else {"total": f"{_KINDS[kinds[0]]} only" if kinds else "None"}
+        rows += [group[key] | {"name": group["name"], "losses": label} for key, label in labels.items()]
     columns = [Column(heading, "name"), Column("Losses", "losses", remark=_remark), *_figure_columns(study)]
     return Table(title, columns, rows, f"{caption} {_approximation(rows)}".strip())
 
