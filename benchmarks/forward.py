@@ -1,4 +1,4 @@
-"""The time of the demo with and without the four forward-looking inputs, and of a what-if."""
+"""The time of the demo with and without the forward-looking inputs, and of a what-if."""
 
 import subprocess
 import tempfile
@@ -19,7 +19,7 @@ def main() -> None:
         what_if = seconds("what-if", "latest", "--frequency", "1.5", "--home", plain)
     print("| Work | Time, s | Ratio | Target |\n|---|--:|--:|--:|")
     print(f"| The demo | {without:.1f} | 1.00 | |")
-    print(f"| With all four inputs | {with_all:.1f} | {with_all / without:.2f} | 1.3 |")
+    print(f"| With `--forward` | {with_all:.1f} | {with_all / without:.2f} | 1.3 |")
     print(f"| A what-if on the demo | {what_if:.1f} | {what_if / without:.2f} | |")
 
 

@@ -98,7 +98,10 @@ class Assessment:
 
     @property
     def cells(self) -> pd.DataFrame:
-        """Each cell's part of the figures. It has no rows without the study "cells"."""
+        """Each cell's part of the figures. It has no rows without the study "cells".
+
+        A cell's `risk_appetite` is its share of the bank's, and no limit; `limits()` suggests those.
+        """
         return cell_rows(self._run.allocation)
 
     @property

@@ -24,6 +24,7 @@ TABLES = {
     "set_aside": "set_aside_rows",
 }
 _MANY_ROWS = 50_000
+_NO_LIMIT = "risk_appetite is a share of the bank's, and no limit"
 
 
 def main(context: Context) -> int:
@@ -41,7 +42,7 @@ def main(context: Context) -> int:
         files = [target / f"{run_id}.xlsx" if is_folder else target]
         if (rows := sum(map(len, tables.values()))) > _MANY_ROWS:
             context.progress(f"Writing {rows:,} rows to a workbook")
-        tables |= study_sheets(document)
+        tables |= study_sheets(document) | {"cells": tables["cells"].assign(remark=_NO_LIMIT)}
         write_workbook({name: _for_cells(table) for name, table in tables.items()}, files[0])
     else:
         files = [target / f"{name}.{kind}" for name in tables]
