@@ -18,7 +18,7 @@ from opcap.core.errors import ModelError
 from opcap.core.notes import Note
 from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample, Period
-from opcap.extracts.taxonomy import UNASSIGNED
+from opcap.core.scope import UNASSIGNED
 from opcap.fitting.results import ModelFit
 from opcap.frequency.selection import CountHistogram, FrequencySelection, select_frequency
 from opcap.tail.results import log_spaced_ranks

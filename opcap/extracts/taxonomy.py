@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.errors import InputError
-from opcap.core.scope import UNASSIGNED as UNASSIGNED
 from opcap.tables.words import fold, quoted, word_lists, words
 
 Kind = Literal["business_line", "event_type"]
