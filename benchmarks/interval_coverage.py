@@ -17,7 +17,7 @@ from opcap.frequency import Frequency, NegativeBinomial, Poisson, refit_frequenc
 from opcap.frequency.periods import period_edges
 from opcap.severity import Spliced
 from opcap.uncertainty.assessment import parameter_interval
-from opcap.uncertainty.interval import Interval, capital_interval
+from opcap.uncertainty.interval import BootstrapInterval, capital_interval
 from opcap.uncertainty.settings import UncertaintySettings
 
 LEVEL = 0.999
@@ -40,7 +40,7 @@ def draw(book: KnownBook, frequency: Frequency, seed: int) -> LossSample:
     )
 
 
-def known_family_interval(book: KnownBook, frequency: Frequency, seed: int) -> Interval:
+def known_family_interval(book: KnownBook, frequency: Frequency, seed: int) -> BootstrapInterval:
     sample = draw(book, frequency, seed)
     threshold = book.severity.threshold if isinstance(book.severity, Spliced) else None
     entry = refit_severity(book.severity, observe(sample), "mle", threshold)
@@ -50,7 +50,7 @@ def known_family_interval(book: KnownBook, frequency: Frequency, seed: int) -> I
     )
 
 
-def chosen_model_interval(book: KnownBook, frequency: Frequency, seed: int) -> Interval:
+def chosen_model_interval(book: KnownBook, frequency: Frequency, seed: int) -> BootstrapInterval:
     sample = draw(book, frequency, seed)
     return parameter_interval(
         sample, fit_cell(sample, seed=seed), FitSettings(), UncertaintySettings(), seed=seed

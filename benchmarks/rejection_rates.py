@@ -10,7 +10,7 @@ from benchmarks.known_books import KnownBook
 from opcap.core.errors import FitError
 from opcap.core.parallel import generator
 from opcap.fitting.goodness import run_tests, textbook_ad_p
-from opcap.fitting.parts import Recipe
+from opcap.fitting.parts import FitSpecification
 from opcap.fitting.preparation import observe
 from opcap.fitting.settings import SeveritySettings
 from opcap.severity import Burr, GeneralizedPareto, Loglogistic, Lognormal, Mixture, Weibull, truncate
@@ -38,7 +38,7 @@ def p_values(book: KnownBook, events: int, seed: int, settings: SeveritySettings
     if "weighted" in book.name:
         sample = replace(sample, weights=generator(seed, "weights").uniform(0.1, 2, events))
     try:
-        tests = run_tests(Recipe.of(book.severity).fit(observe(sample)), settings, seed // 50)
+        tests = run_tests(FitSpecification.of(book.severity).fit(observe(sample)), settings, seed // 50)
     except FitError:
         return [0.0] * 4
     return [tests.ks_p, tests.ad_p, special.kolmogorov(tests.ks), textbook_ad_p(tests.ad)]

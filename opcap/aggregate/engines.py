@@ -16,7 +16,6 @@ from opcap.aggregate.panjer import PANJER
 from opcap.aggregate.refinement import Method, chance_of_no_loss, expected_loss, solve
 from opcap.aggregate.results import Engine, Quantile, Sampling, YearlyLoss
 from opcap.aggregate.simulation import order_statistics, simulate, too_few_years
-from opcap.aggregate.single_loss import single_loss
 from opcap.aggregate.streams import for_streams, stand_in
 from opcap.core import formatting
 from opcap.core.arrays import Floats
@@ -224,3 +223,12 @@ def _approximated(model: Model, exact: list[Quantile]) -> tuple[list[Quantile], 
         if rough.error > _ROUGH * true.value
     ]
     return quantiles, notes
+
+
+def single_loss(model: Model, level: float, exact: float) -> Quantile:
+    """F⁻¹(1 − (1 − level)/E[N]), with its distance from the `exact` quantile as the error."""
+    count, mean = model.frequency.yearly_mean, expected_loss(model)
+    value = float(model.severity.isf((1 - level) / count)) if count > 1 - level else 0.0
+    shortfall = value + count * model.severity.stop_loss(value) / (1 - level) if count else 0.0
+    with_mean = value + mean if math.isfinite(mean) else None
+    return Quantile(level, value, abs(value - exact), shortfall, with_mean=with_mean)

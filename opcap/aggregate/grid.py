@@ -49,7 +49,7 @@ def largest_loss(model: Model, level: float) -> float:
     return max(loss, _SMALLEST)
 
 
-class Terrain:
+class CappedMoments:
     """The moments of capped losses, from which grids are planned for yearly losses near `scale`."""
 
     def __init__(self, model: Model, scale: float, top: float, level: float) -> None:

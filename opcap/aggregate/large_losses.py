@@ -20,12 +20,12 @@ class LossByRarity:
         losses = self._exact(halves)
         ends, middles = losses[::2], losses[1::2]
         rises = np.diff(ends)
-        bends = middles - (ends[:-1] + rises / 2)
+        deviations = middles - (ends[:-1] + rises / 2)
         atoms = severity.atoms()[0]
         has_atom = np.searchsorted(atoms, ends[1:], side="right") > np.searchsorted(atoms, ends[:-1])
-        is_straight = (rises == 0) | (~has_atom & (np.abs(bends) <= _TOLERANCE * middles))
-        # Lifting each line by two thirds of its bend keeps the mean over its stretch.
-        starts = np.where(is_straight, ends[:-1] + bends * (2 / 3), np.nan)
+        is_straight = (rises == 0) | (~has_atom & (np.abs(deviations) <= _TOLERANCE * middles))
+        # Lifting each line by two thirds of its deviation keeps the mean over its stretch.
+        starts = np.where(is_straight, ends[:-1] + deviations * (2 / 3), np.nan)
         self._starts, self._rises = np.append(starts, np.nan), np.append(rises, 0.0)
 
     def __call__(self, rarities: Floats) -> Floats:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opcap.aggregate.grid import COARSENINGS, Grid, Terrain, largest_loss
+from opcap.aggregate.grid import COARSENINGS, CappedMoments, Grid, largest_loss
 from opcap.aggregate.model import Model
-from opcap.aggregate.reading import Reading, Solution, combine
+from opcap.aggregate.solution import GridQuantiles, Solution, combine
 from opcap.core.arrays import Floats
 
 _MOST_PASSES = 80
@@ -38,7 +38,7 @@ def solve(
     *,
     negligible: float = 0.0,
     with_shortfall: bool = True,
-) -> Reading:
+) -> GridQuantiles:
     """Each quantile to within `tolerance` of itself or to within `negligible`, as far as the grid allows.
 
     The highest open level sets the grid. Every level that it settles is closed, and the next grid closes in
@@ -49,7 +49,7 @@ def solve(
     if with_shortfall and not is_open.all():
         shortfalls[:] = expected_loss(model) / (1 - levels)
     if not is_open.any():
-        return Reading(values, errors, shortfalls)
+        return GridQuantiles(values, errors, shortfalls)
 
     search = _Search(model, method, float(levels[is_open].max()))
     for passes_left in reversed(range(_MOST_PASSES)):
@@ -73,7 +73,7 @@ def solve(
             break
         top = int(np.argmax(np.where(is_settled, 0, levels[rows])))
         search.close_in(grid, float(reading.values[top]), float(reading.errors[top]), float(allowed[top]))
-    return Reading(values, errors, np.maximum(shortfalls, values))
+    return GridQuantiles(values, errors, np.maximum(shortfalls, values))
 
 
 def expected_loss(model: Model) -> float:
@@ -94,23 +94,23 @@ class _Search:
         frequency = model.frequency
         largest = largest_loss(model, level)
         busy_year = frequency.yearly_mean + 8 * math.sqrt(frequency.yearly_variance) + 2
-        self._terrain = Terrain(model, largest, 8 * busy_year * largest, level)
-        self.reach, variance = self._terrain.first_guess(largest, level)
+        self._moments = CappedMoments(model, largest, 8 * busy_year * largest, level)
+        self.reach, variance = self._moments.first_guess(largest, level)
         self._step = self.reach / method.first_points / 0.7
         # A grid whose own noise rivals the spread of the year would tell nothing about the next one.
         finest = self._step / 2**10
-        while self._step > finest and frequency.yearly_mean * self._terrain.noise(2 * self._step) > variance:
+        while self._step > finest and frequency.yearly_mean * self._moments.noise(2 * self._step) > variance:
             self._step /= 2
 
-    def read(self, levels: Floats, top_level: float) -> tuple[Grid, Reading]:
-        if not self._terrain.covers(self.reach):
-            self._terrain = Terrain(self._model, self.reach / 16, self.reach * 64, top_level)
+    def read(self, levels: Floats, top_level: float) -> tuple[Grid, GridQuantiles]:
+        if not self._moments.covers(self.reach):
+            self._moments = CappedMoments(self._model, self.reach / 16, self.reach * 64, top_level)
         usable, tilt = _usable_share_and_tilt(top_level) if self._method.is_circular else (0.99, math.inf)
         grid = self._grid(usable)
-        survival = self._terrain.table.cell_means(grid.step, grid.points)
+        survival = self._moments.table.cell_means(grid.step, grid.points)
         frequency = self._model.frequency
         mean = frequency.yearly_mean * grid.step * float(survival.sum())
-        is_exact = grid.step == self._terrain.table.span
+        is_exact = grid.step == self._moments.table.span
         readings = []
         for factor in COARSENINGS[:1] if is_exact else COARSENINGS:
             if factor > 1:
@@ -122,8 +122,8 @@ class _Search:
         if is_exact:
             return grid, readings[0]
         reading = combine(readings)
-        errors = np.maximum(reading.errors, self._terrain.blind_spot(grid.step))
-        return grid, Reading(reading.values, errors, reading.shortfalls)
+        errors = np.maximum(reading.errors, self._moments.blind_spot(grid.step))
+        return grid, GridQuantiles(reading.values, errors, reading.shortfalls)
 
     def close_in(self, grid: Grid, value: float, error: float, allowed: float) -> None:
         """Plan the next grid from what this one made of the highest open level."""
@@ -137,7 +137,7 @@ class _Search:
         self._step = min(grid.step * shrink, self.reach / self._method.first_points)
 
     def _grid(self, usable: float) -> Grid:
-        method, span, step = self._method, self._terrain.table.span, self._step
+        method, span, step = self._method, self._moments.table.span, self._step
         if span:
             first, points = self._extent(span, usable, is_exact=True)
             if points <= min(
@@ -153,7 +153,7 @@ class _Search:
     def _extent(self, step: float, usable: float, *, is_exact: bool = False) -> tuple[int, float]:
         """The first grid point, and how many points then take the grid to the reach."""
         widest = COARSENINGS[-1]
-        start = self._terrain.start(0.0 if is_exact else widest * step) if self._method.is_circular else 0.0
+        start = self._moments.start(0.0 if is_exact else widest * step) if self._method.is_circular else 0.0
         first = int(min(start, self.reach) / step) // widest * widest
         return first, (self.reach / step - first + 2 * widest) / usable
 

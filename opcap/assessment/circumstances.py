@@ -1,4 +1,4 @@
-"""What decides the fate of an extract, apart from its own content."""
+"""A hash of the settings and the input files, by which the inbox knows when to try an extract again."""
 
 import hashlib
 import json

@@ -13,7 +13,7 @@ from opcap.assessment.document_types import FORMAT, Document, Status
 from opcap.assessment.notes import all_notes, data_document, warnings_of
 from opcap.assessment.run import Run
 from opcap.assessment.studies import STUDIES
-from opcap.capital.record import measure_of_record
+from opcap.capital.measures import measure_of_record
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
 from opcap.core.version import commit

@@ -8,7 +8,7 @@ FORMAT = 3
 Origin = Literal["run", "accept", "demo", "inbox", "monthly"]
 Status = Literal["completed", "stopped", "failed"]
 #: A result in JSON, with the keys of its dataclass.
-Part = dict[str, Any]
+JsonObject = dict[str, Any]
 
 
 class Entity(TypedDict):
@@ -23,17 +23,17 @@ class Entity(TypedDict):
     risk_tolerance: float
     risk_capacity: float
     capital_error: float | None
-    frequency: Part
-    severity: Part
+    frequency: JsonObject
+    severity: JsonObject
     #: From format 2: how the severity was found, and what the other method gives.
     method: NotRequired[str]
-    challenger: NotRequired[Part | None]
+    challenger: NotRequired[JsonObject | None]
     #: From format 2: "capital_at_risk" or "unexpected_loss", and its amount.
     measure_of_record: NotRequired[str]
     figure_of_record: NotRequired[float]
     #: From format 3: the decision behind a frozen model, and the capital that a fresh fit gives beside it.
-    frozen: NotRequired[Part | None]
-    refit: NotRequired[Part | None]
+    frozen: NotRequired[JsonObject | None]
+    refit: NotRequired[JsonObject | None]
 
 
 class StudyEntry(TypedDict):
@@ -50,23 +50,23 @@ class Details(TypedDict):
     format: NotRequired[int]
     studies: NotRequired[list[StudyEntry]]
     ticket: str | None
-    provenance: NotRequired[Part]
+    provenance: NotRequired[JsonObject]
     previous_run_id: str | None
     #: The files that the extract gate judged; in an increment, only the new ones.
     arrived_files: NotRequired[list[str]]
-    notes: list[Part]
-    sources: list[Part]
-    gates: list[Part]
-    statistics: Part | None
-    fit: Part | None
+    notes: list[JsonObject]
+    sources: list[JsonObject]
+    gates: list[JsonObject]
+    statistics: JsonObject | None
+    fit: JsonObject | None
     #: From format 2: the fit by the other method, and its capital.
-    challenger: NotRequired[Part | None]
+    challenger: NotRequired[JsonObject | None]
     #: From format 3: the model of the bank, as `BankModel.to_dict` gives it.
-    bank: NotRequired[Part | None]
-    cell_fits: list[Part]
-    capital: Part | None
-    allocation: Part | None
-    settings: Part
+    bank: NotRequired[JsonObject | None]
+    cell_fits: list[JsonObject]
+    capital: JsonObject | None
+    allocation: JsonObject | None
+    settings: JsonObject
     seed: int
     versions: dict[str, str]
     #: From format 3: the type of processor, as far as it decides how sums are rounded.
@@ -85,10 +85,10 @@ class Document(TypedDict):
     as_of: str | None
     currency: str | None
     #: The answer of `opcap check`.
-    data: Part | None
+    data: JsonObject | None
     warnings: list[str]
     #: The report's path within the home.
     report: str | None
     entity: Entity | None
-    cells: list[Part]
+    cells: list[JsonObject]
     details: Details

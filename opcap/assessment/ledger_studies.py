@@ -1,4 +1,4 @@
-"""The studies of a run's postings: their reconciliation, OR1, and what the exclusions leave out."""
+"""The studies of a run's postings: their reconciliation, OR1, the exclusions and Basel's formulas."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,9 @@ from opcap.core.wording import counted
 from opcap.fitting.refitting import refit
 from opcap.regulatory import pillar3
 from opcap.regulatory.basel3 import ledger_history, thresholds_rate
+from opcap.regulatory.capital import RegulatoryCapital, regulatory_capital
 from opcap.regulatory.exclusion_effects import ExclusionEffect, exclusion_effects, exclusion_notes
+from opcap.regulatory.inputs import RegulatoryInputs
 from opcap.regulatory.loss_years import LossYears
 from opcap.regulatory.reconciliation import Reconciliation, reconcile
 
@@ -82,3 +84,17 @@ def _capital_without_exclusions(context: StudyContext, notes: list[Note]) -> flo
     )
     notes.append(Note("model_exclusions_effect", text, "major"))
     return capital
+
+
+def regulatory_figures(context: StudyContext) -> RegulatoryCapital | None:
+    """Basel's formulas on the run's regulatory files, beside its economic capital."""
+    inputs, cells = (
+        context.inputs.get(RegulatoryInputs),
+        context.allocation.cells if context.allocation else (),
+    )
+    by_line = [(cell.business_line, cell.capital_at_risk) for cell in cells]
+    return (
+        regulatory_capital(inputs, context.settings, book=context.book, line_capital=by_line)
+        if inputs
+        else None
+    )

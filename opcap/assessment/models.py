@@ -29,7 +29,7 @@ from opcap.forward.external_file import ExternalLosses
 from opcap.forward.figure import FigureCalculator, is_models_own
 from opcap.forward.frozen import FrozenModel
 from opcap.forward.internal import InternalData
-from opcap.forward.outlook import CapitalOfRecord, RecordKeeper
+from opcap.forward.outlook import CapitalOfRecord, CapitalOfRecordBuilder
 from opcap.losses.samples import Samples
 
 _FAR_ABOVE = 3
@@ -256,7 +256,9 @@ def allocate_capital(
         fewer = max(entity.simulations * _FEW_CELLS // len(fits), min(entity.simulations, _FEWEST_YEARS))
         entity = replace(entity, simulations=fewer)
     observed = {cell: fit.empirical for cell, fit in fits.items()}
-    return RecordKeeper(internal, entity, observed, inputs.forward(internal), settings, mapper).capital()
+    return CapitalOfRecordBuilder(
+        internal, entity, observed, inputs.forward(internal), settings, mapper
+    ).capital()
 
 
 def capital_alone(

@@ -22,7 +22,7 @@ from opcap.assessment.inputs import RunInputs
 from opcap.assessment.run import Run
 from opcap.assessment.studies import ALWAYS, STUDIES
 from opcap.assessment.study import CELLS, Study, StudyContext
-from opcap.capital.record import record_notes
+from opcap.capital.measures import record_notes
 from opcap.config.inputs import FROZEN
 from opcap.config.team_suites import TeamSuites
 from opcap.core.errors import FitError

@@ -11,7 +11,6 @@ from opcap.assessment import (
     severity_studies,
 )
 from opcap.assessment.portraits import portraits
-from opcap.assessment.regulatory import regulatory_figures
 from opcap.assessment.study import CELL_MODELS, CELLS, FIGURES, MODEL, Study
 from opcap.config.inputs import FROZEN
 from opcap.core.errors import InputError
@@ -75,7 +74,7 @@ STUDIES = [
         "regulatory",
         "Regulatory figures",
         "Regulatory figures",
-        regulatory_figures,
+        ledger_studies.regulatory_figures,
         ("regulatory", CELLS),
         is_essential=True,
     ),

@@ -17,7 +17,7 @@ from opcap.capital.entity import EntityCapital
 from opcap.capital.measures import Measures
 from opcap.capital.rollups import CellCapital, Priority, RollUp, rank_for_mitigation, roll_up
 from opcap.capital.settings import CapitalSettings, Dependence
-from opcap.capital.sharing import Keys, share, share_measures
+from opcap.capital.sharing import AllocationKeys, share, share_measures
 from opcap.capital.validation import size_notes
 from opcap.capital.year import Year, cell_of
 from opcap.core.arrays import Floats
@@ -153,11 +153,11 @@ def allocate_year(
     observed = _keys(empirical).expected
     observed = observed if observed.any() else np.ones(len(names))
     euler_capital = _scaled(diversified.measures, joint.capital_contributions, observed)
-    euler = Keys(euler_capital, joint.appetite_contributions, _keys(fitted).expected)
+    euler = AllocationKeys(euler_capital, joint.appetite_contributions, _keys(fitted).expected)
     keys = {"top-down": _keys(empirical), "stand-alone": _keys(fitted), "euler": euler}
     if year and method == "contribution":
         by_cell = summed_by_cell(contributions(year, entity.measures))
-        keys[method] = Keys.of(np.array([by_cell[name] for name in names]), are_contributions=True)
+        keys[method] = AllocationKeys.of(np.array([by_cell[name] for name in names]), are_contributions=True)
     directly = settings.share_unexpected_loss
     shares, share_notes = share_measures(record, keys[method], observed, names, unexpected_directly=directly)
     top_down = _scaled(entity.measures, keys["top-down"].capital, observed)
@@ -238,8 +238,8 @@ def quantile_table(streams: Sequence[Model], measures: Measures, observed_mean: 
     return tabulate(streams[0], negligible=1e-3 * scale, others=streams[1:])
 
 
-def _keys(cells: Sequence[Measures]) -> Keys:
-    return Keys.of(
+def _keys(cells: Sequence[Measures]) -> AllocationKeys:
+    return AllocationKeys.of(
         np.array([(each.capital_at_risk, each.risk_appetite, each.expected_loss) for each in cells])
     )
 

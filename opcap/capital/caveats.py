@@ -1,4 +1,4 @@
-"""What a reader must know about the views that rest on each cell's own fitted model."""
+"""The notes and warnings on the sum of the cells and on their diversified totals."""
 
 import math
 from collections.abc import Sequence

@@ -12,7 +12,7 @@ from opcap.aggregate.tabulation import tabulate
 from opcap.capital.agreement import Agreement, check_agreement
 from opcap.capital.measures import Measures, figure_of
 from opcap.capital.settings import RATING_LEVELS, MeasureSettings, Rating
-from opcap.capital.validation import Twin, compare_twins, size_notes, twin_notes
+from opcap.capital.validation import EmpiricalBenchmark, benchmark_notes, compare_with_empirical, size_notes
 from opcap.core.arrays import Floats
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
@@ -57,7 +57,7 @@ class EntityCapital:
     engines: tuple[YearlyLoss, ...]
     agreement: Agreement
     empirical: Measures
-    twins: tuple[Twin, ...]
+    twins: tuple[EmpiricalBenchmark, ...]
     distribution: LossCurve
     empirical_distribution: LossCurve
     simulations: int
@@ -122,9 +122,11 @@ def measure_entity(
         )
 
     observed = Measures.from_loss(yearly_loss(empirical, [level, appetite_level]), level, appetite_level)
-    twins = compare_twins(Measures.from_loss(fft, level, appetite_level), observed, empirical)
+    twins = compare_with_empirical(Measures.from_loss(fft, level, appetite_level), observed, empirical)
     notes = (
-        _record_notes(record, fft, level) + twin_notes(twins) + size_notes(measures, settings.total_assets)
+        _record_notes(record, fft, level)
+        + benchmark_notes(twins)
+        + size_notes(measures, settings.total_assets)
     )
     assert simulated.totals is not None
     return EntityCapital(

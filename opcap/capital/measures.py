@@ -1,4 +1,4 @@
-"""The measures of a yearly loss."""
+"""The measures of a yearly loss, and which of them is the figure of record."""
 
 import math
 from collections.abc import Callable
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Self
 
 from opcap.aggregate.results import Quantile, YearlyLoss
+from opcap.capital.settings import CapitalSettings
+from opcap.core.notes import Note
 
 
 @dataclass(frozen=True)
@@ -49,3 +51,19 @@ class Measures:
 def figure_of(quantile: Quantile) -> float:
     """The figure to hold capital against: the single-loss approximation takes its form with the mean."""
     return quantile.value if quantile.with_mean is None else quantile.with_mean
+
+
+def measure_of_record(measures: Measures, settings: CapitalSettings) -> str:
+    """The unexpected loss if the settings ask for it and it is above zero; otherwise the capital at risk."""
+    return settings.measure if measures.unexpected_loss > 0 else "capital_at_risk"
+
+
+def record_notes(measures: Measures, settings: CapitalSettings) -> list[Note]:
+    if measure_of_record(measures, settings) == settings.measure:
+        return []
+    mean = "exceeds the capital at risk" if math.isfinite(measures.expected_loss) else "is infinite"
+    text = (
+        f"The settings make the unexpected loss the figure of record, but the model’s mean loss {mean}, so "
+        "the capital at risk stands in its place. Setting maximum_loss bounds the mean."
+    )
+    return [Note("no_unexpected_loss_of_record", text, "major")]

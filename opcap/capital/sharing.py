@@ -16,7 +16,7 @@ _NAMED_CELLS = 3
 
 
 @dataclass(frozen=True)
-class Keys:
+class AllocationKeys:
     """What each measure is shared in proportion to, by cell."""
 
     capital: Floats
@@ -53,7 +53,12 @@ def share(total: float, keys: Floats) -> Floats:
 
 
 def share_measures(
-    total: Measures, keys: Keys, fallback: Floats, cells: Sequence[Cell], *, unexpected_directly: bool
+    total: Measures,
+    keys: AllocationKeys,
+    fallback: Floats,
+    cells: Sequence[Cell],
+    *,
+    unexpected_directly: bool,
 ) -> tuple[CellShares, list[Note]]:
     """`fallback` has a positive key for every cell, and stands in for keys that are all zero or infinite."""
     notes: list[Note] = []

@@ -22,7 +22,7 @@ _NUMERICAL = 1e-3
 
 
 @dataclass(frozen=True)
-class Twin:
+class EmpiricalBenchmark:
     """A measure from the fitted model, and from the empirical severity and counts."""
 
     measure: str
@@ -33,7 +33,9 @@ class Twin:
     passed: bool
 
 
-def compare_twins(parametric: Measures, empirical: Measures, model: Model) -> tuple[Twin, ...]:
+def compare_with_empirical(
+    parametric: Measures, empirical: Measures, model: Model
+) -> tuple[EmpiricalBenchmark, ...]:
     """The mean may be lower by two standard errors; the others only by as much as the mean then is."""
     mean_allowance = 2 * _mean_standard_error(model)
     shift = min(max(empirical.expected_loss - parametric.expected_loss, 0.0), mean_allowance)
@@ -42,11 +44,11 @@ def compare_twins(parametric: Measures, empirical: Measures, model: Model) -> tu
         fitted, seen = getattr(parametric, measure), getattr(empirical, measure)
         numerical = _NUMERICAL * seen + (parametric.capital_error if measure == "capital_at_risk" else 0.0)
         allowance = numerical + (mean_allowance if measure == "expected_loss" else shift)
-        twins.append(Twin(measure, fitted, seen, allowance, fitted >= seen - allowance))
+        twins.append(EmpiricalBenchmark(measure, fitted, seen, allowance, fitted >= seen - allowance))
     return tuple(twins)
 
 
-def twin_notes(twins: tuple[Twin, ...]) -> list[Note]:
+def benchmark_notes(twins: tuple[EmpiricalBenchmark, ...]) -> list[Note]:
     lower = [
         f"{_NAMES[twin.measure]} by {1 - twin.parametric / twin.empirical:.1%}"
         for twin in twins

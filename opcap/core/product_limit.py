@@ -60,7 +60,7 @@ class ProductLimit:
         return np.append(1.0, np.cumprod(1 + ending / beyond))[np.searchsorted(amounts, self.thresholds)]
 
     @cached_property
-    def chances(self) -> Floats:
+    def recording_probability(self) -> Floats:
         """The chance that a loss of this size was recorded: 1 from the highest threshold up."""
         collected = self._collected_at(self.amounts, self.weights * self.stands_for)
         return collected / collected.max()

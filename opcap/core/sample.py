@@ -165,7 +165,11 @@ class LossSample:
 
     def yearly_total(self, rows: NDArray[np.bool_]) -> float:
         """The amount a year of these losses, and of those like them that a higher threshold hid."""
-        amounts = self.amounts if self.thresholds is None else self.amounts / self.product_limit.chances
+        amounts = (
+            self.amounts
+            if self.thresholds is None
+            else self.amounts / self.product_limit.recording_probability
+        )
         return float(np.sort(amounts[rows]).sum()) / self.years
 
     @property
@@ -173,7 +177,7 @@ class LossSample:
         """`weights`, raised for the sizes of loss that were not always collected."""
         if self.thresholds is None:
             return self.weights
-        return (1.0 if self.weights is None else self.weights) / self.product_limit.chances
+        return (1.0 if self.weights is None else self.weights) / self.product_limit.recording_probability
 
 
 def ascending(sample: LossSample) -> LossSample:

@@ -6,16 +6,19 @@ from typing import Literal
 
 from opcap.fitting.findings import findings
 from opcap.fitting.ground_up import extended
-from opcap.fitting.parts import Recipe
+from opcap.fitting.parts import FitSpecification
 from opcap.fitting.results import Candidate, PartTests, SeveritySelection, ThresholdTrial
-from opcap.fitting.search import Entry, Search
+from opcap.fitting.search import CandidateFit, CascadeSearch
 from opcap.fitting.settings import STAGES
 
 
 def explain(
-    search: Search, entries: list[Entry], chosen: Entry, trials: tuple[ThresholdTrial, ...]
+    search: CascadeSearch,
+    entries: list[CandidateFit],
+    chosen: CandidateFit,
+    trials: tuple[ThresholdTrial, ...],
 ) -> SeveritySelection:
-    def rank(entry: Entry) -> tuple[bool, bool, bool, float]:
+    def rank(entry: CandidateFit) -> tuple[bool, bool, bool, float]:
         is_partly_empirical = entry.stage in STAGES[3:]
         bic = 0.0 if is_partly_empirical else round(entry.bic - entries[0].bic, 2)
         return entry is not chosen, not search.passes(entry), is_partly_empirical, bic
@@ -28,12 +31,12 @@ def explain(
         candidates=candidates,
         unfitted=tuple(search.unfitted),
         thresholds=trials,
-        rounding_unit=search.seen.rounding.unit if search.seen.rounding else None,
+        rounding_unit=search.observations.rounding.unit if search.observations.rounding else None,
         notes=findings(search, chosen, candidates, _rejection(search, chosen)),
     )
 
 
-def _candidate(search: Search, entry: Entry, chosen: Entry) -> Candidate:
+def _candidate(search: CascadeSearch, entry: CandidateFit, chosen: CandidateFit) -> Candidate:
     tests, passed = _part_tests(search, entry), search.passes(entry)
 
     def smallest(name: str) -> float | None:
@@ -59,7 +62,7 @@ def _candidate(search: Search, entry: Entry, chosen: Entry) -> Candidate:
     )
     if entry.stage in STAGES[3:]:
         return candidate
-    count, spare = entry.parameters, search.seen.recorded.total - entry.parameters - 1
+    count, spare = entry.parameters, search.observations.recorded.total - entry.parameters - 1
     aic = 2 * count - 2 * entry.log_likelihood
     aicc = aic + 2 * count * (count + 1) / spare if spare > 0 else math.inf
     return replace(
@@ -67,15 +70,15 @@ def _candidate(search: Search, entry: Entry, chosen: Entry) -> Candidate:
     )
 
 
-def _part_tests(search: Search, entry: Entry) -> tuple[PartTests, ...]:
+def _part_tests(search: CascadeSearch, entry: CandidateFit) -> tuple[PartTests, ...]:
     roles: tuple[Literal["whole", "body", "tail"], ...] = ("body", "tail") if entry.threshold else ("whole",)
     return tuple(
-        PartTests(role, part.recipe.name, len(part.seen), part.log_likelihood, search.goodness(part))
+        PartTests(role, part.recipe.name, len(part.observations), part.log_likelihood, search.goodness(part))
         for role, part in zip(roles[len(roles) - len(entry.parts) :], entry.parts, strict=True)
     )
 
 
-def _rejection(search: Search, entry: Entry) -> str:
+def _rejection(search: CascadeSearch, entry: CandidateFit) -> str:
     sentences = []
     for each in _part_tests(search, entry):
         p_values = {"Kolmogorov–Smirnov": each.goodness.ks_p, "Anderson–Darling": each.goodness.ad_p}
@@ -91,12 +94,12 @@ def _rejection(search: Search, entry: Entry) -> str:
     return " ".join(sentences)
 
 
-def _boundary(entry: Entry) -> str:
+def _boundary(entry: CandidateFit) -> str:
     names = " and ".join(name for part in entry.parts for name in part.boundary)
     return names and f"The fit runs to the boundary of {names}."
 
 
-def _verdict(search: Search, entry: Entry, chosen: Entry) -> str:
+def _verdict(search: CascadeSearch, entry: CandidateFit, chosen: CandidateFit) -> str:
     settings, rejection = search.settings, _rejection(search, entry)
     if entry is chosen:
         return f"Chosen: {_why_chosen(search, entry)}. {rejection}".strip()
@@ -107,7 +110,7 @@ def _verdict(search: Search, entry: Entry, chosen: Entry) -> str:
         and settings.stages == ("single",)
         and entry.parts[0].recipe.families != (settings.family,)
     ):
-        return f"Passed, but the settings pin {Recipe((settings.family,)).name}."
+        return f"Passed, but the settings pin {FitSpecification((settings.family,)).name}."
     if chosen.has_finite_mean and search.is_held_back_by_mean(entry):
         return "Passed, but its mean is infinite."
     if search.tail_drawback(entry) > search.tail_drawback(chosen):
@@ -137,7 +140,7 @@ def _verdict(search: Search, entry: Entry, chosen: Entry) -> str:
     return f"Passed, but its BIC is higher by {gap:,.1f}."
 
 
-def _why_chosen(search: Search, entry: Entry) -> str:
+def _why_chosen(search: CascadeSearch, entry: CandidateFit) -> str:
     if search.settings.is_pinned:
         return "the best of what the settings pin"
     if entry.stage == "empirical":

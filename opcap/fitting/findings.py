@@ -1,4 +1,4 @@
-"""What the reader must know about the chosen severity."""
+"""The notes and warnings on the chosen severity."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ from opcap.core.formatting import stated
 from opcap.core.notes import Note
 from opcap.fitting.observations import Observations
 from opcap.fitting.results import Candidate
-from opcap.fitting.search import Entry, Search
+from opcap.fitting.search import CandidateFit, CascadeSearch
 
 #: Models this close in BIC fit about equally well.
 _CLOSE_BIC = 10.0
@@ -15,20 +15,20 @@ _FAR_APART = 1.5
 
 
 def findings(
-    search: Search, chosen: Entry, candidates: tuple[Candidate, ...], rejection: str
+    search: CascadeSearch, chosen: CandidateFit, candidates: tuple[Candidate, ...], rejection: str
 ) -> tuple[Note, ...]:
     """`candidates` starts with the chosen one; `rejection` says which tests it failed, if any."""
     notes = [*_about_the_choice(search, chosen, rejection), *_about_the_mean(search, candidates)]
     if chosen.parts:
         notes += [
-            *about_the_far_tail(search.seen, candidates[0], search.settings.significance),
+            *about_the_far_tail(search.observations, candidates[0], search.settings.significance),
             *_about_the_rivals(candidates),
         ]
     return tuple(notes)
 
 
-def _about_the_choice(search: Search, chosen: Entry, rejection: str) -> Iterator[Note]:
-    seen, settings = search.seen, search.settings
+def _about_the_choice(search: CascadeSearch, chosen: CandidateFit, rejection: str) -> Iterator[Note]:
+    observations, settings = search.observations, search.settings
     if rejection:
         text = f"The severity ({chosen.name}) is used only because the settings pin it. {rejection}"
         yield Note("pinned_severity_rejected", text, "major")
@@ -36,14 +36,14 @@ def _about_the_choice(search: Search, chosen: Entry, rejection: str) -> Iterator
         why = "As pinned" if settings.is_pinned else "As no fitted severity passed the tests"
         text = (
             f"{why}, the observed losses are used as they are. No loss can then exceed the largest seen, "
-            f"{stated(seen.amounts[-1])}, so the capital is likely to be too low."
+            f"{stated(observations.amounts[-1])}, so the capital is likely to be too low."
         )
         yield Note("empirical_severity", text, "major")
     if chosen.stage == "empirical_body" and chosen.threshold and not settings.is_pinned:
         tail = chosen.parts[0]
         text = (
             f"No wholly fitted severity is acceptable, so losses up to {stated(chosen.threshold)} are used "
-            f"as observed, and the {len(tail.seen):,} above it have a fitted {tail.recipe.name} tail."
+            f"as observed, and the {len(tail.observations):,} above it have a fitted {tail.recipe.name} tail."
         )
         yield Note("severity_fallback", text)
     if not chosen.is_stable:
@@ -59,18 +59,19 @@ def _about_the_choice(search: Search, chosen: Entry, rejection: str) -> Iterator
         )
         yield Note("boundary_fit", text)
     yield from (Note("tail_estimator_caveat", part.caveat) for part in chosen.parts if part.caveat)
-    yield from about_the_rounding(seen)
+    yield from about_the_rounding(observations)
 
 
-def about_the_rounding(seen: Observations) -> Iterator[Note]:
-    if seen.rounding:
+def about_the_rounding(observations: Observations) -> Iterator[Note]:
+    if observations.rounding:
         text = (
-            f"The amounts are booked in multiples of {stated(seen.rounding.unit)}, which the fits allow for."
+            f"The amounts are booked in multiples of {stated(observations.rounding.unit)}, which the fits "
+            "allow for."
         )
         yield Note("rounded_amounts", text, "info")
 
 
-def _about_the_mean(search: Search, candidates: tuple[Candidate, ...]) -> Iterator[Note]:
+def _about_the_mean(search: CascadeSearch, candidates: tuple[Candidate, ...]) -> Iterator[Note]:
     own = candidates[0]
     if not own.has_finite_mean:
         is_forced = search.settings.is_pinned or not search.settings.prefer_finite_mean
@@ -95,16 +96,19 @@ def _about_the_mean(search: Search, candidates: tuple[Candidate, ...]) -> Iterat
         yield Note("heavier_tail_fits", text, "major")
 
 
-def about_the_far_tail(seen: Observations, own: Candidate, significance: float) -> Iterator[Note]:
+def about_the_far_tail(observations: Observations, own: Candidate, significance: float) -> Iterator[Note]:
     end = own.model.support()[1]
-    largest, losses = float(seen.amounts[-1]), len(seen) * (seen.total / seen.recorded.total)
-    if end < min(seen.upper, 3 * largest):
+    largest, losses = (
+        float(observations.amounts[-1]),
+        len(observations) * (observations.total / observations.recorded.total),
+    )
+    if end < min(observations.upper, 3 * largest):
         text = (
             f"The fitted tail ends at {stated(end)}, so the model allows no loss much above the largest "
             f"seen, {stated(largest)}."
         )
         yield Note("bounded_tail", text)
-    elif largest < 0.99 * seen.upper and losses * own.model.sf(largest) < 0.005:
+    elif largest < 0.99 * observations.upper and losses * own.model.sf(largest) < 0.005:
         text = (
             f"Under the chosen severity, fewer than 1 book in 200 of this size holds a loss as large as "
             f"{stated(largest)}, and this one does. If that loss is real, the capital may be too low."

@@ -21,7 +21,7 @@ _SHARE_LOG_ODDS = 9.0
 
 
 @dataclass(frozen=True)
-class Form:
+class Parametrisation:
     """Amounts are in units of `unit`, the median loss, so that no fit depends on the currency.
 
     A mixture's last coordinate is the log odds of its first component among the recorded losses,

@@ -18,7 +18,7 @@ from opcap.fitting.binning import Intervals
 from opcap.fitting.likelihood import Optimum
 from opcap.fitting.newton import DIFFERENCE
 from opcap.fitting.observations import Observations
-from opcap.fitting.parts import Part, Recipe
+from opcap.fitting.parts import FitSpecification, FittedRange
 from opcap.fitting.results import Goodness
 from opcap.fitting.settings import SeveritySettings
 from opcap.severity.base import Severity
@@ -36,11 +36,11 @@ _SAMPLES = 999
 _SETTLED_SIZE, _ENOUGH_EXCEEDANCES = 2000, 10
 
 
-def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
-    seen = part.seen.informative
-    size = seen.effective_size
+def run_tests(part: FittedRange, settings: SeveritySettings, seed: int) -> Goodness:
+    observations = part.observations.informative
+    size = observations.effective_size
     cuts = _chi_square_cuts(size)
-    gaps = _gaps(part.model, seen, part.severity, seed)
+    gaps = _gaps(part.model, observations, part.severity, seed)
     observed = _statistics(gaps, size, cuts)
     textbook = _textbook(observed, len(cuts) - part.parameters)
     ks_p, ad_p = textbook.ks_p, textbook.ad_p
@@ -50,10 +50,10 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
     if part.recipe.estimator != "mle" and settings.bootstrap == "scoring":
         return _through_maximum_likelihood(part, textbook, settings, seed)
     if part.optimum and settings.bootstrap == "scoring":
-        basis = _score_basis(part.optimum, part.model, seen)
+        basis = _score_basis(part.optimum, part.model, observations)
         drawn_size = _drawn_size(size)
         null = _null_by_scoring(_drawn_gaps(drawn_size, seed), basis, drawn_size, cuts)
-        if seen.rounding or seen.thresholds is not None:
+        if observations.rounding or observations.thresholds is not None:
             # Spreading rounded amounts, or pooling thresholds, is not what the fit saw, so they are refitted.
             observed = _statistics(_refitted(gaps, basis), size, cuts)
     else:
@@ -68,11 +68,11 @@ def run_tests(part: Part, settings: SeveritySettings, seed: int) -> Goodness:
     return Goodness(passed, "bootstrap", ks, ks_p, ad, ad_p, upper_ad, upper_p, chi_square, chi_p)
 
 
-def tests_as_stated(model: Severity, seen: Observations, significance: float, seed: int) -> Goodness:
+def tests_as_stated(model: Severity, observations: Observations, significance: float, seed: int) -> Goodness:
     """For a model that is no maximum-likelihood fit, such as the blend. The p-values are upper limits."""
-    seen = seen.informative
-    size, cuts = seen.effective_size, _chi_square_cuts(seen.effective_size)
-    textbook = _textbook(_statistics(_gaps(model, seen, model, seed), size, cuts), len(cuts))
+    observations = observations.informative
+    size, cuts = observations.effective_size, _chi_square_cuts(observations.effective_size)
+    textbook = _textbook(_statistics(_gaps(model, observations, model, seed), size, cuts), len(cuts))
     null = _upper_ad_null(_drawn_size(size), seed)
     upper_ad_p = (1 + int(np.sum(null >= textbook.upper_ad))) / (1 + len(null))
     return replace(textbook, passed=min(textbook.ks_p, textbook.ad_p) > significance, upper_ad_p=upper_ad_p)
@@ -96,11 +96,11 @@ def _upper_ad_null(size: int, seed: int) -> Floats:
 
 
 def _through_maximum_likelihood(
-    part: Part, textbook: Goodness, settings: SeveritySettings, seed: int
+    part: FittedRange, textbook: Goodness, settings: SeveritySettings, seed: int
 ) -> Goodness:
     """For a tail estimator that has no scoring step: the family must pass the bootstrap at its best fit."""
     try:
-        family = run_tests(Recipe(part.recipe.families).fit(part.seen), settings, seed)
+        family = run_tests(FitSpecification(part.recipe.families).fit(part.observations), settings, seed)
     except FitError:
         return textbook
     ks_p, ad_p = min(textbook.ks_p, family.ks_p), min(textbook.ad_p, family.ad_p)
@@ -143,30 +143,38 @@ def _borders(model: Severity) -> Floats:
     return np.concatenate([model.ppf(_BORDERS[: len(_LOWER_HALF) + 1]), model.isf(_LOWER_HALF[::-1])])
 
 
-def _gaps(model: Severity, seen: Observations, whole: Severity, seed: int) -> Floats:
+def _gaps(model: Severity, observations: Observations, whole: Severity, seed: int) -> Floats:
     """The observed less the fitted distribution function at each border."""
-    if seen.rounding or seen.thresholds is not None:
+    if observations.rounding or observations.thresholds is not None:
         placed = (
-            _spread_probabilities(whole, seen, seed) if seen.rounding else _own_probabilities(model, seen)
+            _spread_probabilities(whole, observations, seed)
+            if observations.rounding
+            else _own_probabilities(model, observations)
         )
         classes = np.searchsorted(_BORDERS, placed)
-        return np.cumsum(np.bincount(classes, seen.weights, len(_CLASSES)))[:-1] / seen.total - _BORDERS
-    below = seen.share_up_to(_borders(model))
-    on_threshold = seen.count_up_to(seen.lower * (1 + 1e-12))
-    if 0 < on_threshold < len(seen):
+        return (
+            np.cumsum(np.bincount(classes, observations.weights, len(_CLASSES)))[:-1] / observations.total
+            - _BORDERS
+        )
+    below = observations.share_up_to(_borders(model))
+    on_threshold = observations.count_up_to(observations.lower * (1 + 1e-12))
+    if 0 < on_threshold < len(observations):
         # Losses exactly on the threshold are taken to lie anywhere between it and the next amount.
-        reach = max(float(model.cdf(seen.amounts[on_threshold])), 1e-12)
+        reach = max(float(model.cdf(observations.amounts[on_threshold])), 1e-12)
         below = np.where(reach > _BORDERS, below * _BORDERS / reach, below)
     return below - _BORDERS
 
 
 @np.errstate(all="ignore")
-def _own_probabilities(model: Severity, seen: Observations) -> Floats:
+def _own_probabilities(model: Severity, observations: Observations) -> Floats:
     """Each loss's fitted probability given its own threshold: uniform if the model is right."""
-    assert seen.thresholds is not None
-    levels = seen.levels[0]
-    placed = 1 - model.sf(seen.amounts) / model.sf(levels)[np.searchsorted(levels, seen.thresholds)]
-    is_on_it = seen.amounts <= seen.thresholds * (1 + 1e-12)
+    assert observations.thresholds is not None
+    levels = observations.levels[0]
+    placed = (
+        1
+        - model.sf(observations.amounts) / model.sf(levels)[np.searchsorted(levels, observations.thresholds)]
+    )
+    is_on_it = observations.amounts <= observations.thresholds * (1 + 1e-12)
     # As with one threshold, losses exactly on theirs are spread up to the next amount.
     count = np.count_nonzero(is_on_it)
     placed[is_on_it] = placed[~is_on_it].min(initial=1.0) * (np.arange(count) + 0.5) / max(count, 1)
@@ -174,15 +182,15 @@ def _own_probabilities(model: Severity, seen: Observations) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _spread_probabilities(whole: Severity, seen: Observations, seed: int) -> Floats:
+def _spread_probabilities(whole: Severity, observations: Observations, seed: int) -> Floats:
     """Each rounded loss at a random fitted probability within its interval: uniform if the model is right."""
-    first, _, ranges = seen.runs
-    ends, position = seen.run_ends
+    first, _, ranges = observations.runs
+    ends, position = observations.run_ends
     is_far = whole.sf(ranges.lows.min()) < 0.5
     low, high, floor, ceiling = (-whole.sf(ends) if is_far else whole.cdf(ends))[position]
-    lengths = np.diff(first, append=len(seen))
+    lengths = np.diff(first, append=len(observations))
     start, width = (np.repeat(value / (ceiling - floor), lengths) for value in (low - floor, high - low))
-    return start + width * generator(seed, "rounding").random(len(seen))
+    return start + width * generator(seed, "rounding").random(len(observations))
 
 
 @lru_cache(maxsize=48)
@@ -192,12 +200,12 @@ def _drawn_gaps(size: int, seed: int) -> Floats:
     return np.cumsum(counts[:, :-1], axis=1) / size - _BORDERS
 
 
-def _score_basis(optimum: Optimum, model: Severity, seen: Observations) -> Floats:
+def _score_basis(optimum: Optimum, model: Severity, observations: Observations) -> Floats:
     """Orthonormal rows that span the scores of the free parameters over the classes."""
-    if seen.thresholds is None:
+    if observations.thresholds is None:
         scores = _scores(optimum, optimum.form.lower, _borders(model))
     else:
-        levels, weights = seen.levels
+        levels, weights = observations.levels
         pooled = Intervals(levels, levels, weights).merged(0.15)
         each = [
             _scores(optimum, level / optimum.form.unit, model.isf(model.sf(level) * (1 - _BORDERS)))
@@ -238,9 +246,11 @@ def _null_by_scoring(drawn: Floats, basis: Floats, size: float, cuts: np.ndarray
     return _statistics(np.subtract(drawn, gaps, out=gaps), size, cuts)
 
 
-def _null_by_full_refits(part: Part, observed: Floats, cuts: np.ndarray, most: int, seed: int) -> Floats:
+def _null_by_full_refits(
+    part: FittedRange, observed: Floats, cuts: np.ndarray, most: int, seed: int
+) -> Floats:
     rng = generator(seed, "goodness", part.recipe.name)
-    size = min(round(part.seen.recorded.effective_size), _SETTLED_SIZE)
+    size = min(round(part.observations.recorded.effective_size), _SETTLED_SIZE)
     null, exceedances = [], np.zeros(2)
     for _ in range(most):
         try:
@@ -255,14 +265,16 @@ def _null_by_full_refits(part: Part, observed: Floats, cuts: np.ndarray, most: i
     return np.reshape(null, (-1, 4))
 
 
-def _drawn_from(part: Part, size: int, rng: np.random.Generator) -> Observations:
+def _drawn_from(part: FittedRange, size: int, rng: np.random.Generator) -> Observations:
     """Losses from the fitted model, collected above the same thresholds as the real ones."""
-    seen = part.seen
-    if seen.thresholds is None:
-        amounts = np.sort(np.maximum(part.model.sample(size, rng), np.nextafter(seen.lower, np.inf)))
-        return Observations(amounts, np.ones(size), seen.lower, seen.upper)
-    levels, weights = seen.levels
+    observations = part.observations
+    if observations.thresholds is None:
+        amounts = np.sort(np.maximum(part.model.sample(size, rng), np.nextafter(observations.lower, np.inf)))
+        return Observations(amounts, np.ones(size), observations.lower, observations.upper)
+    levels, weights = observations.levels
     own = rng.choice(levels, size, p=weights / weights.sum())
     amounts = np.maximum(part.model.isf(part.model.sf(own) * (1 - rng.random(size))), own)
     order = np.argsort(amounts)
-    return Observations(amounts[order], np.ones(size), seen.lower, seen.upper).with_thresholds(own[order])
+    return Observations(
+        amounts[order], np.ones(size), observations.lower, observations.upper
+    ).with_thresholds(own[order])

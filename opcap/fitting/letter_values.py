@@ -43,22 +43,22 @@ class LetterValueFit:
     letters: tuple[LetterValue, ...]
 
 
-def fit_letter_values(seen: Observations, *, is_polynomial: bool) -> GAndH:
+def fit_letter_values(observations: Observations, *, is_polynomial: bool) -> GAndH:
     """Fit to the losses as they are. A negative h, which is no distribution, is raised to zero."""
-    return letter_value_fit(seen, is_polynomial=is_polynomial).law
+    return letter_value_fit(observations, is_polynomial=is_polynomial).law
 
 
-def letter_value_fit(seen: Observations, *, is_polynomial: bool) -> LetterValueFit:
+def letter_value_fit(observations: Observations, *, is_polynomial: bool) -> LetterValueFit:
     """The same fit, with the letter values behind it."""
-    count = len(seen)
+    count = len(observations)
     halved = [(count + 1) / 2]
     while halved[-1] > 1:
         halved.append((np.floor(halved[-1]) + 1) / 2)
     depths = np.array(halved)
     # With weights, a loss stands at the middle of the ranks that its weight covers.
-    ranks = (np.cumsum(seen.weights) - seen.weights / 2) * (count / seen.total) + 0.5
-    lower = np.interp(depths, ranks, seen.amounts)
-    upper = np.interp(count + 1 - depths, ranks, seen.amounts)
+    ranks = (np.cumsum(observations.weights) - observations.weights / 2) * (count / observations.total) + 0.5
+    lower = np.interp(depths, ranks, observations.amounts)
+    upper = np.interp(count + 1 - depths, ranks, observations.amounts)
     median = float(lower[0])
     is_usable = (upper > median * (1 + 1e-9)) & (lower < median * (1 - 1e-9))
     if is_usable.sum() < 3:
@@ -74,7 +74,7 @@ def letter_value_fit(seen: Observations, *, is_polynomial: bool) -> LetterValueF
         log_b, h = float(log_spreads.mean()), 0.0
         if g > 0 and not is_polynomial:
             # The law then starts at a − b/g, which must lie below the smallest loss.
-            log_b = max(log_b, np.log(g * (median - _BELOW_SMALLEST * seen.amounts[0])))
+            log_b = max(log_b, np.log(g * (median - _BELOW_SMALLEST * observations.amounts[0])))
     try:
         law = GAndH(median, float(np.exp(log_b)), g, h, g2)
     except ModelError:

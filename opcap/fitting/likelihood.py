@@ -9,7 +9,7 @@ from scipy import special
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.fitting.binning import Points
-from opcap.fitting.forms import Form
+from opcap.fitting.forms import Parametrisation
 from opcap.fitting.newton import Optima, maximise
 from opcap.fitting.observations import Observations
 from opcap.severity.base import Severity
@@ -26,7 +26,7 @@ _FEWEST_POINTS = 4
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    form: Form
+    form: Parametrisation
     at: Floats
     #: Which coordinates ended on the edge of their range, or on a ridge that leads there.
     on_boundary: np.ndarray
@@ -37,38 +37,43 @@ class Optimum:
 
 
 def maximum_likelihood(
-    families: tuple[type[Family], ...], seen: Observations, like: Severity | None = None
+    families: tuple[type[Family], ...], observations: Observations, like: Severity | None = None
 ) -> Optimum:
     """Search from several starts on coarse points, then finish the best on the fine ones.
 
     `like`, a model of the same families, adds one more start.
     """
-    unit = seen.median
-    origin = min(seen.lower / unit, float(seen.points.ranges.lows.min()))
-    form = Form(families, unit, seen.lower / unit, seen.upper / unit, origin)
-    check_enough_amounts(form, seen)
-    starts = starting_points(form, seen.coarse_points) + ([form.coordinates_like(like)] if like else [])
-    return best_optimum(form, seen, starts, seen.coarse_points)
+    unit = observations.median
+    origin = min(observations.lower / unit, float(observations.points.ranges.lows.min()))
+    form = Parametrisation(families, unit, observations.lower / unit, observations.upper / unit, origin)
+    check_enough_amounts(form, observations)
+    starts = starting_points(form, observations.coarse_points) + (
+        [form.coordinates_like(like)] if like else []
+    )
+    return best_optimum(form, observations, starts, observations.coarse_points)
 
 
-def check_enough_amounts(form: Form, seen: Observations) -> None:
-    if seen.distinct <= len(form.names):
+def check_enough_amounts(form: Parametrisation, observations: Observations) -> None:
+    if observations.distinct <= len(form.names):
         raise FitError(
-            f"It has {len(form.names)} parameters and the losses only {seen.distinct} different amounts."
+            f"It has {len(form.names)} parameters and the losses only {observations.distinct} different "
+            "amounts."
         )
 
 
-def best_optimum(form: Form, seen: Observations, starts: list[Floats], coarse: Points) -> Optimum:
-    found = climb(form, coarse, np.array(starts), 1e-3, 40)
+def best_optimum(
+    form: Parametrisation, observations: Observations, starts: list[Floats], coarse: Points
+) -> Optimum:
+    found = maximise_likelihood(form, coarse, np.array(starts), 1e-3, 40)
     if not np.isfinite(found.values).any():
         raise FitError("It gives some of these losses no probability at all.")
     # Rounding the values first lets the earlier of two starts that found one optimum win in any currency.
     for index in np.argsort(-np.round(found.values - found.values.max(), 2), kind="stable"):
-        if not np.isfinite(found.values[index]) or _has_collapsed(form, found.at[index], seen):
+        if not np.isfinite(found.values[index]) or _has_collapsed(form, found.at[index], observations):
             continue
-        final = climb(form, seen.points, found.at[index, None], 1e-6, 60)
-        if np.isfinite(final.values[0]) and not _has_collapsed(form, final.at[0], seen):
-            return Optimum(form, final.at[0], _on_boundary(form, final, seen.recorded.total))
+        final = maximise_likelihood(form, observations.points, found.at[index, None], 1e-6, 60)
+        if np.isfinite(final.values[0]) and not _has_collapsed(form, final.at[0], observations):
+            return Optimum(form, final.at[0], _on_boundary(form, final, observations.recorded.total))
     raise FitError(
         "From every start one component shrinks onto a repeated amount or a handful of losses."
         if len(form.families) > 1
@@ -76,7 +81,9 @@ def best_optimum(form: Form, seen: Observations, starts: list[Floats], coarse: P
     )
 
 
-def climb(form: Form, points: Points, starts: Floats, tolerance: float, iterations: int) -> Optima:
+def maximise_likelihood(
+    form: Parametrisation, points: Points, starts: Floats, tolerance: float, iterations: int
+) -> Optima:
     def objective(at: Floats, rows: np.ndarray) -> Floats:
         return form.log_likelihood(at, points, rows)
 
@@ -84,25 +91,25 @@ def climb(form: Form, points: Points, starts: Floats, tolerance: float, iteratio
 
 
 @np.errstate(all="ignore")
-def log_likelihood(severity: Severity, seen: Observations) -> float:
+def log_likelihood(severity: Severity, observations: Observations) -> float:
     """The log-likelihood of all the losses under a severity not yet conditioned on their range.
 
     It is on the scale of a density of amounts: a rounded loss counts with its interval's mean density.
     """
-    points, unit = seen.points, seen.median
+    points, unit = observations.points, observations.median
     rounded, ranges = points.rounded, points.ranges
     recorded = np.log(severity.probability(ranges.lows * unit, ranges.highs * unit))
-    amounts = np.maximum(points.amounts * unit, seen.lower if seen.rounding is None else 0.0)
+    amounts = np.maximum(points.amounts * unit, observations.lower if observations.rounding is None else 0.0)
     total = np.sum(points.weights * severity.logpdf(amounts)) - np.sum(ranges.weights * recorded)
     if len(rounded):
         lows, highs = rounded.lows * unit, rounded.highs * unit
         total += np.sum(rounded.weights * np.log(severity.probability(lows, highs) / (highs - lows)))
-    if seen.is_first_the_threshold:
-        total += seen.weights[0] * (severity.logpdf(seen.amounts[0]) - recorded[0])
+    if observations.is_first_the_threshold:
+        total += observations.weights[0] * (severity.logpdf(observations.amounts[0]) - recorded[0])
     return float(total)
 
 
-def starting_points(form: Form, points: Points) -> list[Floats]:
+def starting_points(form: Parametrisation, points: Points) -> list[Floats]:
     logs = np.log(np.concatenate([points.amounts, (points.rounded.lows + points.rounded.highs) / 2]))
     weights = np.concatenate([points.weights, points.rounded.weights])
 
@@ -133,21 +140,21 @@ def starting_points(form: Form, points: Points) -> list[Floats]:
     ]
 
 
-def _has_collapsed(form: Form, at: Floats, seen: Observations) -> bool:
+def _has_collapsed(form: Parametrisation, at: Floats, observations: Observations) -> bool:
     """Whether a mixture's component describes one repeated amount or a few losses, not a distribution."""
     if len(form.families) == 1:
         return False
     mixture = form.severity(at)
     if not isinstance(mixture, Mixture) or len(mixture.components) < 2:
         return True
-    whole_width = np.log(seen.quantile(0.9) / seen.quantile(0.1))
+    whole_width = np.log(observations.quantile(0.9) / observations.quantile(0.1))
     for share, component in zip(special.expit([at[-1], -at[-1]]), mixture.components, strict=True):
-        low, high = truncate(component, seen.lower, seen.upper).ppf([0.1, 0.9])
-        inside = seen.amounts[seen.count_up_to(low) : seen.count_up_to(high)]
+        low, high = truncate(component, observations.lower, observations.upper).ppf([0.1, 0.9])
+        inside = observations.amounts[observations.count_up_to(low) : observations.count_up_to(high)]
         is_narrow = high <= low * np.exp(_NARROW * whole_width)
-        if _points_between(seen, low, high) < _FEWEST_POINTS * (4 if is_narrow else 1):
+        if _points_between(observations, low, high) < _FEWEST_POINTS * (4 if is_narrow else 1):
             return True
-        losses = len(np.unique(inside)) if is_narrow else share * len(seen)
+        losses = len(np.unique(inside)) if is_narrow else share * len(observations)
         if losses < (
             max(_FEWEST_IN_NARROW_COMPONENT, len(inside) / 2) if is_narrow else _FEWEST_IN_COMPONENT
         ):
@@ -155,13 +162,13 @@ def _has_collapsed(form: Form, at: Floats, seen: Observations) -> bool:
     return False
 
 
-def _points_between(seen: Observations, low: float, high: float) -> int:
-    points, low, high = seen.points, low / seen.median, high / seen.median
+def _points_between(observations: Observations, low: float, high: float) -> int:
+    points, low, high = observations.points, low / observations.median, high / observations.median
     exact = np.count_nonzero((points.amounts >= low) & (points.amounts <= high))
     return int(exact + np.count_nonzero((points.rounded.highs >= low) & (points.rounded.lows <= high)))
 
 
-def _on_boundary(form: Form, final: Optima, total: float) -> np.ndarray:
+def _on_boundary(form: Parametrisation, final: Optima, total: float) -> np.ndarray:
     at, curvature = final.at[0], final.curvature[0]
     flagged = (at < form.bounds[0] + 1e-3) | (at > form.bounds[1] - 1e-3)
     if flagged.any():
@@ -170,7 +177,7 @@ def _on_boundary(form: Form, final: Optima, total: float) -> np.ndarray:
         flagged[0] = True
         return flagged
     # A ridge that rises ever more slowly is left before its end, where the likelihood has become flat.
-    bends, axes = np.linalg.eigh(curvature)
-    if bends[0] < 2e-3 + 1e-7 * total or not final.is_converged[0]:
+    eigenvalues, axes = np.linalg.eigh(curvature)
+    if eigenvalues[0] < 2e-3 + 1e-7 * total or not final.is_converged[0]:
         flagged[np.argmax(np.abs(axes[:, 0]))] = True
     return flagged

@@ -12,7 +12,7 @@ import numpy as np
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
-from opcap.fitting.forms import Form
+from opcap.fitting.forms import Parametrisation
 from opcap.fitting.likelihood import Optimum, best_optimum, check_enough_amounts, starting_points
 from opcap.fitting.observations import Observations
 from opcap.severity.base import Severity
@@ -40,15 +40,15 @@ class _Moved:
 
 
 @dataclass(frozen=True)
-class LocatedForm(Form):
+class LocatedForm(Parametrisation):
     """The last coordinate is the logarithm of how far the location lies below the smallest loss."""
 
     smallest: float
     closest: float
 
     @cached_property
-    def plain(self) -> Form:
-        return Form(self.families, self.unit, self.lower, self.upper, self.origin)
+    def plain(self) -> Parametrisation:
+        return Parametrisation(self.families, self.unit, self.lower, self.upper, self.origin)
 
     @property
     def names(self) -> list[str]:
@@ -70,32 +70,41 @@ class LocatedForm(Form):
         return Shifted(base, location * self.unit if location > 1e-12 * self.smallest else 0.0)
 
 
-def binned_for_location(seen: Observations) -> Observations:
+def binned_for_location(observations: Observations) -> Observations:
     """With the bins finest just above the smallest loss, where the location is decided."""
-    if seen.distinct < 2:
+    if observations.distinct < 2:
         raise FitError("A location cannot be fitted to losses that are all the same.")
-    smallest, following = seen.amounts[[0, seen.count_up_to(seen.amounts[0] * (1 + 1e-12))]]
-    start = seen.amounts[0] if seen.rounding is None else seen.runs[1].lows.min()
-    return replace(seen, bin_origin=max(float(start - (following - smallest)), 0.0))
+    smallest, following = observations.amounts[
+        [0, observations.count_up_to(observations.amounts[0] * (1 + 1e-12))]
+    ]
+    start = observations.amounts[0] if observations.rounding is None else observations.runs[1].lows.min()
+    return replace(observations, bin_origin=max(float(start - (following - smallest)), 0.0))
 
 
-def likeliest_with_location(family: type[Family], seen: Observations) -> Optimum:
+def likeliest_with_location(family: type[Family], observations: Observations) -> Optimum:
     """The search starts from a location of zero, from one near the smallest loss, and from one between."""
-    points, unit = seen.points, seen.median
+    points, unit = observations.points, observations.median
     # A rounded loss may lie anywhere in its interval, so the location may reach into the lowest one.
     middles = (points.rounded.lows + points.rounded.highs) / 2
     smallest = float(np.concatenate([points.amounts, middles]).min())
-    if seen.is_first_the_threshold:
-        smallest = float(seen.amounts[0]) / unit
+    if observations.is_first_the_threshold:
+        smallest = float(observations.amounts[0]) / unit
     gap = min(
-        (seen.amounts[seen.count_up_to(seen.amounts[0] * (1 + 1e-12))] - seen.amounts[0]) / unit, smallest / 2
+        (
+            observations.amounts[observations.count_up_to(observations.amounts[0] * (1 + 1e-12))]
+            - observations.amounts[0]
+        )
+        / unit,
+        smallest / 2,
     )
-    form = LocatedForm((family,), unit, seen.lower / unit, seen.upper / unit, 0.0, smallest, _CLOSEST * gap)
-    check_enough_amounts(form, seen)
+    form = LocatedForm(
+        (family,), unit, observations.lower / unit, observations.upper / unit, 0.0, smallest, _CLOSEST * gap
+    )
+    check_enough_amounts(form, observations)
     starts = []
     for distance in np.geomspace(gap, smallest, 3).tolist():
         location = smallest - distance
         rounded = replace(points.rounded, lows=middles - location, highs=middles - location)
         moved = replace(points, amounts=points.amounts - location, rounded=rounded)
         starts += [np.append(start, np.log(distance)) for start in starting_points(form.plain, moved)]
-    return best_optimum(form, seen, starts, points)
+    return best_optimum(form, observations, starts, points)

@@ -40,9 +40,9 @@ def fit_by_method(
     cascade = partial(fit_by_cascade, sample, settings, level=level, seed=seed, is_detailed=is_detailed)
     if settings.severity.method_in_use == "cascade":
         return cascade()
-    seen = observe(sample, settings.maximum_loss)
+    observations = observe(sample, settings.maximum_loss)
     try:
-        fit = blend_of(sample, seen, settings, tries_priors=is_detailed)
+        fit = blend_of(sample, observations, settings, tries_priors=is_detailed)
     except FitError as error:
         return _instead_of_blend(cascade, error)
     members = counted(len(fit.severity.members), "member")
@@ -50,7 +50,7 @@ def fit_by_method(
     below = unrecorded_losses(fit, is_ground_up=settings.ground_up)
     detail = fit if is_detailed else None
     result = _blended(
-        sample, seen, settings, fit.severity, fit.tail_shape, below, reason, level, seed, detail
+        sample, observations, settings, fit.severity, fit.tail_shape, below, reason, level, seed, detail
     )
     return replace(result, notes=(*result.notes, *_unused_settings(settings.severity)))
 
@@ -115,10 +115,10 @@ def describe_cell(
     own = Candidate(name, "blend", recorded, True, math.isfinite(recorded.mean()), reason)
     if len(sample) >= FEWEST_TO_FIT:
         with contextlib.suppress(OpcapError):
-            seen = observe(sample, settings.maximum_loss)
+            observations = observe(sample, settings.maximum_loss)
             counts = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
-            fit = replace(fit, frequency=counts, empirical=Model(counts.empirical, seen.empirical))
-            own = BlendDescriber(seen, lambda _: model, settings.severity, level, seed).candidate(
+            fit = replace(fit, frequency=counts, empirical=Model(counts.empirical, observations.empirical))
+            own = BlendDescriber(observations, lambda _: model, settings.severity, level, seed).candidate(
                 name, "blend", recorded, reason
             )
     text = (
@@ -138,8 +138,8 @@ def _borrowed(
         whole = fit_blend(ladder_for(observe(entity, settings.maximum_loss)), settings.severity.blend)
     except FitError:
         return {}
-    seen = {cell: observe(sample, settings.maximum_loss) for cell, sample in cells.items()}
-    return borrow(whole, seen, is_ground_up=settings.ground_up, mapper=mapper)
+    observations = {cell: observe(sample, settings.maximum_loss) for cell, sample in cells.items()}
+    return borrow(whole, observations, is_ground_up=settings.ground_up, mapper=mapper)
 
 
 def _fit_borrowing_cell(
@@ -155,7 +155,9 @@ def _fit_borrowing_cell(
     )
     try:
         severity, shape, below = borrowed.severity(), borrowed.own.tail_shape, borrowed.unrecorded
-        fit = _blended(sample, borrowed.seen, settings, severity, shape, below, reason, level, seed, None)
+        fit = _blended(
+            sample, borrowed.observations, settings, severity, shape, below, reason, level, seed, None
+        )
     except OpcapError as error:
         return _instead_of_blend(cascade, error)
     return replace(fit, severity=replace(fit.severity, credibility=borrowed.credibility))
@@ -163,7 +165,7 @@ def _fit_borrowing_cell(
 
 def _blended(
     sample: LossSample,
-    seen: Observations,
+    observations: Observations,
     settings: FitSettings,
     severity: Severity,
     tail_shape: float,
@@ -174,12 +176,22 @@ def _blended(
     detail: BlendFit | None,
 ) -> ModelFit:
     frequency = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
-    completed = partial(with_unrecorded, unrecorded=unrecorded, coverage=seen.coverage)
-    describer = BlendDescriber(seen, partial(completed, frequency.chosen), settings.severity, level, seed)
+    completed = partial(with_unrecorded, unrecorded=unrecorded, coverage=observations.coverage)
+    describer = BlendDescriber(
+        observations, partial(completed, frequency.chosen), settings.severity, level, seed
+    )
     selection = describer.selection(severity, tail_shape, reason, detail)
     share = unrecorded.share_recorded if unrecorded else None
     return assemble(
-        sample, settings, seen, frequency, selection, completed, share, level, is_detailed=bool(detail)
+        sample,
+        settings,
+        observations,
+        frequency,
+        selection,
+        completed,
+        share,
+        level,
+        is_detailed=bool(detail),
     )
 
 

@@ -17,10 +17,16 @@ from opcap.core.section import argument_or_setting, group_of
 from opcap.fitting.coverage import coverage_notes, matched
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
-from opcap.fitting.plots import severity_plots
 from opcap.fitting.preparation import observe
-from opcap.fitting.results import Candidate, CountComparison, ModelFit, SeveritySelection
-from opcap.fitting.search import Search
+from opcap.fitting.results import (
+    Candidate,
+    CountComparison,
+    ModelFit,
+    SeverityPlots,
+    SeveritySelection,
+    TailCurve,
+)
+from opcap.fitting.search import CascadeSearch
 from opcap.fitting.selection import select_severity
 from opcap.fitting.settings import FitSettings, Method
 from opcap.frequency.base import Frequency
@@ -139,24 +145,26 @@ def fit_by_cascade(
     """Unless `is_detailed`, the work that only the plots need is left out."""
     if not 0 < level < 1:
         raise InputError(f"The level must lie between 0 and 1, such as 0.999, not {level}.")
-    seen = observe(sample, settings.maximum_loss)
+    observations = observe(sample, settings.maximum_loss)
     frequency = select_frequency(sample, settings.frequency, period=settings.period, seed=seed)
-    search = Search(seen, settings.severity, frequency.chosen, level, seed, settings.ground_up)
+    search = CascadeSearch(observations, settings.severity, frequency.chosen, level, seed, settings.ground_up)
     severity = select_severity(search, has_threshold_plot=is_detailed)
-    share = complete(frequency.chosen, severity.chosen, seen.coverage, is_ground_up=settings.ground_up)[1]
+    share = complete(
+        frequency.chosen, severity.chosen, observations.coverage, is_ground_up=settings.ground_up
+    )[1]
 
     def completed(counts: Frequency, sizes: Severity) -> Model:
-        return complete(counts, sizes, seen.coverage, is_ground_up=settings.ground_up)[0]
+        return complete(counts, sizes, observations.coverage, is_ground_up=settings.ground_up)[0]
 
     return assemble(
-        sample, settings, seen, frequency, severity, completed, share, level, is_detailed=is_detailed
+        sample, settings, observations, frequency, severity, completed, share, level, is_detailed=is_detailed
     )
 
 
 def assemble(
     sample: LossSample,
     settings: FitSettings,
-    seen: Observations,
+    observations: Observations,
     frequency: FrequencySelection,
     severity: SeveritySelection,
     completed: Completion,
@@ -166,15 +174,15 @@ def assemble(
     is_detailed: bool,
 ) -> ModelFit:
     """The result of either method. With `ground_up`, `share` is that of all losses which is recorded."""
-    notes = [*severity.notes, *frequency.notes, *_ground_up_notes(settings, seen, severity, share)]
-    frequency = replace(frequency, chosen=matched(frequency.chosen, severity.chosen, seen.coverage))
+    notes = [*severity.notes, *frequency.notes, *_ground_up_notes(settings, observations, severity, share)]
+    frequency = replace(frequency, chosen=matched(frequency.chosen, severity.chosen, observations.coverage))
     if is_detailed:
-        notes += [*coverage_notes(sample, severity.chosen), *_threshold_notes(sample, seen)]
+        notes += [*coverage_notes(sample, severity.chosen), *_threshold_notes(sample, observations)]
     elif len(sample) < THIN_BELOW:
         notes.append(Note("thin_cell", f"The cell is thin: its fit rests on {len(sample)} losses.", "info"))
     return ModelFit(
         model=completed(frequency.chosen, severity.chosen),
-        empirical=Model(frequency.empirical, seen.empirical),
+        empirical=Model(frequency.empirical, observations.empirical),
         events=len(sample),
         is_thin=len(sample) < THIN_BELOW,
         collection_threshold=sample.collection_threshold,
@@ -185,7 +193,7 @@ def assemble(
         notes=tuple(notes),
         share_recorded=share,
         count_comparison=_compare_counts(frequency, severity, level, completed),
-        plots=severity_plots(seen, severity) if is_detailed else None,
+        plots=severity_plots(observations, severity) if is_detailed else None,
         highest_threshold=None if sample.thresholds is None else sample.highest_threshold,
     )
 
@@ -231,20 +239,21 @@ def _compare_counts(
     return CountComparison(plain, dispersed, plain - expected, dispersed - expected, change)
 
 
-def _threshold_notes(sample: LossSample, seen: Observations) -> list[Note]:
-    if math.isclose(seen.lower, sample.collection_threshold, rel_tol=1e-9):
+def _threshold_notes(sample: LossSample, observations: Observations) -> list[Note]:
+    if math.isclose(observations.lower, sample.collection_threshold, rel_tol=1e-9):
         return []
     text = (
-        f"Because of rounding, the recorded losses stand for true amounts from {stated(seen.lower)} up, not "
-        f"from the collection threshold of {stated(sample.collection_threshold)}. The severity starts there."
+        f"Because of rounding, the recorded losses stand for true amounts from {stated(observations.lower)} "
+        f"up, not from the collection threshold of {stated(sample.collection_threshold)}. The severity "
+        "starts there."
     )
     return [Note("threshold_moved_by_rounding", text, "info")]
 
 
 def _ground_up_notes(
-    settings: FitSettings, seen: Observations, severity: SeveritySelection, share: float | None
+    settings: FitSettings, observations: Observations, severity: SeveritySelection, share: float | None
 ) -> list[Note]:
-    if not settings.ground_up or seen.lower == 0:
+    if not settings.ground_up or observations.lower == 0:
         return []
     if share is None:
         text = (
@@ -259,3 +268,23 @@ def _ground_up_notes(
     if share < 0.5:
         return [Note("ground_up_doubles_frequency", f"{text} Most losses in the model were never observed.")]
     return [Note("ground_up", text, "info")]
+
+
+_CURVES = 6
+
+
+def severity_plots(observations: Observations, selection: SeveritySelection) -> SeverityPlots:
+    """Some 200 losses, every one of the largest among them, and the tails of the leading candidates."""
+    count = len(observations)
+    from_top = np.concatenate([np.geomspace(1, count, 120), np.linspace(1, count, 80)])
+    rows = np.unique(count - np.round(from_top).astype(int))
+    survival = (np.cumsum(observations.weights[::-1])[::-1] - observations.weights / 2)[
+        rows
+    ] / observations.total
+    amounts = np.geomspace(observations.quantile(0.01), 10 * observations.amounts[-1], 100)
+    rivals = [each for each in selection.candidates[1:] if each.passed] or list(selection.candidates[1:3])
+    curves = [TailCurve(selection.name, True, selection.chosen.sf(amounts))]
+    curves += [TailCurve(each.name, False, each.model.sf(amounts)) for each in rivals[: _CURVES - 1]]
+    return SeverityPlots(
+        observations.amounts[rows], selection.chosen.isf(survival), survival, amounts, tuple(curves)
+    )

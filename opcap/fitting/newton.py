@@ -1,4 +1,4 @@
-"""Newton's method within bounds, from many starts at once.
+"""Optimisers for many problems at once: Newton's method within bounds, and a search along one variable.
 
 With a few hundred points a likelihood costs little more than the call to it. So each iteration makes
 two calls for all starts together: one for the finite differences, one for a fan of damped steps.
@@ -10,6 +10,8 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import elementwise
 
 from opcap.core.arrays import Floats
 
@@ -39,7 +41,7 @@ class Optima:
 def maximise(
     objective: Objective, starts: Floats, bounds: Floats, tolerance: float, iterations: int
 ) -> Optima:
-    """Climb from each start until a step gains, or promises, less than `tolerance`.
+    """Maximise from each start, until the actual and the predicted gain are under `tolerance`.
 
     `bounds` has the lowest and the highest coordinates: for all starts, or with a row for each.
     """
@@ -51,8 +53,8 @@ def maximise(
     preference = (np.arange(len(_LENGTHS)) == 0) * tolerance / 10
     for _ in range(iterations):
         here, own = at[rows], bounds if bounds.ndim == 2 else bounds[:, rows]
-        value, slope, bends = derivatives(objective, here, rows)
-        steps, promise = _steps(here, slope, bends, own)
+        value, slope, hessian = derivatives(objective, here, rows)
+        steps, predicted_gain = _steps(here, slope, hessian, own)
         trials = np.minimum(np.maximum(here[:, None] + steps, own[0, ..., None, :]), own[1, ..., None, :])
         reached = objective(trials, rows)
         best = np.arange(len(rows)), (reached + preference).argmax(axis=1)
@@ -60,15 +62,15 @@ def maximise(
         gain = highs - value
         moves = gain > -tolerance / 10
         at[rows], values[rows] = np.where(moves[:, None], trials[best], here), np.where(moves, highs, value)
-        curvature[rows] = bends
-        rows = rows[(gain > tolerance / 100) & (np.maximum(gain, promise) > tolerance)]
+        curvature[rows] = hessian
+        rows = rows[(gain > tolerance / 100) & (np.maximum(gain, predicted_gain) > tolerance)]
         if not rows.size:
             break
     return Optima(at, values, curvature, np.bincount(rows, minlength=count) == 0)
 
 
 def interior_peaks(objective: Objective, starts: Floats) -> Floats:
-    """From each start, the point where the slope vanishes; NaN where the climb meets a wall or runs away."""
+    """From each start, the point where the slope vanishes; NaN where the search meets a bound or diverges."""
     unbounded = np.outer([-np.inf, np.inf], np.ones(starts.shape[1]))
     at = maximise(objective, starts, unbounded, tolerance=1e-12, iterations=80).at
     _, slope, curvature = derivatives(objective, at, np.arange(len(at)), FINE_DIFFERENCE)
@@ -98,9 +100,12 @@ def derivatives(
     half = len(offsets) // 2
     centre, forward, backward = table[:, :1], table[:, 1 : half + 1], table[:, half + 1 :]
     slope = (forward - backward)[:, :size] / (2 * difference)
-    bends = (2 * centre - forward - backward) / difference**2
-    bends[:, size:] = (bends[:, size:] - bends.take(first, 1) - bends.take(second, 1)) / 2
-    curvature, is_finite = bends.take(places, 1), np.isfinite(table)
+    second_differences = (2 * centre - forward - backward) / difference**2
+    along_pairs = second_differences[:, size:]
+    second_differences[:, size:] = (
+        along_pairs - second_differences.take(first, 1) - second_differences.take(second, 1)
+    ) / 2
+    curvature, is_finite = second_differences.take(places, 1), np.isfinite(table)
     if not is_finite.all() and difference > 1e-6 and (at_wall := is_finite[:, 0] & ~is_finite.all(1)).any():
         closer = derivatives(objective, at[at_wall], rows[at_wall], difference / 15)
         slope[at_wall], curvature[at_wall] = closer[1:]
@@ -108,15 +113,40 @@ def derivatives(
 
 
 def _steps(at: Floats, slope: Floats, curvature: Floats, bounds: Floats) -> tuple[Floats, Floats]:
-    """A fan of steps from Newton's to a short one uphill, and the gain that Newton's promises."""
+    """A fan of steps from Newton's to a short one uphill, and the gain that Newton's step predicts."""
     is_held = ((at <= bounds[0]) & (slope < 0)) | ((at >= bounds[1]) & (slope > 0))
     is_free = ~is_held & np.isfinite(curvature.sum(axis=(1, 2)))[:, None]
     if not is_free.all():
         curvature = np.where(is_free[:, :, None] & is_free[:, None, :], curvature, np.eye(at.shape[1]))
         slope = np.where(is_free, slope, 0.0)
-    bends, axes = np.linalg.eigh(curvature)
+    eigenvalues, axes = np.linalg.eigh(curvature)
     along = (slope[:, :, None] * axes).sum(axis=1)
-    bends = np.maximum(np.abs(bends), np.abs(along) / _LONGEST_STEP + 1e-12)
+    eigenvalues = np.maximum(np.abs(eigenvalues), np.abs(along) / _LONGEST_STEP + 1e-12)
     pull = np.sqrt((along**2).sum(axis=1))[:, None, None]
-    lengths = _LENGTHS * along[:, None] / (bends[:, None] + _DAMPING * pull)
-    return (lengths[:, :, None] * axes[:, None]).sum(axis=-1), (along**2 / bends).sum(axis=1) / 2
+    lengths = _LENGTHS * along[:, None] / (eigenvalues[:, None] + _DAMPING * pull)
+    return (lengths[:, :, None] * axes[:, None]).sum(axis=-1), (along**2 / eigenvalues).sum(axis=1) / 2
+
+
+Rows = NDArray[np.intp]
+
+
+def interior_minimum(profile: Callable[[Floats, Rows], Floats], grid: Floats, count: int) -> Floats:
+    """Per row, the lowest local minimum of `profile(x, rows)` inside the grid; NaN where it has none.
+
+    The likelihoods of extremes grow without bound at an edge, so a lower value there is passed over.
+    """
+    rows = np.arange(count)
+    values = np.array([profile(np.full(count, x), rows) for x in grid])
+    before, here, after = values[:-2], values[1:-1], values[2:]
+    dips = np.where((here <= before) & (here < after) & np.isfinite(before + after), here, np.inf)
+    rows = rows[np.isfinite(dips.min(axis=0))]
+    at = dips.argmin(axis=0)[rows]
+    found = np.full(count, np.nan)
+    if len(rows):
+        found[rows] = elementwise.find_minimum(
+            lambda x, which: profile(x, which.astype(np.intp)),
+            (grid[at], grid[at + 1], grid[at + 2]),
+            args=(rows,),
+            tolerances={"xatol": 1e-7, "xrtol": 0},
+        ).x
+    return found

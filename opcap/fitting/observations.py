@@ -30,7 +30,7 @@ class Observations:
     #: Where they differ: each loss's own threshold, on which the likelihood conditions it.
     thresholds: Floats | None = None
     #: The chance that a loss of each size was recorded, by which its weight has been divided.
-    chances: Floats | None = None
+    recording_probability: Floats | None = None
     #: The thresholds of the whole sample, by which its count is scaled.
     coverage: Coverage | None = None
     #: The points of the likelihood are spaced by the logarithm of their distance from this amount.
@@ -40,14 +40,21 @@ class Observations:
         """These losses, each collected above its own threshold."""
         if thresholds is None:
             return self
-        chances = ProductLimit(self.amounts, thresholds, self.weights).chances
-        return replace(self, weights=self.weights / chances, thresholds=thresholds, chances=chances)
+        recording_probability = ProductLimit(self.amounts, thresholds, self.weights).recording_probability
+        return replace(
+            self,
+            weights=self.weights / recording_probability,
+            thresholds=thresholds,
+            recording_probability=recording_probability,
+        )
 
     @cached_property
     def recorded(self) -> Self:
         """With weights that stand for the recorded losses alone."""
         return (
-            self if self.chances is None else replace(self, weights=self.weights * self.chances, chances=None)
+            self
+            if self.recording_probability is None
+            else replace(self, weights=self.weights * self.recording_probability, recording_probability=None)
         )
 
     def __len__(self) -> int:
@@ -123,7 +130,9 @@ class Observations:
             weights=self.weights[rows],
             rounding=self.rounding and self.rounding.take(rows),
             thresholds=None if self.thresholds is None else self.thresholds[rows],
-            chances=None if self.chances is None else self.chances[rows],
+            recording_probability=None
+            if self.recording_probability is None
+            else self.recording_probability[rows],
         )
 
     @cached_property
@@ -168,14 +177,18 @@ class Observations:
         return self.points_in(self.median)
 
     def points_in(self, unit: float) -> Points:
-        seen, origin = self.informative, self.bin_origin / unit
-        if seen.rounding is None:
-            lows, counts = seen.levels
+        observations, origin = self.informative, self.bin_origin / unit
+        if observations.rounding is None:
+            lows, counts = observations.levels
             whole = Intervals(lows / unit, np.full(len(lows), self.upper / unit), counts).merged(0.02)
-            return Points(*bin_amounts(seen.amounts / unit, seen.weights, 200, origin), Intervals(), whole)
-        first, intervals, ranges = seen.runs
-        amounts, weights = seen.amounts[first], intervals.weights
-        is_coarse = amounts < (COARSE_UNITS - 0.5) * seen.rounding.steps[first]
+            return Points(
+                *bin_amounts(observations.amounts / unit, observations.weights, 200, origin),
+                Intervals(),
+                whole,
+            )
+        first, intervals, ranges = observations.runs
+        amounts, weights = observations.amounts[first], intervals.weights
+        is_coarse = amounts < (COARSE_UNITS - 0.5) * observations.rounding.steps[first]
         middles = np.sort((intervals.lows + intervals.highs)[~is_coarse] / 2)
         order = np.argsort((intervals.lows + intervals.highs)[~is_coarse], kind="stable")
         return Points(

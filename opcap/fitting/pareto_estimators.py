@@ -14,9 +14,8 @@ from scipy.optimize import elementwise
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError, InputError
-from opcap.fitting.line_search import Rows, interior_minimum
-from opcap.fitting.newton import interior_peaks
-from opcap.severity.pareto_excess import anderson_darling, excess_at, hazard, log_density, straightened
+from opcap.fitting.newton import Rows, interior_minimum, interior_peaks
+from opcap.severity.pareto_excess import anderson_darling, excess_at, hazard, log_density, to_exponential
 
 Estimator = Literal["mle", "moments", "pwmu", "pwmb", "pickands", "med", "mdpd", "mple", "mgf"]
 Estimates = tuple[Floats, Floats]
@@ -55,9 +54,9 @@ class Excesses:
     def mean(self, values: Floats) -> Floats:
         return (values * self.weights).sum(axis=-1)
 
-    def straightened(self, reach: Floats, rows: Rows) -> Floats:
+    def to_exponential(self, reach: Floats, rows: Rows) -> Floats:
         values = self.values if len(rows) == len(self.values) else self.values[rows]
-        return straightened(values, np.expm1(reach)[:, None])
+        return to_exponential(values, np.expm1(reach)[:, None])
 
     def median(self, values: Floats) -> Floats:
         if np.ptp(self.weights) == 0:
@@ -69,7 +68,7 @@ class Excesses:
 
     def profile(self, reach: Floats, rows: Rows) -> Floats:
         """The mean negative log-likelihood at this reach, with the best scale for it."""
-        scale = self.mean(self.straightened(reach, rows))
+        scale = self.mean(self.to_exponential(reach, rows))
         return np.log(scale) + 1 + np.expm1(reach) * scale
 
     @cached_property
@@ -77,7 +76,7 @@ class Excesses:
         """The peak of the likelihood with ξ > −1; NaN where it only rises towards that edge."""
         count = len(self.values)
         reach = interior_minimum(self.profile, _REACHES, count)
-        scale = self.mean(self.straightened(reach, np.arange(count)))
+        scale = self.mean(self.to_exponential(reach, np.arange(count)))
         shape = np.expm1(reach) * scale
         return np.where(shape > -1, shape, np.nan), np.where(shape > -1, scale, np.nan)
 
@@ -86,7 +85,7 @@ class Excesses:
 
         def loss_at(point: Floats, rows: Rows) -> Floats:
             scale = np.exp(point[:, 1])
-            hazards = self.straightened(point[:, 0], rows) / scale[:, None]
+            hazards = self.to_exponential(point[:, 0], rows) / scale[:, None]
             return loss(hazards, np.expm1(point[:, 0]) * scale, scale)
 
         def objective(trials: Floats, rows: Rows) -> Floats:
@@ -212,23 +211,23 @@ def _best_fit(y: Excesses) -> Estimates:
     return y.minimise(lambda hazards, shape, scale: anderson_darling(hazards, y.weights), np.inf)
 
 
-class Rule(NamedTuple):
+class EstimatorRule(NamedTuple):
     title: str
     estimate: Callable[[Excesses], Estimates]
     #: The rule cannot give a shape this high, whatever the data.
     ceiling: float = np.inf
 
 
-ESTIMATORS: dict[Estimator, Rule] = {
-    "mle": Rule("Maximum likelihood", _maximum_likelihood),
-    "moments": Rule("Moments", _moments, 0.5),
-    "pwmu": Rule("Weighted moments, unbiased", partial(_weighted_moments, is_unbiased=True), 1.0),
-    "pwmb": Rule("Weighted moments, biased", partial(_weighted_moments, is_unbiased=False), 1.0),
-    "pickands": Rule("Pickands", _pickands),
-    "med": Rule("Medians", _medians),
-    "mdpd": Rule("Density power divergence", _density_divergence),
-    "mple": Rule("Penalised likelihood", _penalised_likelihood, 1.0),
-    "mgf": Rule("Best Anderson–Darling fit", _best_fit),
+ESTIMATORS: dict[Estimator, EstimatorRule] = {
+    "mle": EstimatorRule("Maximum likelihood", _maximum_likelihood),
+    "moments": EstimatorRule("Moments", _moments, 0.5),
+    "pwmu": EstimatorRule("Weighted moments, unbiased", partial(_weighted_moments, is_unbiased=True), 1.0),
+    "pwmb": EstimatorRule("Weighted moments, biased", partial(_weighted_moments, is_unbiased=False), 1.0),
+    "pickands": EstimatorRule("Pickands", _pickands),
+    "med": EstimatorRule("Medians", _medians),
+    "mdpd": EstimatorRule("Density power divergence", _density_divergence),
+    "mple": EstimatorRule("Penalised likelihood", _penalised_likelihood, 1.0),
+    "mgf": EstimatorRule("Best Anderson–Darling fit", _best_fit),
 }
 
 

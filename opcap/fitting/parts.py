@@ -21,7 +21,7 @@ from opcap.severity.truncated import truncate, untruncated
 
 
 @dataclass(frozen=True)
-class Recipe:
+class FitSpecification:
     """What to fit, and how: one family, or the two of a mixture."""
 
     families: tuple[str, ...]
@@ -33,7 +33,7 @@ class Recipe:
     has_location: bool = False
 
     @classmethod
-    def of(cls, model: Severity) -> "Recipe":
+    def of(cls, model: Severity) -> "FitSpecification":
         """The recipe that gives a model of this kind."""
         whole = untruncated(model)
         if isinstance(whole, GAndH):
@@ -48,9 +48,9 @@ class Recipe:
             raise FitError(f"A {whole.family} severity of this structure can be stated but not fitted.")
         return cls(names)
 
-    def as_tail(self, estimator: Estimator) -> "Recipe":
+    def as_tail(self, estimator: Estimator) -> "FitSpecification":
         return (
-            Recipe(self.families, estimator=estimator)
+            FitSpecification(self.families, estimator=estimator)
             if self.families == (GeneralizedPareto.family,)
             else self
         )
@@ -61,10 +61,10 @@ class Recipe:
         titles = (FAMILIES[name].title if name in FAMILIES else "g-and-h" for name in self.families)
         return "shifted " * self.has_location + " + ".join(titles) + variant
 
-    def fit(self, seen: Observations, like: Severity | None = None) -> "Part":
+    def fit(self, observations: Observations, like: Severity | None = None) -> "FittedRange":
         """Raises `FitError`, with the reason, when these losses have no such fit."""
         try:
-            part = self._fit(seen, like)
+            part = self._fit(observations, like)
             if not np.isfinite(part.log_likelihood):
                 raise FitError("It gives some of these losses no probability at all.")
             if np.isnan(part.model.mean()):
@@ -73,25 +73,31 @@ class Recipe:
             raise FitError("Its parameters run so far that it leaves these losses no probability.") from None
         return part
 
-    def _fit(self, seen: Observations, like: Severity | None) -> "Part":
+    def _fit(self, observations: Observations, like: Severity | None) -> "FittedRange":
         if self.families == (GAndH.family,):
-            g_and_h = fit_letter_values(seen, is_polynomial=self.is_polynomial)
-            return Part(self, seen, g_and_h, 4 + self.is_polynomial, ("h",) * (g_and_h.h == 0))
+            g_and_h = fit_letter_values(observations, is_polynomial=self.is_polynomial)
+            return FittedRange(self, observations, g_and_h, 4 + self.is_polynomial, ("h",) * (g_and_h.h == 0))
         if self.estimator != "mle":
-            shape, scale, caveat = fit_excesses(seen.amounts - seen.lower, self.estimator, seen.weights)
-            return Part(self, seen, GeneralizedPareto(shape, scale, seen.lower), 2, caveat=caveat)
+            shape, scale, caveat = fit_excesses(
+                observations.amounts - observations.lower, self.estimator, observations.weights
+            )
+            return FittedRange(
+                self, observations, GeneralizedPareto(shape, scale, observations.lower), 2, caveat=caveat
+            )
         if self.has_location:
-            seen = binned_for_location(seen)
-            optimum = likeliest_with_location(FAMILIES[self.families[0]], seen)
+            observations = binned_for_location(observations)
+            optimum = likeliest_with_location(FAMILIES[self.families[0]], observations)
         else:
-            optimum = maximum_likelihood(tuple(FAMILIES[name] for name in self.families), seen, like)
-        return Part(self, seen, optimum.form.severity(optimum.at), len(optimum.at), optimum.boundary, optimum)
+            optimum = maximum_likelihood(tuple(FAMILIES[name] for name in self.families), observations, like)
+        return FittedRange(
+            self, observations, optimum.form.severity(optimum.at), len(optimum.at), optimum.boundary, optimum
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    recipe: Recipe
-    seen: Observations
+class FittedRange:
+    recipe: FitSpecification
+    observations: Observations
     #: Before it is conditioned on the range of the losses.
     severity: Severity
     parameters: int
@@ -102,11 +108,11 @@ class Part:
 
     @cached_property
     def model(self) -> Severity:
-        return conditioned(self.severity, self.seen)
+        return conditioned(self.severity, self.observations)
 
     @cached_property
     def log_likelihood(self) -> float:
-        return log_likelihood(self.severity, self.seen)
+        return log_likelihood(self.severity, self.observations)
 
     @cached_property
     def has_finite_mean(self) -> bool:
@@ -116,9 +122,9 @@ class Part:
         return self.parameters * float(np.log(size)) - 2 * self.log_likelihood
 
 
-def conditioned(severity: Severity, seen: Observations) -> Severity:
+def conditioned(severity: Severity, observations: Observations) -> Severity:
     """The severity on the range of these losses. A generalized Pareto is restated to start exactly there."""
     if isinstance(severity, GeneralizedPareto):
-        scale = severity.scale + severity.shape * (seen.lower - severity.location)
-        severity = GeneralizedPareto(severity.shape, scale, seen.lower)
-    return truncate(severity, seen.lower, seen.upper)
+        scale = severity.scale + severity.shape * (observations.lower - severity.location)
+        severity = GeneralizedPareto(severity.shape, scale, observations.lower)
+    return truncate(severity, observations.lower, observations.upper)

@@ -9,7 +9,7 @@ from opcap.core.errors import FitError, InputError
 from opcap.core.sample import LossSample, ascending
 from opcap.fitting.coverage import Coverage
 from opcap.fitting.observations import Observations
-from opcap.fitting.parts import Recipe
+from opcap.fitting.parts import FitSpecification
 from opcap.fitting.rounding import find_rounding
 
 #: With fewer losses than this share in doubt, rounding leaves the collection threshold as it is.
@@ -40,12 +40,12 @@ def observe(sample: LossSample, maximum_loss: float | None = None) -> Observatio
             'those losses out, or set differing_thresholds = "highest".'
         )
     rounding = find_rounding(amounts, booked, lower if own is None else own, upper)
-    seen = Observations(amounts, weights, lower, upper, rounding, coverage=Coverage.of(sample))
-    seen, is_stated = seen.with_thresholds(own), sample.is_threshold_stated or own is not None
+    observations = Observations(amounts, weights, lower, upper, rounding, coverage=Coverage.of(sample))
+    observations, is_stated = observations.with_thresholds(own), sample.is_threshold_stated or own is not None
     if rounding:
-        return _settle_threshold(seen, is_stated=is_stated)
+        return _settle_threshold(observations, is_stated=is_stated)
     is_alone_on_it = len(amounts) > 2 and amounts[0] <= lower * (1 + 1e-12) < amounts[1]
-    return replace(seen, is_first_the_threshold=bool(is_alone_on_it and not is_stated))
+    return replace(observations, is_first_the_threshold=bool(is_alone_on_it and not is_stated))
 
 
 def _check(amounts: np.ndarray, weights: np.ndarray | None, lower: float, upper: float) -> None:
@@ -67,39 +67,45 @@ def _check(amounts: np.ndarray, weights: np.ndarray | None, lower: float, upper:
         )
 
 
-def _settle_threshold(seen: Observations, *, is_stated: bool) -> Observations:
+def _settle_threshold(observations: Observations, *, is_stated: bool) -> Observations:
     """Decide whether the threshold was applied before the amounts were rounded, or after.
 
     The lowest rounded amount stands for half an interval in the first case and a whole one in the
     second. A curve through the smaller losses tells which; the model then starts where they do.
     """
-    assert seen.rounding is not None
-    rounding, step = seen.rounding, float(seen.rounding.steps.max())
-    own = np.full(len(seen), seen.lower) if seen.thresholds is None else seen.thresholds
+    assert observations.rounding is not None
+    rounding, step = observations.rounding, float(observations.rounding.steps.max())
+    own = (
+        np.full(len(observations), observations.lower)
+        if observations.thresholds is None
+        else observations.thresholds
+    )
     levels, level = np.unique(own, return_inverse=True)
     largest_steps = np.full(len(levels), np.finfo(float).tiny)
     np.maximum.at(largest_steps, level, rounding.steps)
     nominal = own * rounding.steps / largest_steps[level]
     if np.any(nominal > rounding.floors):
         before = replace(rounding, floors=np.maximum(rounding.floors, nominal))
-        count = max(seen.count_up_to(seen.lower + 8 * step), _PILOT_LOSSES)
-        cut = seen.threshold_for(1 - count / len(seen)) if count < len(seen) else None
-        evidence = _pilot_likelihood(replace(seen, rounding=before), cut) - _pilot_likelihood(seen, cut)
+        count = max(observations.count_up_to(observations.lower + 8 * step), _PILOT_LOSSES)
+        cut = observations.threshold_for(1 - count / len(observations)) if count < len(observations) else None
+        evidence = _pilot_likelihood(replace(observations, rounding=before), cut) - _pilot_likelihood(
+            observations, cut
+        )
         # Short of clear evidence, a stated threshold came first and an unstated one after the rounding.
         if np.nan_to_num(evidence) > (-2 if is_stated else 2):
             rounding = before
-    start = float(np.average(rounding.floors[level == 0], weights=seen.weights[level == 0]))
-    in_first_step = seen.count_up_to(max(start, seen.lower) + step / 2) / len(seen)
-    is_material = in_first_step * abs(start - seen.lower) / step > _SHARE_IN_DOUBT
-    return replace(seen, rounding=rounding, lower=start if is_material else seen.lower)
+    start = float(np.average(rounding.floors[level == 0], weights=observations.weights[level == 0]))
+    in_first_step = observations.count_up_to(max(start, observations.lower) + step / 2) / len(observations)
+    is_material = in_first_step * abs(start - observations.lower) / step > _SHARE_IN_DOUBT
+    return replace(observations, rounding=rounding, lower=start if is_material else observations.lower)
 
 
-def _pilot_likelihood(seen: Observations, cut: float | None) -> float:
+def _pilot_likelihood(observations: Observations, cut: float | None) -> float:
     """The log probability of the rounded amounts up to `cut`, under the best of a few plain families."""
-    smaller, best = seen.up_to(cut) if cut else seen, -np.inf
+    smaller, best = observations.up_to(cut) if cut else observations, -np.inf
     for family in ("lognormal", "loglogistic", "weibull"):
         with contextlib.suppress(FitError):
-            best = max(best, Recipe((family,)).fit(smaller).log_likelihood)
+            best = max(best, FitSpecification((family,)).fit(smaller).log_likelihood)
     intervals = smaller.recorded.runs[1]
     widths = intervals.highs - intervals.lows
     return float(best + np.sum(intervals.weights[widths > 0] * np.log(widths[widths > 0])))

@@ -9,9 +9,9 @@ from opcap.fitting.blend.unrecorded import unrecorded_losses, with_unrecorded
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
 from opcap.fitting.pareto_estimators import Estimator
-from opcap.fitting.parts import Recipe
+from opcap.fitting.parts import FitSpecification
 from opcap.fitting.preparation import observe
-from opcap.fitting.search import Entry
+from opcap.fitting.search import CandidateFit
 from opcap.fitting.settings import FitSettings, Method
 from opcap.frequency.selection import refit_frequency
 from opcap.severity.base import Severity
@@ -47,17 +47,17 @@ def refit_model(
     like: Model, sample: LossSample, settings: FitSettings, *, keeps_threshold: bool = False
 ) -> Model:
     """As `refit`. With `keeps_threshold`, a splice stays joined at the same amount."""
-    seen = observe(sample, settings.maximum_loss)
+    observations = observe(sample, settings.maximum_loss)
     if method_of(like.severity) == "blend":
-        fit = blend_of(sample, seen, settings)
+        fit = blend_of(sample, observations, settings)
         unrecorded = unrecorded_losses(fit, is_ground_up=settings.ground_up)
         return with_unrecorded(
-            refit_frequency(like.frequency, sample), fit.severity, unrecorded, seen.coverage
+            refit_frequency(like.frequency, sample), fit.severity, unrecorded, observations.coverage
         )
     threshold = splice_point(like.severity) if keeps_threshold else None
-    entry = refit_severity(like.severity, seen, settings.severity.tail_estimator, threshold)
+    entry = refit_severity(like.severity, observations, settings.severity.tail_estimator, threshold)
     frequency = refit_frequency(like.frequency, sample)
-    return complete(frequency, entry.model(), seen.coverage, is_ground_up=settings.ground_up)[0]
+    return complete(frequency, entry.model(), observations.coverage, is_ground_up=settings.ground_up)[0]
 
 
 def method_of(severity: Severity) -> Method:
@@ -84,37 +84,41 @@ def splice_point(severity: Severity) -> float | None:
 
 
 def refit_severity(
-    like: Severity, seen: Observations, estimator: Estimator, threshold: float | None = None
-) -> Entry:
+    like: Severity, observations: Observations, estimator: Estimator, threshold: float | None = None
+) -> CandidateFit:
     """With `threshold`, a splice is joined there and not where it keeps its tail probability."""
     whole = untruncated(like)
     if isinstance(whole, Empirical):
-        return Entry("empirical", seen, ())
+        return CandidateFit("empirical", observations, ())
     if not isinstance(whole, Spliced):
-        recipe = Recipe.of(like)
-        return Entry(
+        recipe = FitSpecification.of(like)
+        return CandidateFit(
             "single" if len(recipe.families) == 1 else "mixture",
-            seen,
-            (recipe.fit(seen, _recorded(like, seen)),),
+            observations,
+            (recipe.fit(observations, _recorded(like, observations)),),
         )
 
     if threshold is None:
-        share = whole.tail_probability / (float(whole.sf(seen.lower)) if whole.support()[0] == 0 else 1.0)
-        threshold = seen.threshold_for(min(share, 1.0))
-    if threshold >= seen.amounts[-1] or threshold < seen.amounts[0]:
+        share = whole.tail_probability / (
+            float(whole.sf(observations.lower)) if whole.support()[0] == 0 else 1.0
+        )
+        threshold = observations.threshold_for(min(share, 1.0))
+    if threshold >= observations.amounts[-1] or threshold < observations.amounts[0]:
         raise FitError(f"The losses cannot be split into a body and a tail at {threshold:,.10g}.")
     tail = (
-        Recipe.of(whole.tail)
+        FitSpecification.of(whole.tail)
         .as_tail(estimator)
-        .fit(seen.above(threshold), truncate(whole.tail, whole.threshold))
+        .fit(observations.above(threshold), truncate(whole.tail, whole.threshold))
     )
     if isinstance(whole.body, Empirical):
-        return Entry("empirical_body", seen, (tail,), threshold)
-    body = Recipe.of(whole.body).fit(seen.up_to(threshold), truncate(whole.body, upper=whole.threshold))
-    return Entry("spliced", seen, (body, tail), threshold)
+        return CandidateFit("empirical_body", observations, (tail,), threshold)
+    body = FitSpecification.of(whole.body).fit(
+        observations.up_to(threshold), truncate(whole.body, upper=whole.threshold)
+    )
+    return CandidateFit("spliced", observations, (body, tail), threshold)
 
 
-def _recorded(like: Severity, seen: Observations) -> Severity:
+def _recorded(like: Severity, observations: Observations) -> Severity:
     """A ground-up severity cut back to the recorded losses, where it can serve as a start."""
-    is_ground_up = like.support()[0] == 0 and like.sf(seen.lower) > 1e-12
-    return truncate(like, seen.lower) if is_ground_up else like
+    is_ground_up = like.support()[0] == 0 and like.sf(observations.lower) > 1e-12
+    return truncate(like, observations.lower) if is_ground_up else like

@@ -1,4 +1,4 @@
-"""What the stages of one selection share, and the entries that they put forward."""
+"""The state of one run of the cascade: its losses and settings, and the candidates fitted so far."""
 
 import math
 from dataclasses import dataclass, field
@@ -11,7 +11,7 @@ from opcap.core.errors import FitError, OpcapError
 from opcap.fitting.goodness import run_tests
 from opcap.fitting.ground_up import complete
 from opcap.fitting.observations import Observations
-from opcap.fitting.parts import Part, Recipe
+from opcap.fitting.parts import FitSpecification, FittedRange
 from opcap.fitting.results import Goodness, Unfitted
 from opcap.fitting.settings import SeveritySettings, Stage
 from opcap.frequency.base import Frequency
@@ -23,13 +23,13 @@ CAPITAL_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class CandidateFit:
     """A candidate while the selection runs."""
 
     stage: Stage
-    seen: Observations
+    observations: Observations
     #: The fitted parts: the whole model, a body and a tail, a tail alone, or none.
-    parts: tuple[Part, ...]
+    parts: tuple[FittedRange, ...]
     threshold: float | None = None
     #: False when the capital moves too much at the neighbouring thresholds.
     is_stable: bool = True
@@ -45,7 +45,7 @@ class Entry:
 
     @property
     def tail_probability(self) -> float:
-        return self.parts[-1].seen.total / self.seen.total
+        return self.parts[-1].observations.total / self.observations.total
 
     def model(self, *, is_condensed: bool = False) -> Severity:
         if self.stage in ("single", "mixture"):
@@ -53,7 +53,7 @@ class Entry:
         if self.stage == "spliced":
             body = self.parts[0].model
         else:
-            observed = self.seen.up_to(self.threshold) if self.threshold else self.seen
+            observed = self.observations.up_to(self.threshold) if self.threshold else self.observations
             body = observed.empirical.condensed() if is_condensed else observed.empirical
         if self.threshold is None:
             return body
@@ -76,84 +76,88 @@ class Entry:
             total += sum(self._log_chance_of(part) for part in self.parts)
         return total
 
-    def _log_chance_of(self, part: Part) -> float:
+    def _log_chance_of(self, part: FittedRange) -> float:
         """That this part's losses fell in it and not in the other, each given its own threshold."""
-        share = part.seen.total / self.seen.total
-        if self.seen.thresholds is None:
-            return part.seen.total * math.log(share)
-        first = 0 if part is self.parts[0] else len(self.parts[0].seen)
-        levels, weights = self.seen.take(slice(first, first + len(part.seen))).levels
+        share = part.observations.total / self.observations.total
+        if self.observations.thresholds is None:
+            return part.observations.total * math.log(share)
+        first = 0 if part is self.parts[0] else len(self.parts[0].observations)
+        levels, weights = self.observations.take(slice(first, first + len(part.observations))).levels
         return float(weights @ np.log(share * part.model.sf(levels) / self.model().sf(levels)))
 
     @property
     def bic(self) -> float:
         is_tail = self.stage == "empirical_body"
-        size = self.parts[0].seen.recorded.effective_size if is_tail else self.seen.recorded.total
+        size = (
+            self.parts[0].observations.recorded.effective_size
+            if is_tail
+            else self.observations.recorded.total
+        )
         return self.parameters * math.log(size) - 2 * self.log_likelihood
 
 
-def lowest_bic(entries: list[Entry]) -> Entry:
+def lowest_bic(entries: list[CandidateFit]) -> CandidateFit:
     """The first of those that tie for the lowest BIC, so that rounding error decides nothing."""
     least = min(entry.bic for entry in entries)
     return next(entry for entry in entries if entry.bic <= least + 0.01)
 
 
 @dataclass(eq=False)
-class Search:
+class CascadeSearch:
     """The losses and settings of one selection. Tests and capital figures are computed once, on demand."""
 
-    seen: Observations
+    observations: Observations
     settings: SeveritySettings
     frequency: Frequency
     level: float
     seed: int
     is_ground_up: bool = False
     unfitted: list[Unfitted] = field(default_factory=list)
-    _tests: dict[Part, Goodness] = field(default_factory=dict)
-    _capitals: dict[tuple[Stage, tuple[Part, ...]], float | None] = field(default_factory=dict)
+    _tests: dict[FittedRange, Goodness] = field(default_factory=dict)
+    _capitals: dict[tuple[Stage, tuple[FittedRange, ...]], float | None] = field(default_factory=dict)
 
-    def fit_each(self, recipes: list[Recipe], stage: Stage) -> list[Entry]:
+    def fit_each(self, recipes: list[FitSpecification], stage: Stage) -> list[CandidateFit]:
         entries = []
         for recipe in recipes:
             try:
-                entries.append(Entry(stage, self.seen, (recipe.fit(self.seen),)))
+                entries.append(CandidateFit(stage, self.observations, (recipe.fit(self.observations),)))
             except FitError as error:
                 self.unfitted.append(Unfitted(recipe.name, stage, str(error)))
         return entries
 
-    def goodness(self, part: Part) -> Goodness:
+    def goodness(self, part: FittedRange) -> Goodness:
         if part not in self._tests:
             self._tests[part] = run_tests(part, self.settings, self.seed)
         return self._tests[part]
 
-    def passes(self, entry: Entry) -> bool:
+    def passes(self, entry: CandidateFit) -> bool:
         return all(self.goodness(part).passed for part in reversed(entry.parts))
 
-    def is_held_back_by_mean(self, entry: Entry) -> bool:
+    def is_held_back_by_mean(self, entry: CandidateFit) -> bool:
         return self.settings.prefer_finite_mean and not entry.has_finite_mean
 
-    def is_held_back_by_upper_tail(self, entry: Entry) -> bool:
+    def is_held_back_by_upper_tail(self, entry: CandidateFit) -> bool:
         """The two deciding tests hardly see the largest losses, on which the capital rests."""
         p = self.goodness(entry.parts[-1]).upper_ad_p if entry.parts else None
         return self.settings.order == "best" and p is not None and p <= self.settings.significance
 
-    def tail_drawback(self, entry: Entry) -> int:
+    def tail_drawback(self, entry: CandidateFit) -> int:
         """From 0 to 3. An infinite mean counts for more than a poor fit to the largest losses."""
         return 2 * self.is_held_back_by_mean(entry) + self.is_held_back_by_upper_tail(entry)
 
-    def instability(self, entry: Entry) -> int:
+    def instability(self, entry: CandidateFit) -> int:
         """From 0 to 2. Where the likelihood has placed the threshold, only the graver kind counts."""
         is_placed = entry.stage == "spliced" and self.settings.order == "best"
         return 2 if entry.is_understated else int(not entry.is_stable and not is_placed)
 
-    def capital(self, entry: Entry) -> float | None:
+    def capital(self, entry: CandidateFit) -> float | None:
         """None when the tail is too extreme for the figure to be computed."""
         key = entry.stage, entry.parts
         if key not in self._capitals:
             severity = entry.model(is_condensed=True)
             try:
                 model, _ = complete(
-                    self.frequency, severity, self.seen.coverage, is_ground_up=self.is_ground_up
+                    self.frequency, severity, self.observations.coverage, is_ground_up=self.is_ground_up
                 )
                 self._capitals[key] = quantile(model, self.level, CAPITAL_TOLERANCE)
             except OpcapError:

@@ -9,7 +9,7 @@ from opcap.capital.allocation import Allocation, summed_by_cell
 from opcap.capital.contributions import PartFigures
 from opcap.capital.measures import Measures
 from opcap.capital.rollups import CellCapital, rank_for_mitigation, roll_up
-from opcap.capital.sharing import Keys, share_measures
+from opcap.capital.sharing import AllocationKeys, share_measures
 from opcap.capital.year import Year, cell_of
 from opcap.core.arrays import Floats
 from opcap.core.sample import Cell
@@ -83,7 +83,7 @@ def reallocated(allocation: Allocation, record: Measures, parts: PartFigures) ->
     cells = sorted(by_cell)
     figures = np.array([by_cell[cell] for cell in cells])
     fallback = figures[:, 2] if figures[:, 2].any() else np.ones(len(cells))
-    keys = Keys.of(figures, are_contributions=allocation.method == "contribution")
+    keys = AllocationKeys.of(figures, are_contributions=allocation.method == "contribution")
     shares, notes = share_measures(record, keys, fallback, cells, unexpected_directly=False)
     changed = tuple(
         replace(

@@ -51,7 +51,7 @@ class CapitalOfRecord:
     parts: Callable[[], PartFigures]
 
 
-class RecordKeeper:
+class CapitalOfRecordBuilder:
     """Applies the forward-looking inputs to the model of the bank, and allocates the result."""
 
     def __init__(

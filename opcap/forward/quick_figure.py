@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from opcap.aggregate.engines import quantile_of
 from opcap.aggregate.model import Model
 from opcap.capital.allocation import Allocation
@@ -13,8 +15,12 @@ from opcap.core.scope import Scope
 from opcap.forward.adjustments import Adjustments, ExpertInputs
 from opcap.forward.judgements import Judgement
 from opcap.severity.mapped import scaled
+from opcap.severity.mixture import Mixture
+from opcap.severity.piecewise_pareto import PiecewisePareto
 
 _TOLERANCE = 5e-3
+#: A mixture is tabulated at these logs of an amount over its smallest, and around its largest atoms.
+_LOG_AMOUNTS, _MOST_ATOMS = np.arange(0, 40, 0.125), 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +66,11 @@ class QuickFigure:
     def __call__(self, bank: BankModel) -> float:
         judgements = tuple(self._following(each, bank.year) for each in self.experts.judgements)
         year = replace(self.experts, judgements=judgements).applied(bank.year.over(self.rate_factor))
-        total = quantile_of(year.models(), self.level, _TOLERANCE) if self.sum_weight < 1 else 1.0
+        total = (
+            quantile_of(list(map(_tabulated, year.models())), self.level, _TOLERANCE)
+            if self.sum_weight < 1
+            else 1.0
+        )
         summed = sum(map(self._alone, year.by_cell().values())) if self.sum_weight else 1.0
         return float(self.scale * total ** (1 - self.sum_weight) * summed**self.sum_weight)
 
@@ -76,6 +86,25 @@ class QuickFigure:
         """The single-loss approximation, plus the mean of the smaller losses."""
         largest = _decisive_loss(cell, self.level)
         return largest + sum(part.rate * part.severity.partial_mean(0.0, largest) for part in cell.parts)
+
+
+def _tabulated(model: Model) -> Model:
+    """With a mixture of severities as one table, which is many times quicker to invert and to integrate."""
+    if not isinstance(severity := model.severity, Mixture):
+        return model
+    start = severity.support()[0] or 1e-3 * min(float(each.isf(0.5)) for each in severity.components)
+    atoms = severity.atoms()[0][-_MOST_ATOMS:]
+    amounts = np.unique(np.concatenate([start * np.exp(_LOG_AMOUNTS), atoms * (1 - 1e-6), atoms]))
+    amounts = amounts[amounts >= start]
+    shares = np.minimum.accumulate(np.append(1.0, severity.sf(amounts[1:])))
+    count = np.count_nonzero(shares > 1e-30) + 1
+    # The probabilities must fall at every step, also where a floor has left no losses.
+    shares = np.where(shares > 1e-30, shares, 0.0)[:count] * (1 - 1e-12 * np.arange(len(amounts)))[:count]
+    return (
+        Model(model.frequency, PiecewisePareto(amounts[:count].tolist(), shares.tolist()))
+        if count > 2
+        else model
+    )
 
 
 def _decisive_loss(year: Year, level: float) -> float:

@@ -20,7 +20,7 @@ def hazard(excesses: ArrayLike, shape: ArrayLike, scale: ArrayLike) -> Floats:
         return np.log1p(np.maximum(np.divide(shape, scale) * np.asarray(excesses), -1.0)) / shape
 
 
-def straightened(values: ArrayLike, theta: ArrayLike) -> Floats:
+def to_exponential(values: ArrayLike, theta: ArrayLike) -> Floats:
     """ln(1 + θy)/θ, which is y at θ = 0. It turns an excess into an exponential with mean `scale`."""
     return hazard(values, theta, 1.0)
 

@@ -31,7 +31,7 @@ def covariance(y: Excesses, fit: ExcessFit) -> Floats:
 
     def log_likelihood(trials: Floats, _: np.ndarray) -> Floats:
         reach, scale = trials[0, :, 0], np.exp(trials[0, :, 1])
-        mean_hazard = y.mean(y.straightened(reach, _ONLY_ROW)) / scale
+        mean_hazard = y.mean(y.to_exponential(reach, _ONLY_ROW)) / scale
         return y.size * log_density(mean_hazard, np.expm1(reach) * scale, scale)[None]
 
     scale = fit.scale / y.largest[0]
@@ -65,7 +65,7 @@ def profile_region(y: Excesses, fit: ExcessFit) -> tuple[Floats, Floats]:
     low, high = end(-1), end(1)
     reaches = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _SLICES))) / 2
     thetas = np.expm1(reaches)
-    best = np.array([y.mean(y.straightened(reach[None], _ONLY_ROW))[0] for reach in reaches])
+    best = np.array([y.mean(y.to_exponential(reach[None], _ONLY_ROW))[0] for reach in reaches])
     room = np.maximum(limit - np.log(best) - 1 - thetas * best, 1e-12)
     scales = np.array([best / -lambertw(-np.exp(-1 - room), branch).real for branch in (0, -1)])
     scales = scales / np.maximum(-thetas * scales, 1)

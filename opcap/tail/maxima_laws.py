@@ -12,8 +12,8 @@ import numpy as np
 from scipy import special
 
 from opcap.core.arrays import Floats
-from opcap.fitting.line_search import Rows, interior_minimum
-from opcap.severity.pareto_excess import excess_at, hazard, straightened
+from opcap.fitting.newton import Rows, interior_minimum
+from opcap.severity.pareto_excess import excess_at, hazard, to_exponential
 
 
 class Parameters(NamedTuple):
@@ -72,12 +72,12 @@ def _fit_gev(maxima: Floats) -> Parameters:
 
     def profile(reach: Floats, rows: Rows) -> Floats:
         theta = np.expm1(reach)
-        straight = straightened(unit[rows], theta[:, None])
+        straight = to_exponential(unit[rows], theta[:, None])
         return _gumbel(straight)[2] + theta * straight.mean(axis=1)
 
     reaches = np.array([-9, -6, -4.5, -3, -2, -1, 0.1, 1, 2, 3, 4, 5.5, 7, 9, 11, 14, 18, 24])
     theta = np.expm1(interior_minimum(profile, reaches, len(maxima)))[:, None]
-    location, scale, _ = _gumbel(straightened(unit, theta))
+    location, scale, _ = _gumbel(to_exponential(unit, theta))
     return Parameters(
         least + span * excess_at(location, theta, 1.0),
         span * scale * np.exp(theta * location),

@@ -20,7 +20,7 @@ from opcap.fitting.results import Candidate, ModelFit
 from opcap.fitting.settings import FitSettings
 from opcap.frequency.periods import period_counts
 from opcap.uncertainty.backtest import Backtest, run_backtest
-from opcap.uncertainty.interval import Interval, blend_interval, capital_interval
+from opcap.uncertainty.interval import BootstrapInterval, blend_interval, capital_interval
 from opcap.uncertainty.sensitivity import Sensitivity, sensitivities
 from opcap.uncertainty.settings import UncertaintySettings
 from opcap.uncertainty.valuation import Figure, Valuation
@@ -54,7 +54,7 @@ class Uncertainty:
     capital: float
     numerical_error: float
     #: None when too many refits fail; a note then says so.
-    interval: Interval | None
+    interval: BootstrapInterval | None
     #: From the choice of model. None when no fitted severity passed.
     model_range: ModelRange | None
     sensitivities: tuple[Sensitivity, ...]
@@ -141,17 +141,22 @@ def parameter_interval(
     seed: int = 0,
     mapper: Mapper = in_sequence,
     valuation: Valuation | None = None,
-) -> Interval:
-    seen, threshold = observe(sample, settings.maximum_loss), fit.severity.candidates[0].threshold
+) -> BootstrapInterval:
+    observations, threshold = observe(sample, settings.maximum_loss), fit.severity.candidates[0].threshold
     # The count is known only as well as the recorded share of the losses tells it.
     periods = max(
-        round(len(period_counts(sample, fit.frequency.period)) * seen.recorded.total / seen.total), 1
+        round(
+            len(period_counts(sample, fit.frequency.period))
+            * observations.recorded.total
+            / observations.total
+        ),
+        1,
     )
     is_ground_up = fit.share_recorded is not None
     if fit.method == "blend":
-        interval_of = partial(blend_interval, blend_of(sample, seen, settings))
+        interval_of = partial(blend_interval, blend_of(sample, observations, settings))
     else:
-        entry = refit_severity(fit.severity.chosen, seen, settings.severity.tail_estimator, threshold)
+        entry = refit_severity(fit.severity.chosen, observations, settings.severity.tail_estimator, threshold)
         interval_of = partial(capital_interval, entry)
     return interval_of(
         fit.frequency.chosen,
@@ -184,7 +189,7 @@ def _title(member: Candidate) -> str:
     return member.name + (f" above {stated(member.threshold)}" if member.threshold else "")
 
 
-def _interval_notes(interval: Interval | None, fit: ModelFit) -> Iterator[Note]:
+def _interval_notes(interval: BootstrapInterval | None, fit: ModelFit) -> Iterator[Note]:
     if interval is None:
         return
     if fit.severity.stage == "empirical":

@@ -18,10 +18,10 @@ from opcap.fitting.blend.draws import draw_severities
 from opcap.fitting.blend.unrecorded import unrecorded_losses, with_unrecorded
 from opcap.fitting.coverage import matched
 from opcap.fitting.ground_up import complete
-from opcap.fitting.likelihood import climb
+from opcap.fitting.likelihood import maximise_likelihood
 from opcap.fitting.observations import Observations
-from opcap.fitting.parts import Part, conditioned
-from opcap.fitting.search import CAPITAL_TOLERANCE, Entry
+from opcap.fitting.parts import FittedRange, conditioned
+from opcap.fitting.search import CAPITAL_TOLERANCE, CandidateFit
 from opcap.frequency.base import Frequency
 from opcap.frequency.poisson import Poisson
 from opcap.frequency.registry import FAMILIES
@@ -40,7 +40,7 @@ _MOST_FAILURES = 0.2
 
 
 @dataclass(frozen=True)
-class Interval:
+class BootstrapInterval:
     """Percentiles of the capital over bootstrap refits of the frequency and the severity."""
 
     confidence: float
@@ -54,7 +54,7 @@ class Interval:
 
 
 def capital_interval(
-    severity: Entry,
+    severity: CandidateFit,
     frequency: Frequency,
     periods: int,
     settings: UncertaintySettings,
@@ -64,14 +64,14 @@ def capital_interval(
     seed: int,
     mapper: Mapper,
     valuation: Valuation | None = None,
-) -> Interval:
+) -> BootstrapInterval:
     """`frequency` was fitted to this many periods. Raises `FitError` if too many refits fail."""
 
     def draw(first: int, count: int, rng: np.random.Generator) -> list[Model]:
         return [
             complete(counts, sizes, None, is_ground_up=is_ground_up)[0]
             for counts, sizes in _with_counts(
-                _refitted_severities(severity, count, rng), frequency, periods, severity.seen, rng
+                _refitted_severities(severity, count, rng), frequency, periods, severity.observations, rng
             )
         ]
 
@@ -89,7 +89,7 @@ def blend_interval(
     seed: int,
     mapper: Mapper,
     valuation: Valuation | None = None,
-) -> Interval:
+) -> BootstrapInterval:
     """As `capital_interval`, but each refit is of a member drawn by its weight, so the choice counts too."""
     unrecorded = unrecorded_losses(severity, is_ground_up=is_ground_up)
 
@@ -97,7 +97,11 @@ def blend_interval(
         return [
             with_unrecorded(counts, sizes, unrecorded, None)
             for counts, sizes in _with_counts(
-                draw_severities(severity, count, rng, first), frequency, periods, severity.ladder.seen, rng
+                draw_severities(severity, count, rng, first),
+                frequency,
+                periods,
+                severity.ladder.observations,
+                rng,
             )
         ]
 
@@ -113,7 +117,7 @@ def _percentiles(
     seed: int,
     mapper: Mapper,
     valuation: Valuation | None,
-) -> Interval:
+) -> BootstrapInterval:
     capitals: list[float] = []
     tried = 0
     while missing := settings.refits - len(capitals):
@@ -135,7 +139,7 @@ def _percentiles(
         tried += missing
     outside = (1 - settings.confidence) / 2
     low, high = np.quantile(capitals, [outside, 1 - outside], method="weibull").tolist()
-    return Interval(settings.confidence, low, high, len(capitals), tried - len(capitals))
+    return BootstrapInterval(settings.confidence, low, high, len(capitals), tried - len(capitals))
 
 
 def _capitals(value: Callable[[Any], float], models: list[Any]) -> list[float]:
@@ -150,13 +154,16 @@ def _with_counts(
     severities: list[Severity],
     frequency: Frequency,
     periods: int,
-    seen: Observations,
+    observations: Observations,
     rng: np.random.Generator,
 ) -> Iterator[tuple[Frequency, Severity]]:
     """Where thresholds differ, each severity implies its own number of unrecorded losses."""
     for severity in severities:
         with contextlib.suppress(FitError):
-            yield _refitted_frequency(matched(frequency, severity, seen.coverage), periods, rng), severity
+            yield (
+                _refitted_frequency(matched(frequency, severity, observations.coverage), periods, rng),
+                severity,
+            )
 
 
 def _refitted_frequency(frequency: Frequency, periods: int, rng: np.random.Generator) -> Frequency:
@@ -169,19 +176,19 @@ def _refitted_frequency(frequency: Frequency, periods: int, rng: np.random.Gener
         return Poisson.fit(counts, frequency.periods_per_year)
 
 
-def _refitted_severities(entry: Entry, count: int, rng: np.random.Generator) -> list[Severity]:
+def _refitted_severities(entry: CandidateFit, count: int, rng: np.random.Generator) -> list[Severity]:
     """The same structure on resampled losses, less the refits that fail. A splice keeps its threshold."""
     if entry.stage == "empirical":
-        return _resampled(entry.seen, count, rng)
+        return _resampled(entry.observations, count, rng)
     last = _refitted_parts(entry.parts[-1], count, rng)
     if entry.threshold is None:
         return [each for each in last if each]
     bodies = (
         _refitted_parts(entry.parts[0], count, rng)
         if entry.stage == "spliced"
-        else _resampled(entry.seen.up_to(entry.threshold), count, rng)
+        else _resampled(entry.observations.up_to(entry.threshold), count, rng)
     )
-    size = round(entry.seen.effective_size)
+    size = round(entry.observations.effective_size)
     shares = np.clip(rng.binomial(size, entry.tail_probability, count), 0.5, size - 0.5) / size
     return [
         Spliced(entry.threshold, share, body, tail)
@@ -190,44 +197,47 @@ def _refitted_severities(entry: Entry, count: int, rng: np.random.Generator) -> 
     ]
 
 
-def _resampled(seen: Observations, count: int, rng: np.random.Generator) -> list[Severity]:
-    values, shares = seen.empirical.condensed().atoms()
-    drawn = rng.multinomial(round(seen.effective_size), shares, count)
+def _resampled(observations: Observations, count: int, rng: np.random.Generator) -> list[Severity]:
+    values, shares = observations.empirical.condensed().atoms()
+    drawn = rng.multinomial(round(observations.effective_size), shares, count)
     return [Empirical(values, weights) for weights in drawn]
 
 
-def _refitted_parts(part: Part, count: int, rng: np.random.Generator) -> list[Severity | None]:
-    seen, optimum = part.seen, part.optimum
-    recorded, size = seen.recorded, round(seen.recorded.effective_size)
+def _refitted_parts(part: FittedRange, count: int, rng: np.random.Generator) -> list[Severity | None]:
+    observations, optimum = part.observations, part.optimum
+    recorded, size = observations.recorded, round(observations.recorded.effective_size)
     refits: list[Severity | None] = [None] * count
     if optimum is None:
         for index in range(count):
             times = rng.multinomial(size, recorded.weights / recorded.weights.sum())
-            drawn = recorded.take(np.repeat(np.arange(len(seen)), times))
+            drawn = recorded.take(np.repeat(np.arange(len(observations)), times))
             with contextlib.suppress(OpcapError):
-                again = Observations(drawn.amounts, np.ones(size), seen.lower, seen.upper)
+                again = Observations(drawn.amounts, np.ones(size), observations.lower, observations.upper)
                 refits[index] = part.recipe.fit(again.with_thresholds(drawn.thresholds)).model
         return refits
-    points = _resampled_points(seen, count, rng)
-    found = climb(optimum.form, points, np.tile(optimum.at, (count, 1)), 1e-3, 30)
+    points = _resampled_points(observations, count, rng)
+    found = maximise_likelihood(optimum.form, points, np.tile(optimum.at, (count, 1)), 1e-3, 30)
     for index in np.flatnonzero(np.isfinite(found.values)).tolist():
         with contextlib.suppress(OpcapError):
-            refits[index] = conditioned(optimum.form.severity(found.at[index]), seen)
+            refits[index] = conditioned(optimum.form.severity(found.at[index]), observations)
     return refits
 
 
-def _resampled_points(seen: Observations, count: int, rng: np.random.Generator) -> Points:
+def _resampled_points(observations: Observations, count: int, rng: np.random.Generator) -> Points:
     """Losses are resampled among those with about the same threshold, so that each keeps its own."""
 
     def resampled(group: Observations) -> Points:
-        points = group.points_in(seen.median)
-        amounts, weights = bin_amounts(points.amounts, points.weights, _BINS, seen.bin_origin / seen.median)
+        points = group.points_in(observations.median)
+        amounts, weights = bin_amounts(
+            points.amounts, points.weights, _BINS, observations.bin_origin / observations.median
+        )
         size = round(group.recorded.effective_size)
         return replace(points, amounts=amounts, weights=weights).resampled(size, count, rng)
 
-    if seen.thresholds is None:
-        return resampled(seen)
+    if observations.thresholds is None:
+        return resampled(observations)
     classes = np.round(
-        np.log(np.maximum(seen.thresholds, seen.amounts[0]) / seen.amounts[0]) / _THRESHOLD_CLASS
+        np.log(np.maximum(observations.thresholds, observations.amounts[0]) / observations.amounts[0])
+        / _THRESHOLD_CLASS
     )
-    return Points.joined([resampled(seen.take(classes == each)) for each in np.unique(classes)])
+    return Points.joined([resampled(observations.take(classes == each)) for each in np.unique(classes)])

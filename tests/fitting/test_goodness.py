@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from opcap.fitting.goodness import run_tests, textbook_ad_p
-from opcap.fitting.parts import Recipe
+from opcap.fitting.parts import FitSpecification
 from opcap.fitting.preparation import observe
 from opcap.fitting.settings import SeveritySettings
 from opcap.severity import Lognormal, truncate
@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
 def goodness(sample, family="lognormal", **settings):
-    return run_tests(Recipe((family,)).fit(observe(sample)), SeveritySettings(**settings), seed=0)
+    return run_tests(FitSpecification((family,)).fit(observe(sample)), SeveritySettings(**settings), seed=0)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from opcap import severity as s
 from opcap.core.errors import FitError, InputError
-from opcap.fitting.parts import Recipe
+from opcap.fitting.parts import FitSpecification
 from opcap.fitting.preparation import observe
 from opcap.severity.registry import FAMILIES
 
@@ -31,7 +31,7 @@ TRUTHS = [
 
 
 def fit(sample, *families, maximum=None):
-    return Recipe(families).fit(observe(sample, maximum))
+    return FitSpecification(families).fit(observe(sample, maximum))
 
 
 def test_every_registered_family_has_a_known_truth_here():
@@ -69,7 +69,7 @@ def test_danish_boundary_fits_are_reached_and_flagged(family, danish, reference_
 @pytest.mark.parametrize("variant", ["constant", "polynomial"])
 def test_danish_letter_values_match_the_reference(variant, danish, reference_fits):
     expected = reference_fits["danish_fire"]["g_and_h"]["letter_values"][variant]
-    part = Recipe(("g_and_h",), is_polynomial=variant == "polynomial").fit(observe(danish))
+    part = FitSpecification(("g_and_h",), is_polynomial=variant == "polynomial").fit(observe(danish))
     assert part.severity.to_dict() == pytest.approx({"family": "g_and_h", **expected}, abs=1e-5)
 
 
@@ -155,7 +155,7 @@ def test_a_mixture_does_not_collapse_onto_a_binned_point(seed, book):
     seen = observe(sample)
     for second in ("lognormal", "loglogistic", "weibull"):
         with contextlib.suppress(FitError):
-            part = Recipe(("lognormal", second)).fit(seen)
+            part = FitSpecification(("lognormal", second)).fit(seen)
             assert part.log_likelihood == pytest.approx(part.model.logpdf(sample.amounts).sum(), abs=0.05)
 
 
@@ -193,7 +193,7 @@ def test_rounding_is_seen_through_the_price_adjustment(book):
     booked = np.round(rng.lognormal(6.5, 1.3, 100_000) / factors, -2)
     sample = book(booked * factors, 300 * factors.max(), booked_amounts=booked)
     part = fit(sample.take(sample.amounts >= sample.collection_threshold), "lognormal")
-    assert part.seen.rounding.unit == 100
+    assert part.observations.rounding.unit == 100
     assert part.severity.values == pytest.approx((6.5, 1.3), abs=0.03)
 
 
@@ -214,6 +214,6 @@ def test_unusable_losses_are_refused(change, message, book):
 @pytest.mark.parametrize("seed", range(10))
 def test_g_and_h_fits_lognormal_losses_whichever_side_of_zero_its_h_falls(book, seed):
     amounts = np.random.default_rng(seed).lognormal(9, 1.2, 700)
-    part = Recipe(("g_and_h",)).fit(observe(book(amounts)))
+    part = FitSpecification(("g_and_h",)).fit(observe(book(amounts)))
     assert part.severity.g == pytest.approx(1.2, abs=0.2)
     assert 0 < part.severity.cdf(amounts.min()) < 0.05

@@ -13,7 +13,7 @@ from opcap import InputError, LossSample, ModelError
 from opcap.aggregate import yearly_loss
 from opcap.aggregate.model import Model
 from opcap.fitting import refit
-from opcap.fitting.parts import Recipe
+from opcap.fitting.parts import FitSpecification
 from opcap.fitting.preparation import observe
 from opcap.frequency import Poisson
 from opcap.severity import Gamma, Lognormal, Shifted, severity_from_dict
@@ -34,7 +34,7 @@ def sample_of(amounts, threshold=0.0):
 
 
 def fitted(family, amounts, threshold=0.0):
-    return Recipe((family,), has_location=True).fit(observe(sample_of(amounts, threshold)))
+    return FitSpecification((family,), has_location=True).fit(observe(sample_of(amounts, threshold)))
 
 
 def test_the_distribution_is_scipys_and_reads_back():

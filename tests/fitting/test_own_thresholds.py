@@ -21,9 +21,9 @@ from opcap.fitting.blend.kinds import member_kinds
 from opcap.fitting.blend.members import fit_members
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.goodness import run_tests
-from opcap.fitting.parts import Recipe
+from opcap.fitting.parts import FitSpecification
 from opcap.fitting.preparation import observe
-from opcap.fitting.search import Entry
+from opcap.fitting.search import CandidateFit
 from opcap.fitting.settings import SeveritySettings
 from opcap.forward.recent_rate import find_shift
 from opcap.frequency import Poisson, select_frequency
@@ -85,7 +85,11 @@ def test_the_command_gives_scipys_conditional_fit_and_the_count_that_matches(tmp
 
 def test_weights_and_rounding_enter_each_losss_own_likelihood():
     amounts, weights = SAMPLE.amounts.round(-3), np.resize([1.0, 3.0], len(SAMPLE))
-    fitted = Recipe(("lognormal",)).fit(observe(replace(SAMPLE, amounts=amounts, weights=weights))).severity
+    fitted = (
+        FitSpecification(("lognormal",))
+        .fit(observe(replace(SAMPLE, amounts=amounts, weights=weights)))
+        .severity
+    )
     lows, own = np.maximum(amounts - 500, SAMPLE.thresholds), SAMPLE.thresholds
     best = likeliest_lognormal(
         lambda law: np.log((law.sf(lows) - law.sf(amounts + 500)) / law.sf(own)), weights
@@ -95,9 +99,9 @@ def test_weights_and_rounding_enter_each_losss_own_likelihood():
 
 @pytest.mark.parametrize("threshold", [12_000, 50_000])
 def test_a_splices_likelihood_is_of_each_loss_given_its_threshold(threshold):
-    seen, recipe = observe(SAMPLE), Recipe(("lognormal",))
+    seen, recipe = observe(SAMPLE), FitSpecification(("lognormal",))
     parts = recipe.fit(seen.up_to(threshold)), recipe.fit(seen.above(threshold))
-    entry = Entry("spliced", seen, parts, threshold)
+    entry = CandidateFit("spliced", seen, parts, threshold)
     direct = entry.model().logpdf(SAMPLE.amounts) - np.log(entry.model().sf(SAMPLE.thresholds))
     assert entry.log_likelihood == pytest.approx(direct.sum(), abs=0.01)
 
@@ -110,7 +114,7 @@ def test_the_blends_members_have_the_conditional_likelihood_of_the_steps():
         if kind.name == "lognormal"
     )
     assert whole[0].severity.base.values == pytest.approx(
-        Recipe(("lognormal",)).fit(ladder.seen).severity.values, rel=0.02
+        FitSpecification(("lognormal",)).fit(ladder.observations).severity.values, rel=0.02
     )
     assert whole[0].log_likelihood == pytest.approx(ladder.log_likelihood(whole[0].severity))
     assert (HIGH in ladder.edges, whole[0].recorded) == (True, pytest.approx(len(SAMPLE)))
@@ -128,7 +132,7 @@ def test_the_fit_is_unbiased_and_tighter_than_with_the_highest_threshold():
 
 def test_the_tests_pass_the_right_family_and_reject_a_wrong_one():
     def p_value(family, seed):
-        part = Recipe((family,)).fit(observe(cut_book(TRUTH, np.random.default_rng(seed))))
+        part = FitSpecification((family,)).fit(observe(cut_book(TRUTH, np.random.default_rng(seed))))
         return run_tests(part, SeveritySettings(), 0).ad_p
 
     assert stats.kstest([p_value("lognormal", seed) for seed in range(30)], "uniform").pvalue > 0.05
@@ -136,7 +140,7 @@ def test_the_tests_pass_the_right_family_and_reject_a_wrong_one():
 
 
 def test_the_bootstrap_has_the_spread_of_the_observed_information():
-    part = Recipe(("lognormal",)).fit(observe(SAMPLE))
+    part = FitSpecification(("lognormal",)).fit(observe(SAMPLE))
     sigmas = [each.base.sigma for each in _refitted_parts(part, 200, np.random.default_rng(0))]
 
     def terms(mu, sigma):

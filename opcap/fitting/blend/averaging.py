@@ -88,19 +88,19 @@ class BlendFit:
 
     def _body(self, least_share: float) -> tuple[list[float], list[float]]:
         """Amounts, and the share of the losses above each, down to the start of the highest tail."""
-        seen = self.ladder.seen
-        log_odds = np.arange(math.log(2 * seen.total), special.logit(least_share) - 0.1, -0.1)
-        beyond = np.union1d(np.append(special.expit(log_odds), 1.0), heap_borders(seen))[::-1]
+        observations = self.ladder.observations
+        log_odds = np.arange(math.log(2 * observations.total), special.logit(least_share) - 0.1, -0.1)
+        beyond = np.union1d(np.append(special.expit(log_odds), 1.0), heap_borders(observations))[::-1]
         beyond = beyond[(np.diff(beyond, prepend=2) < -1e-9) & (beyond > least_share / 2)]
-        return smooth_quantile(seen, beyond).tolist(), beyond.tolist()
+        return smooth_quantile(observations, beyond).tolist(), beyond.tolist()
 
 
 def blend_of(
-    sample: LossSample, seen: Observations, settings: FitSettings, *, tries_priors: bool = False
+    sample: LossSample, observations: Observations, settings: FitSettings, *, tries_priors: bool = False
 ) -> BlendFit:
     """The whole blend: the families and the hazard curves. Raises `FitError` when these losses have none."""
-    fit = fit_blend(ladder_for(seen), settings.severity.blend, tries_priors=tries_priors)
-    if (curves := CurveMember.fit(sample, seen, settings)) is None:
+    fit = fit_blend(ladder_for(observations), settings.severity.blend, tries_priors=tries_priors)
+    if (curves := CurveMember.fit(sample, observations, settings)) is None:
         return fit
     others = {name: each and replace(each, curves=curves) for name, each in fit.without_priors.items()}
     return replace(
@@ -108,11 +108,13 @@ def blend_of(
     )
 
 
-def ladder_for(seen: Observations) -> Ladder:
+def ladder_for(observations: Observations) -> Ladder:
     """Raises `FitError` when these losses are too much alike to have a blend."""
-    if seen.distinct < _FEWEST_DISTINCT:
-        raise FitError(f"It needs {_FEWEST_DISTINCT} different amounts, and the losses have {seen.distinct}.")
-    return build_ladder(seen, FEWEST_IN_TAIL / math.sqrt(2))
+    if observations.distinct < _FEWEST_DISTINCT:
+        raise FitError(
+            f"It needs {_FEWEST_DISTINCT} different amounts, and the losses have {observations.distinct}."
+        )
+    return build_ladder(observations, FEWEST_IN_TAIL / math.sqrt(2))
 
 
 def fit_blend(ladder: Ladder, settings: BlendSettings, *, tries_priors: bool = False) -> BlendFit:

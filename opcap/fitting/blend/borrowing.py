@@ -55,7 +55,7 @@ class OwnBlend:
 class Borrowed:
     """A cell's losses, its own blend, and the entity's severity."""
 
-    seen: Observations
+    observations: Observations
     own: OwnBlend
     entity: Severity
     #: The weight of its own blend; the entity's severity has the rest.
@@ -65,7 +65,7 @@ class Borrowed:
     def severity(self) -> Severity:
         if self.credibility == 1:
             return self.own.severity
-        entity, weight = truncate(self.entity, self.seen.lower), self.credibility
+        entity, weight = truncate(self.entity, self.observations.lower), self.credibility
         return Blend([weight, 1 - weight], [self.own.severity, entity]) if weight else entity
 
 
@@ -77,7 +77,11 @@ def borrow(
     blends = mapper(partial(_own_blends, entity.severity, entity.settings, is_ground_up), _in_batches(books))
     fits = {cell: own for cell, own in zip(cells, chain.from_iterable(blends), strict=True) if own}
     weights = _credibilities(np.array([own.evidence for own in fits.values()]))
-    whole, lent, borrowed = entity.ladder.seen, unrecorded_losses(entity, is_ground_up=is_ground_up), {}
+    whole, lent, borrowed = (
+        entity.ladder.observations,
+        unrecorded_losses(entity, is_ground_up=is_ground_up),
+        {},
+    )
     for (cell, own), weight in zip(fits.items(), weights.tolist(), strict=True):
         # What the entity knows of the losses under its threshold says nothing of those under a higher one.
         starts_higher = cells[cell].lower > whole.lower and whole.thresholds is not None
@@ -93,9 +97,9 @@ def _own_blends(
 ) -> list[OwnBlend | None]:
     """Each cell comes with the credibility of its tail."""
     books = {}
-    for at, (seen, credibility) in enumerate(cells):
+    for at, (observations, credibility) in enumerate(cells):
         with contextlib.suppress(OpcapError):
-            ladder = ladder_for(seen)
+            ladder = ladder_for(observations)
             books[at] = ladder, _drawn_to(entity, usual, ladder, credibility)
     kept: list[OwnBlend | None] = [None] * len(cells)
     for at, fit in zip(books, fit_blends(list(books.values())), strict=True):
@@ -128,8 +132,11 @@ def _tail_credibilities(cells: Mapping[Cell, Observations], mapper: Mapper) -> d
     The first is DerSimonian and Laird's estimate from a generalized Pareto fit to each cell. A cell that lies
     further from the others than that allows is judged by its own distance.
     """
-    errors = {cell: _SHAPE_VARIANCE / (_COMPARED * seen.effective_size) for cell, seen in cells.items()}
-    tails = [seen.above(seen.threshold_for(_COMPARED)) for seen in cells.values()]
+    errors = {
+        cell: _SHAPE_VARIANCE / (_COMPARED * observations.effective_size)
+        for cell, observations in cells.items()
+    }
+    tails = [observations.above(observations.threshold_for(_COMPARED)) for observations in cells.values()]
     fitted = chain.from_iterable(mapper(_tail_shapes, _in_batches(tails)))
     shapes = {cell: shape for cell, shape in zip(cells, fitted, strict=True) if shape is not None}
     between = dict.fromkeys(cells, _LEAST_DIFFERENCE**2)

@@ -35,11 +35,11 @@ class CurveMember:
     share: float
 
     @classmethod
-    def fit(cls, sample: LossSample, seen: Observations, settings: FitSettings) -> Self | None:
+    def fit(cls, sample: LossSample, observations: Observations, settings: FitSettings) -> Self | None:
         """None where it has no weight: w = fade × (c + 0.9 (1 − c)(1 − ρ)), with c the `curve_weight`."""
         usual, by_cell = settings.severity.blend.curve_weight, settings.cell_models == "joint"
         small, large = _POOL_SIZES
-        fade = math.log(seen.effective_size / small) / math.log(large / small)
+        fade = math.log(observations.effective_size / small) / math.log(large / small)
         fade = min(max(fade, _outside_busiest_cell(sample) / _OTHER_LOSSES if by_cell else 0.0), 1.0)
         if not (usual and fade > 1e-9):
             return None
@@ -47,7 +47,12 @@ class CurveMember:
         if (above := float(curves.losses.steps.counts.sum())) < _FEWEST_ABOVE:
             return None
         weight = fade * (usual + _UNLIKE_SHARE * (1 - usual) * (1 - curves.correlation))
-        return cls(curves, weight, above / seen.total, min(above, _LARGEST, 0.9 * seen.total) / seen.total)
+        return cls(
+            curves,
+            weight,
+            above / observations.total,
+            min(above, _LARGEST, 0.9 * observations.total) / observations.total,
+        )
 
     @cached_property
     def severity(self) -> Severity:

@@ -33,7 +33,7 @@ _FAR_APART = 2.0
 
 @dataclass(frozen=True, eq=False)
 class BlendDescriber:
-    seen: Observations
+    observations: Observations
     #: The whole model, given a severity of the recorded losses.
     model_of: Callable[[Severity], Model]
     settings: SeveritySettings
@@ -44,23 +44,23 @@ class BlendDescriber:
         self, severity: Severity, tail_shape: float, reason: str, detail: BlendFit | None = None
     ) -> SeveritySelection:
         """`severity` is the blend, or a cell's after it has borrowed. `detail` adds members and priors."""
-        seen = self.seen
+        observations = self.observations
         own = replace(self.candidate("blend", "blend", severity, reason), is_chosen=True)
         members = self._members(detail) if detail else []
         priors = tuple(self._prior_effects(detail, own.capital)) if detail else ()
         notes = (
             *self._about_the_fit(own),
-            *about_the_far_tail(seen, own, self.settings.significance),
+            *about_the_far_tail(observations, own, self.settings.significance),
             *_about_the_members(members),
             *_about_the_priors(own, priors),
-            *about_the_rounding(seen),
+            *about_the_rounding(observations),
         )
         return SeveritySelection(
             chosen=severity,
             name="blend",
             stage="blend",
             candidates=(replace(own, tail_shape=tail_shape), *members),
-            rounding_unit=seen.rounding.unit if seen.rounding else None,
+            rounding_unit=observations.rounding.unit if observations.rounding else None,
             notes=notes,
             priors=priors,
         )
@@ -68,14 +68,14 @@ class BlendDescriber:
     @cached_property
     def _untied(self) -> Observations:
         """The losses with heaps spread out, as the members saw them. The tests allow for rounding."""
-        seen = self.seen
-        if seen.rounding:
-            return seen
-        shares = (np.cumsum(seen.weights[::-1])[::-1] - seen.weights / 2) / seen.total
-        amounts = smooth_quantile(seen, shares)
-        if seen.thresholds is not None:
-            amounts = np.maximum.accumulate(np.maximum(amounts, seen.thresholds))
-        return replace(seen, amounts=amounts)
+        observations = self.observations
+        if observations.rounding:
+            return observations
+        shares = (np.cumsum(observations.weights[::-1])[::-1] - observations.weights / 2) / observations.total
+        amounts = smooth_quantile(observations, shares)
+        if observations.thresholds is not None:
+            amounts = np.maximum.accumulate(np.maximum(amounts, observations.thresholds))
+        return replace(observations, amounts=amounts)
 
     def _capital(self, severity: Severity) -> float | None:
         try:
@@ -87,15 +87,22 @@ class BlendDescriber:
         self, name: str, stage: Stage | Literal["blend"], severity: Severity, reason: str
     ) -> Candidate:
         capital, has_mean = self._capital(severity), bool(np.isfinite(severity.mean()))
-        tested, seen = severity, self._untied
+        tested, observations = severity, self._untied
         if isinstance(severity, Spliced):
-            tested, seen = severity.tail, seen.above(min(severity.threshold, seen.amounts[-1] * (1 - 1e-9)))
-        if seen.rounding:
+            tested, observations = (
+                severity.tail,
+                observations.above(min(severity.threshold, observations.amounts[-1] * (1 - 1e-9))),
+            )
+        if observations.rounding:
             tested = untruncated(tested)
-        goodness = tests_as_stated(tested, seen, self.settings.significance, self.seed)
-        likelihood = log_likelihood(tested, seen)
+        goodness = tests_as_stated(tested, observations, self.settings.significance, self.seed)
+        likelihood = log_likelihood(tested, observations)
         part = PartTests(
-            "tail" if isinstance(severity, Spliced) else "whole", name, len(seen), likelihood, goodness
+            "tail" if isinstance(severity, Spliced) else "whole",
+            name,
+            len(observations),
+            likelihood,
+            goodness,
         )
         return Candidate(
             name,

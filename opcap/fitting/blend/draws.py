@@ -7,7 +7,7 @@ import numpy as np
 from opcap.core.errors import OpcapError
 from opcap.fitting.blend.averaging import BlendFit
 from opcap.fitting.blend.members import Member
-from opcap.fitting.blend.posterior import Posterior, climb_together
+from opcap.fitting.blend.posterior import Posterior, maximise_together
 from opcap.severity.base import Severity
 from opcap.severity.empirical import Empirical
 from opcap.severity.spliced import Spliced
@@ -39,7 +39,7 @@ def _refitted(member: Member, times: int, rng: np.random.Generator) -> list[Seve
     ladder = member.posterior.ladder
     steps = np.full(times, member.step)
     posterior = Posterior.of(member.kind, ladder, member.posterior.settings, steps).resampled(rng)
-    found, _ = climb_together([posterior], np.tile(member.at, (times, 1)), tolerance=1e-3)
+    found, _ = maximise_together([posterior], np.tile(member.at, (times, 1)), tolerance=1e-3)
     threshold, severities = float(ladder.edges[member.step]), []
     body = ladder.body(member.step) if member.step else None
     for row in np.flatnonzero(np.isfinite(found.values)).tolist():

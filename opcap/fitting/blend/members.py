@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from opcap.core.arrays import Floats
-from opcap.fitting.blend.kinds import Kind
+from opcap.fitting.blend.kinds import MemberKind
 from opcap.fitting.blend.ladder import Ladder
-from opcap.fitting.blend.posterior import Posterior, climb_together, form_of
+from opcap.fitting.blend.posterior import Posterior, form_of, maximise_together
 from opcap.fitting.blend.settings import BlendSettings
 from opcap.fitting.likelihood import starting_points
 from opcap.severity.base import Severity
@@ -41,7 +41,7 @@ class Member:
     portion: float
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> MemberKind:
         return self.posterior.kind
 
     @property
@@ -73,7 +73,9 @@ class Member:
     def recorded(self) -> float:
         """How many of its losses were recorded."""
         ladder = self.posterior.ladder
-        return float(self.losses * ladder.chances[self.step] + ladder.joining[self.step :].sum())
+        return float(
+            self.losses * ladder.recording_probability[self.step] + ladder.late_entries[self.step :].sum()
+        )
 
     @property
     def evidence(self) -> float:
@@ -86,7 +88,9 @@ class Member:
         return self.posterior.severity(self.row, self.at)
 
 
-def fit_members(kinds: Sequence[Kind], books: Sequence[tuple[Ladder, BlendSettings]]) -> list[list[Member]]:
+def fit_members(
+    kinds: Sequence[MemberKind], books: Sequence[tuple[Ladder, BlendSettings]]
+) -> list[list[Member]]:
     """For each book: a member above each threshold, or one for each optimum on the whole range.
 
     `kinds` is one kind, with each book's own priors.
@@ -100,7 +104,7 @@ def fit_members(kinds: Sequence[Kind], books: Sequence[tuple[Ladder, BlendSettin
     if not begun:
         return members
     posteriors, starts = zip(*begun.values(), strict=True)
-    found, objective = climb_together(posteriors, np.vstack(starts))
+    found, objective = maximise_together(posteriors, np.vstack(starts))
     terms = objective.terms(found.at[:, None], np.arange(len(found.at)))
     ends = np.cumsum([len(each) for each in starts])
     for book, posterior, end in zip(begun, posteriors, ends, strict=True):
@@ -116,12 +120,12 @@ def fit_members(kinds: Sequence[Kind], books: Sequence[tuple[Ladder, BlendSettin
     return members
 
 
-def _begin(kind: Kind, ladder: Ladder, settings: BlendSettings) -> tuple[Posterior, Floats]:
+def _begin(kind: MemberKind, ladder: Ladder, settings: BlendSettings) -> tuple[Posterior, Floats]:
     """The fits to make, and the coordinates that each starts from."""
     if kind.is_tail:
         posterior = Posterior.of(kind, ladder, settings, np.arange(1, len(ladder.edges)))
         return posterior, _tail_starts(posterior)
-    starts = np.array(starting_points(form_of(kind, ladder), ladder.seen.coarse_points))
+    starts = np.array(starting_points(form_of(kind, ladder), ladder.observations.coarse_points))
     return Posterior.of(kind, ladder, settings, np.zeros(len(starts), int)), starts
 
 

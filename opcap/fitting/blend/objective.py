@@ -1,6 +1,6 @@
 """What a member's fit maximises: the likelihood on the ladder, tempered, times the priors.
 
-A call costs little more for many fits than for one, so the fits of several ladders can climb together.
+A call costs little more for many fits than for one, so the fits of several ladders are maximised together.
 """
 
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 
 from opcap.core.arrays import Floats
-from opcap.fitting.blend.kinds import Kind
+from opcap.fitting.blend.kinds import MemberKind
 from opcap.fitting.blend.settings import BlendSettings
-from opcap.fitting.forms import Form
+from opcap.fitting.forms import Parametrisation
 from opcap.fitting.newton import Optima, maximise
 
 #: The priors on parameters are Student's t with these degrees of freedom, so that clear data overrule them.
@@ -28,7 +28,7 @@ class Rows:
     #: The edges of the steps, the losses on each step, and those that join at each edge after the first.
     edges: Floats
     counts: Floats
-    joining: Floats
+    late_entries: Floats
     #: The largest losses and their weights.
     largest: Floats
     weights: Floats
@@ -66,9 +66,9 @@ class Rows:
 class Objective:
     """Of fits of one kind. They differ only in their rows, and all or none of them have an upper limit."""
 
-    def __init__(self, kind: Kind, form: Form, settings: BlendSettings, rows: Rows) -> None:
+    def __init__(self, kind: MemberKind, form: Parametrisation, settings: BlendSettings, rows: Rows) -> None:
         self._kind, self._form, self._settings = kind, form, settings
-        self._is_capped, self._has_joining = form.upper < np.inf, bool(rows.joining.any())
+        self._is_capped, self._has_late_entries = form.upper < np.inf, bool(rows.late_entries.any())
         # The survival function is needed at the edges and the density at the amounts. Both end far out.
         ends = [rows.upper, rows.far_out] if self._is_capped else [rows.far_out]
         edges = np.maximum(np.hstack([rows.edges, *ends]), rows.lower)
@@ -97,12 +97,12 @@ class Objective:
             + (own.weights[chosen] * (densities[..., :-1] - own.log_unit[chosen])).sum(axis=-1)
             - own.losses[rows] * np.log(np.where(recorded > 1e-150, recorded, np.nan))
         )
-        if self._has_joining:
+        if self._has_late_entries:
             # A tail's edges under its threshold stand at that threshold, where this term is zero.
-            joining = own.joining[chosen]
+            late_entries = own.late_entries[chosen]
             reaching = beyond[..., 1 : steps + 1] - (beyond[..., -2:-1] if self._is_capped else 0.0)
-            shares = np.where(joining > 0, reaching / recorded[..., None], 1.0)
-            likelihood -= (joining * np.log(shares)).sum(axis=-1)
+            shares = np.where(late_entries > 0, reaching / recorded[..., None], 1.0)
+            likelihood -= (late_entries * np.log(shares)).sum(axis=-1)
         # The local tail shape S/(x·f) is ξ for a Pareto tail, and puts every family on that scale.
         shape = np.exp(np.log(beyond[..., -1]) - densities[..., -1]) / amounts[..., -1]
         shape = np.where(beyond[..., -1] > 1e-250, shape, 0.0)
@@ -111,7 +111,7 @@ class Objective:
         distance = (shape - own.tail_shape[rows]) / own.tail_shape_spread[rows]
         return likelihood, prior + _tail_prior(distance, self._settings.tail_shape_doubt), shape
 
-    def climb(self, starts: Floats, tolerance: float) -> Optima:
+    def maximise(self, starts: Floats, tolerance: float) -> Optima:
         def objective(at: Floats, rows: np.ndarray) -> Floats:
             likelihood, prior, _ = self.terms(at, rows)
             value = self._settings.learning_rate * likelihood + prior

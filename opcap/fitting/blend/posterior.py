@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 
 from opcap.core.arrays import Floats
-from opcap.fitting.blend.kinds import Kind
+from opcap.fitting.blend.kinds import MemberKind
 from opcap.fitting.blend.ladder import Ladder
 from opcap.fitting.blend.objective import Objective, Rows
 from opcap.fitting.blend.settings import BlendSettings
-from opcap.fitting.forms import Form
+from opcap.fitting.forms import Parametrisation
 from opcap.fitting.newton import Optima
 from opcap.severity.base import Severity
 from opcap.severity.families.generalized_pareto import GeneralizedPareto
@@ -27,7 +27,7 @@ class Posterior:
     A tail is fitted in units of its threshold, and any other member in units of the median loss.
     """
 
-    kind: Kind
+    kind: MemberKind
     ladder: Ladder
     settings: BlendSettings
     #: The edge of the ladder at which each fit starts; 0 for all the losses.
@@ -36,16 +36,16 @@ class Posterior:
     #: the first, and the centres of the priors.
     counts: Floats
     largest_weights: Floats
-    joining: Floats
+    late_entries: Floats
     centres: Floats
     tail_shapes: Floats
 
     @classmethod
-    def of(cls, kind: Kind, ladder: Ladder, settings: BlendSettings, steps: np.ndarray) -> Self:
+    def of(cls, kind: MemberKind, ladder: Ladder, settings: BlendSettings, steps: np.ndarray) -> Self:
         each = (
             ladder.counts,
             ladder.largest_weights,
-            ladder.joining,
+            ladder.late_entries,
             np.array(kind.priors)[:, 0],
             [settings.tail_shape],
         )
@@ -68,21 +68,25 @@ class Posterior:
 
     def _reweighted(self, rng: np.random.Generator) -> Self:
         """A loss that is reweighted on its step is reweighted at the edge where it joined, too."""
-        if not self.joining.any():
+        if not self.late_entries.any():
             return replace(
                 self, counts=rng.gamma(self.counts), largest_weights=rng.gamma(self.largest_weights)
             )
-        chances, steps = self.ladder.chances, self.counts.shape[1]
+        recording_probability, steps = self.ladder.recording_probability, self.counts.shape[1]
         step = np.minimum(np.arange(steps + self.largest_weights.shape[1]), steps)
         shares = (
-            np.diff(chances, prepend=0)[:, None] / chances[step] * (np.arange(steps + 1)[:, None] <= step)
+            np.diff(recording_probability, prepend=0)[:, None]
+            / recording_probability[step]
+            * (np.arange(steps + 1)[:, None] <= step)
         )
         drawn = rng.gamma(np.hstack([self.counts, self.largest_weights])[:, None] * shares)
         counts, largest_weights = np.split(drawn.sum(axis=1), [steps], axis=1)
-        return replace(self, counts=counts, largest_weights=largest_weights, joining=drawn.sum(axis=2)[:, 1:])
+        return replace(
+            self, counts=counts, largest_weights=largest_weights, late_entries=drawn.sum(axis=2)[:, 1:]
+        )
 
     @cached_property
-    def form(self) -> Form:
+    def form(self) -> Parametrisation:
         return form_of(self.kind, self.ladder)
 
     @cached_property
@@ -109,13 +113,13 @@ class Posterior:
         return Rows(
             edges=ladder.edges / units,
             counts=self._own_counts,
-            joining=self.joining,
+            late_entries=self.late_entries,
             largest=ladder.largest / units,
             weights=self.largest_weights,
             centres=self.centres,
             spreads=self._spreads * ones,
             lower=self.form.lower * ones,
-            upper=ladder.seen.upper / units,
+            upper=ladder.observations.upper / units,
             far_out=ladder.far_out / units,
             log_unit=np.log(units),
             losses=self.losses[:, None],
@@ -125,7 +129,7 @@ class Posterior:
 
     def severity(self, row: int, at: Floats) -> Severity:
         """The distribution, in money, of the losses that this row describes."""
-        unit, upper = float(self._units[row]), self.ladder.seen.upper
+        unit, upper = float(self._units[row]), self.ladder.observations.upper
         whole = replace(self.form, unit=unit, upper=upper / unit).severity(at)
         lower = float(self.ladder.edges[self.steps[row]])
         return truncate(
@@ -133,14 +137,16 @@ class Posterior:
         )
 
 
-def form_of(kind: Kind, ladder: Ladder) -> Form:
-    seen = ladder.seen
-    lower = 1.0 if kind.is_tail else seen.lower / seen.median
+def form_of(kind: MemberKind, ladder: Ladder) -> Parametrisation:
+    observations = ladder.observations
+    lower = 1.0 if kind.is_tail else observations.lower / observations.median
     families = tuple(FAMILIES[name] for name in kind.families)
-    return Form(families, seen.median, lower, seen.upper / seen.median, lower)
+    return Parametrisation(
+        families, observations.median, lower, observations.upper / observations.median, lower
+    )
 
 
-def climb_together(
+def maximise_together(
     posteriors: Sequence[Posterior], starts: Floats, tolerance: float = 1e-5
 ) -> tuple[Optima, Objective]:
     """Fit every row of posteriors of one kind. Their priors may differ in the tail shape and the spreads."""
@@ -148,4 +154,4 @@ def climb_together(
     objective = Objective(
         first.kind, first.form, first.settings, Rows.stacked([each.rows() for each in posteriors])
     )
-    return objective.climb(starts, tolerance + 1e-11 * largest), objective
+    return objective.maximise(starts, tolerance + 1e-11 * largest), objective

@@ -29,7 +29,7 @@ class Unrecorded:
 
 def unrecorded_losses(fit: BlendFit, *, is_ground_up: bool) -> Unrecorded | None:
     """None unless they are asked for and some member knows of them. A tail above a threshold does not."""
-    lower, log_weights, parts = fit.ladder.seen.lower, [], []
+    lower, log_weights, parts = fit.ladder.observations.lower, [], []
     for log_weight, member in zip(fit.log_weights, fit.members, strict=True) if is_ground_up else ():
         if member.step == 0 and isinstance(recorded := member.severity, Truncated):
             with contextlib.suppress(ModelError):

@@ -111,7 +111,7 @@ class ShareEstimator:
             below = np.maximum(counts - losses.above * counts.sum() / max(self._effective_size, 1e-9), 1e-9)
             return below[:, None] * self._effective_size / counts.sum(), counts
         order = np.argsort(sample.amounts)
-        amounts, weights = sample.amounts[order], 1 / sample.product_limit.chances[order]
+        amounts, weights = sample.amounts[order], 1 / sample.product_limit.recording_probability[order]
         survival = np.append(np.cumsum(weights[::-1])[::-1] / weights.sum(), 0.0)
         reached = np.maximum(survival[np.searchsorted(amounts, sample.thresholds)], 1e-12)
         ranks = survival[np.searchsorted(amounts, sample.amounts)]

@@ -10,7 +10,7 @@ from opcap.core.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Reading:
+class GridQuantiles:
     """One entry per level. A level that the grid does not reach has an infinite error."""
 
     values: Floats
@@ -30,7 +30,7 @@ class Solution:
     #: The share of the probability beyond the grid that may have wrapped around onto it.
     wrapped: float
 
-    def read(self, levels: Floats, *, is_exact: bool) -> Reading:
+    def read(self, levels: Floats, *, is_exact: bool) -> GridQuantiles:
         """Unless the losses lie exactly on the grid, each point's probability is spread over its cell."""
         step, count = self.grid.step, int(self.usable * self.grid.points)
         masses = self.masses[: count + 1]
@@ -52,10 +52,10 @@ class Solution:
         # E[(S − x)+] = E[S] − x + ∫ P(S ≤ t) dt up to x, which needs nothing beyond the grid but the mean.
         area = step * (np.cumsum(below[: at.max() + 1])[at] - below[at])
         point = (self.grid.first + at) * step
-        return Reading(values, errors, point + (self.mean - point + area) / (1 - levels))
+        return GridQuantiles(values, errors, point + (self.mean - point + area) / (1 - levels))
 
 
-def combine(readings: Sequence[Reading]) -> Reading:
+def combine(readings: Sequence[GridQuantiles]) -> GridQuantiles:
     """Judge the first reading by those at twice and four times its step, and extrapolate where they agree."""
     fine, middle, coarse = readings
     last, previous = fine.values - middle.values, middle.values - coarse.values
@@ -74,4 +74,4 @@ def combine(readings: Sequence[Reading]) -> Reading:
     errors = np.where(np.isfinite(middle.errors + coarse.errors), fine.errors + change, np.inf)
     share = is_steady * remaining
     shortfalls = fine.shortfalls + share * (fine.shortfalls - middle.shortfalls)
-    return Reading(fine.values + share * last, errors, shortfalls)
+    return GridQuantiles(fine.values + share * last, errors, shortfalls)
