@@ -4,7 +4,6 @@ So every list has a limit, users' own names are cut short, and a warning is put 
 full report.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -23,6 +22,7 @@ from opcap.core.wording import counted
 from opcap.forward.projection.settings import level_key
 from opcap.report.chart import Json
 from opcap.report.findings import Finding, ranked_findings
+from opcap.report.plain_words import cause_in_words, setting_in_words, warning_in_words
 from opcap.report.summary import Headline
 
 _MOST_LINES, _MOST_ENTITIES, _MOST_LIMITS, _MOST_PATHS = 8, 6, 4, 4
@@ -33,71 +33,11 @@ _MATERIAL = 0.1
 _NO_CHANGE = 5e-4
 #: Lines and legal entities with less than this share are shown together.
 _NEGLIGIBLE = 0.005
-_MOST_WORDS = 36
-_JARGON = re.compile(
-    r"[`ξ=]|--\w|\w_\w|\b(cascade|blend|member|challenger|severit|frequenc|prior|tail|cell|gate|pin|opcap|"
-    r"quantile|splice|copula|fft|panjer|pareto|poisson|lognormal|binomial|empirical|bootstrap|refit|parameter|"
-    r"p-value|dispers|autocorrel|credibilit|(?<!legal )entit)",
-    re.IGNORECASE,
-)
 #: The paper says these in its own parts on the standing, on how sure the figure is and on the move.
 _TOLD_ELSEWHERE = {
     *("wide_interval", "model_choice_matters", "priors_matter", "hangs_on_one_loss", "no_interval"),
     *("moved_by_events", "capital_steady", "family_changed", "overridden", "generated_data"),
     *("limit_breached", "limit_still_breached", "limit_warning", "limit_still_warned"),
-}
-_CAP_LOSSES = "Losses this extreme have no stable average. Decide on the most that one loss can be."
-_REVIEW, _BUFFER = "Have the validator review it.", "Decide whether to hold a buffer."
-_IN_PLAIN_WORDS = {
-    "infinite_mean": _CAP_LOSSES,
-    "mean_above_capital": _CAP_LOSSES,
-    "scenario_mean_infinite": "One scenario has no stable average. Have its amounts reviewed.",
-    "challenger_far_above": f"A second method gives a far higher figure. {_BUFFER}",
-    "heavier_tail_fits": f"A model with larger extreme losses fits as well. {_BUFFER}",
-    "below_empirical": f"The model gives less than the bank’s own record suggests. {_REVIEW}",
-    "largest_loss_unexplained": f"The model does not describe the losses well. {_REVIEW}",
-    "pinned_severity_rejected": f"The model does not describe the losses well. {_REVIEW}",
-    "unstable_threshold": f"The figure depends much on where large losses are taken to begin. {_REVIEW}",
-    "backtest_capital_exceeded": f"A past year cost more than this method would have set aside. {_REVIEW}",
-    "rate_shifted": "The number of losses has shifted. Decide whether to follow the recent rate.",
-    "suspect_loss": "One loss is far larger than any before, and drives the figure. Have it confirmed.",
-    "suspect_revision": "A known loss was revised to many times its amount. Have that confirmed.",
-    "pins_do_not_reach": "Some experts’ judgements are not in the figure. Decide whether they should be.",
-    "judgement_unused": "An expert’s judgement is not in the figure. Have it checked.",
-    "recalibration_due": (
-        "The approved model no longer fits the losses, or has run out. Have it calibrated again."
-    ),
-    "judgement_contradicted": "The losses contradict an expert’s judgement. Have it reviewed.",
-    "scenario_contradicted": "The losses contradict a scenario. Have it reviewed.",
-    "policy_unit_slip": (
-        "An insurance policy’s terms look as if they were in another unit. Have them checked."
-    ),
-    "above_sum_of_cells": "The figure exceeds the sum of its parts’ own figures. Ask the validator why.",
-    "stale_data": "No losses have been reported for over a month. Ask for newer data.",
-    "study_failed": "One of the checks on the figure could not be made. Ask for a complete run.",
-    "empirical_severity": "The figure allows for no loss larger than those seen. Consider a scenario.",
-    "external_tail_differs": "Other banks’ large losses differ from this bank’s. Decide how far they count.",
-}
-_CAUSES = {
-    "prices": "inflation",
-    "new_events": "new losses",
-    "revised_events": "revised losses",
-    "left_window": "old losses that no longer count",
-    "model_or_settings": "a change of method or settings",
-    "recalibration": "a recalibration of the model",
-    "judgements": "the experts’ judgements",
-    "external_data": "other banks’ losses",
-    "recent_rate": "the recent rate of losses",
-    "environment": "the state of controls",
-}
-#: By the start of a setting's name.
-_SETTINGS = {
-    "maximum_loss": "the most that one loss can be",
-    "threshold": "the smallest loss that counts",
-    "cells": "the experts’ judgements",
-    "severity": "how the size of losses is modelled",
-    "frequency": "how the number of losses is modelled",
-    "capital": "how the businesses’ risks are added up",
 }
 
 
@@ -121,6 +61,7 @@ class Move:
     brief: str
     losses: Sequence[str] = ()
     decisions: Sequence[str] = ()
+    main_cause: str = ""
 
 
 @dataclass(frozen=True)
@@ -148,7 +89,7 @@ class Paper:
     paths: list[Json]
     concerns: list[str]
     #: The warnings that are left to the full report.
-    further: int
+    further: list[Finding]
 
 
 def paper_of(document: Json) -> Paper:
@@ -213,15 +154,10 @@ def is_trial(document: Json) -> bool:
     return document.get("is_trial", document["origin"] in ("run", "demo"))
 
 
-def _in_words(part: Json) -> str:
-    """The cause of a step or of a move."""
-    return _CAUSES.get(part["cause"], part["label"].lower())
-
-
 def _changes(parts: Sequence[Json], amounts: Sequence[Decimal]) -> str:
     """As in "scenarios +248 million; insurance −70 million", without those that round to nothing."""
     return "; ".join(
-        f"{_in_words(part)}\u00a0{'+' * (amount > 0)}{money(amount)}"
+        f"{cause_in_words(part)}\u00a0{'+' * (amount > 0)}{money(amount)}"
         for part, amount in zip(parts, amounts, strict=True)
         if amount
     )
@@ -296,10 +232,11 @@ def _move(document: Json, now: Decimal) -> Move:
     text += f"{money(abs(shown))} to {money(now)}" if shown else f"under {money(last_place(shown))}"
     if parts and (causes := _changes(parts, apportioned([part["change"] for part in parts], shown))):
         text += f": {causes}"
-    elif movement.get("cause"):
-        text += f". The main cause: {movement['cause'].lower()}"
     brief = f"{direction[0]} {size}" if before else direction[0]
-    return Move(title, f"{text}.", brief, list(_losses(document, movement.get("events", ()))), decisions)
+    main = cause_in_words(max(parts, key=lambda part: part["change"] * change)) if parts else ""
+    return Move(
+        title, f"{text}.", brief, list(_losses(document, movement.get("events", ()))), decisions, main
+    )
 
 
 def _month_number(date: str) -> int:
@@ -331,7 +268,7 @@ def _losses(document: Json, events: Sequence[Json]) -> Iterator[str]:
 
 def _decisions(document: Json, movement: Json) -> Iterator[str]:
     """What people did that bears on the figure."""
-    changed = dict.fromkeys(map(_setting_in_words, movement.get("changed_settings", ())))
+    changed = dict.fromkeys(map(setting_in_words, movement.get("changed_settings", ())))
     if changed:
         yield f"Changed: {'; '.join(list(changed)[:_MOST_DECISIONS])}{', and more' * (len(changed) > 3)}."
     overrides = [each for each in document.get("decisions", ()) if each["kind"] == "override"]
@@ -339,13 +276,6 @@ def _decisions(document: Json, movement: Json) -> Iterator[str]:
         signature = {"by": each["decided_by"], "at": each["decided_at"], "reason": each["reason"]}
         more = f" There {'was' if len(overrides) == 2 else 'were'} {len(overrides) - 1} more."
         yield f"Data that failed a check was let through {_signed(signature)}{more * bool(overrides[1:])}"
-
-
-def _setting_in_words(setting: Json) -> str:
-    if setting["name"] == "confidence":
-        return f"the confidence level, from {level(setting['before'])} to {level(setting['after'])}"
-    named = (words for start, words in _SETTINGS.items() if setting["name"].startswith(start))
-    return next(named, "a technical setting")
 
 
 def _holders(named: Sequence[tuple[str, Json]], total: Decimal, most: int) -> list[Holder]:
@@ -375,7 +305,7 @@ def _paths(document: Json) -> list[Json]:
     if not (study := document["details"].get("projections")):
         return []
     key = level_key(max(study["levels"]))
-    paths = [
+    paths: list[Json] = [
         {"name": path["name"], "mean": path["total"]["mean"], "bad": path["total"][key]}
         for path in study["paths"]
     ]
@@ -389,28 +319,13 @@ def _breaches(document: Json) -> list[str]:
     return [f"{len(names)} limits are breached, among them {names[0]}. Decide what is to be done."]
 
 
-def _concerns(document: Json, warnings: Sequence[Finding]) -> tuple[list[str], int]:
-    """The weightiest warnings in plain words, and the number of the others."""
+def _concerns(document: Json, warnings: Sequence[Finding]) -> tuple[list[str], list[Finding]]:
+    """The weightiest warnings in plain words, and the others."""
     untold = [each for each in warnings if each.code not in _TOLD_ELSEWHERE]
     material = _MATERIAL * document["entity"]["capital_at_risk"]
     weighty = [each for each in untold if each.level == "major" or abs(each.effect or 0) > material]
     restated = "Losses have since been booked in a month that was approved. Decide whether to restate it."
     first = _breaches(document) + [restated] * bool(document.get("restatements"))
-    texts = [_plain(each, document) for each in weighty]
-    shown = list(dict.fromkeys(first + texts))[:_MOST_CONCERNS]
-    return shown, len(untold) - sum(text in shown for text in texts)
-
-
-def _plain(finding: Finding, document: Json) -> str:
-    """Ours for the code if there is one; else the warning's opening sentences, as far as they are plain."""
-    if text := _IN_PLAIN_WORDS.get(finding.code):
-        at_stake = money(abs(finding.effect or 0), document["currency"], digits=2)
-        return f"{text} At stake: {at_stake}." if finding.effect else text
-    text = ""
-    for sentence in re.split(r"(?<=[.])\s+(?=[A-Z])", " ".join(finding.text.split())):
-        if _JARGON.search(sentence) or len(f"{text} {sentence}".split()) > _MOST_WORDS or len(sentence) > 250:
-            break
-        text = f"{text} {sentence}".strip()
-    if finding.text in document["data"]["warnings"]:
-        return f"Have the loss data checked. {text or 'Part of it may have been misread.'}"
-    return text or "The validator should review a finding on the model before the figure is used."
+    texts = {each: warning_in_words(each, document) for each in weighty}
+    shown = list(dict.fromkeys([*first, *texts.values()]))[:_MOST_CONCERNS]
+    return shown, [each for each in untold if texts.get(each) not in shown]

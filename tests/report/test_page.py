@@ -54,7 +54,7 @@ def test_the_first_screen_has_what_a_chief_risk_officer_needs(show, report, full
     currency, figure, word = summary.locator(".capital").inner_text().split("\u00a0")
     assert (currency, word) == ("EUR", "million")
     assert float(figure) * 1e6 == pytest.approx(entity["capital_at_risk"], rel=0.02)
-    for words in ("Trial.", "90% interval", "Risk appetite", "Unexpected loss", "new losses"):
+    for words in ("Trial.", "90% interval", "Risk appetite", "needs a decision", "new losses"):
         box = summary.get_by_text(words).first.bounding_box()
         assert box["y"] + box["height"] < 800, words
 

@@ -120,7 +120,7 @@ def test_the_fullest_paper_prints_on_two_pages_in_under_1000_words(group_documen
     page = render_paper(crowded(group_document))
     (tmp_path / "paper.html").write_text(page, encoding="utf-8")
     pages = printed(tmp_path / "paper.html")
-    assert len(pages) == 2 and "Approved by, date" in pages[1] and "20 limits are breached" in pages[1]
+    assert len(pages) == 2 and "Approved by, date" in pages[1] and "20 limits are breached" in pages[0]
     assert len(words(page).split()) < 1000 and not JARGON.search(words(page))
 
 
