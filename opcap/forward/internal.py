@@ -57,7 +57,9 @@ class InternalData:
         )
 
     def dependence(self, cells: Sequence[Cell], settings: CapitalSettings) -> tuple[Correlation, list[Note]]:
-        """The correlation of these cells, with its notes."""
+        """The correlation of these cells, with its notes. One without losses has the mean correlation."""
         if self.frozen_dependence:
             return with_cells(self.frozen_dependence[1], self.frozen_dependence[0], cells), []
-        return cell_correlation([self.cell_sample(cell) for cell in cells], settings)
+        known = sorted(self.samples.cells)
+        found, notes = cell_correlation([self.samples.cells[cell] for cell in known], settings)
+        return found if known == list(cells) else with_cells(found, known, cells), notes

@@ -158,13 +158,16 @@ def test_another_threshold_is_allowed_for_and_another_currency_refused(calibrate
 
 
 def test_it_keeps_its_dependence_and_takes_scenarios_and_judgements(tmp_path, table):
-    joined = {"figure": "diversified", "correlation": 0.2, "copula": "gaussian"}
+    joined = {"figure": "diversified", "copula": "gaussian"}
     first = assessed(capital=joined)
     inputs = {
         "scenarios": table(
             "scenarios", {"use": "floor", "business_line": "Conduct", "amount": 2e8, "once_in_years": 200}
         ),
-        "cells": [{"business_line": "Cards", "event_type": "Loss", "rate": 100, "reason": "Growth"}],
+        "cells": [
+            {"business_line": "Cards", "event_type": "Loss", "rate": 100, "reason": "Growth"},
+            {"business_line": "Agency services", "event_type": "Loss", "rate": 1, "reason": "A new business"},
+        ],
     }
     held = assessed(
         model=first.save_model(tmp_path / "model.json"),
@@ -172,10 +175,9 @@ def test_it_keeps_its_dependence_and_takes_scenarios_and_judgements(tmp_path, ta
         **inputs,
     )
     assert held.capital_at_risk == pytest.approx(assessed(capital=joined, **inputs).capital_at_risk, rel=1e-4)
-    assert (held.to_dict()["allocation"]["correlation"]["mean"], "frozen_settings_kept" in codes(held)) == (
-        0.2,
-        True,
-    )
+    means = [each.to_dict()["allocation"]["correlation"]["mean"] for each in (held, first)]
+    assert means[0] == means[1] < 0.5
+    assert "frozen_settings_kept" in codes(held)
 
 
 def test_the_movement_has_a_step_for_a_recalibration_and_compares_the_models(model):

@@ -280,6 +280,8 @@ def test_all_four_are_archived_replayed_reported_and_a_cause_of_their_own(run, c
     assert same["before"]["capital_at_risk"] == second["entity"]["capital_at_risk"]
     assert same["after"] == pytest.approx(same["before"], rel=3e-4, abs=same["before"]["capital_error"])
     assert larger["change"] > 0.4
+    status, _, said = command("what-if", "latest", "--set", "rating=AA", "--home", home.root)
+    assert status != 0 and "takes no --set" in said
 
 
 def test_an_event_more_or_less_moves_the_loss_component(tmp_path):

@@ -5,10 +5,12 @@ import tarfile
 
 import pytest
 
+from opcap import Settings
 from opcap.home.folders import Home
 from tests.direct import replay_directly, run_directly
 from tests.warehouse.make_format import FORMATS
 from warehouse.archive import Archive
+from warehouse.method import with_kept_method
 
 #: Their values depend on the home's path, or on whether a run is still pending.
 NOT_STORED = ("report", "set_aside_file", "warnings")
@@ -84,6 +86,21 @@ def test_the_monthly_run_carries_on_from_it_with_the_same_keys(old_home, command
     now = command("show", "latest", "--home", ".", "--json")[1]
     assert now["data"]["events"] == before["data"]["events"]
     assert {key for key in keys(before) - keys(now) if key[0] != "movement"} == set()
+    # An upgrade changes neither the bank's figure nor its sharing, until the settings are stated.
+    kept = {"separate_cells_kept", "top_down_kept"}
+    assert [cell["capital_at_risk"] for cell in now["cells"]] == pytest.approx(
+        [cell["capital_at_risk"] for cell in before["cells"]], rel=1e-5
+    )
+    assert kept | {"pins_do_not_reach"} <= {note["code"] for note in now["notes"]}
+    for stated, left in (
+        ({}, kept),
+        ({"cell_models": "joint", "capital": {"allocation": "contribution"}}, set()),
+    ):
+        settings, notes = with_kept_method(Archive(old_home), Settings(**stated))
+        assert ({note.code for note in notes} & kept, settings.severity.blend.curve_weight > 0) == (
+            left,
+            not left,
+        )
 
 
 @pytest.mark.slow
