@@ -8,9 +8,10 @@ from opcap.assessment.document_types import Document
 from opcap.core.formatting import apportioned, number, percent
 from opcap.core.wording import counted
 from opcap.report.summary import Headline, measure_rows, model_rows
+from opcap.report.tables import limits, projections
 from opcap_cli.context import Context
 from opcap_cli.data_lines import data_lines
-from opcap_cli.text import bullets, table
+from opcap_cli.text import bullets, described, table
 from warehouse.archive import Archive
 from warehouse.ledger import PAST_TENSE
 from warehouse.record import with_record
@@ -45,6 +46,8 @@ def _run_lines(document: Mapping[str, Any]) -> list[str]:
             *table(None, model_rows(document)),
         ]
         lines += ["", *_cell_lines(document)]
+        for key, main_table in (("limits", limits.in_use), ("projections", projections.totals)):
+            lines += described([main_table(study)]) if (study := document["details"].get(key)) else []
     message = document["message"] or ""
     lines += bullets("Decisions", map(_decision_line, document["decisions"]))
     lines += bullets("Warnings", [warning for warning in document["warnings"] if warning not in message])

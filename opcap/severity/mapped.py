@@ -69,6 +69,8 @@ class Mapped(Severity):
         return self.base.cdf(self._back(x)[0])
 
     def sf(self, x: ArrayLike) -> Floats:
+        if len(self.starts) == 1 and self.slopes[0] > 0:  # A plain multiplier is common, and needs no search.
+            return self.base.sf(floats(x) / self.slopes[0])
         return self.base.sf(self._back(x)[0])
 
     def ppf(self, p: ArrayLike) -> Floats:

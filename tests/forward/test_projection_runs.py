@@ -216,7 +216,12 @@ def test_a_run_archives_replays_reports_and_exports_them(home, tmp_path, command
         "drivers": write("drivers", "\n".join(["path,date,jobless", *history, *future])),
         "limits": write("limits", "name,limit\n=All,1000"),
     }
-    options = {"projection.quarters": 2, "projection.levels": [0.5, 0.995], **files}
+    options = {
+        "projection.quarters": 2,
+        "projection.levels": [0.5, 0.995],
+        "severity.family": "lognormal",
+        **files,
+    }
     run = run_directly(home, saved(losses(), tmp_path / "losses.csv"), **options)
     for path in files.values():
         path.unlink()
@@ -231,6 +236,7 @@ def test_a_run_archives_replays_reports_and_exports_them(home, tmp_path, command
         return command(*words, "--home", home.root)[1]
 
     assert answer("project", "latest", "--json")["paths"] == [baseline, bad]
+    assert "Limits in 2023" in answer("show", "latest")
     [limit] = answer("limits", "latest", "--json")["limits"]
     assert (limit["name"], limit["is_breached"], limit["breach_probability"]) == ("=All", True, 1)
     assert "not checked against their texts" in answer("project", "latest", "--quarters", "1")

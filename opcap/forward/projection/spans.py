@@ -16,16 +16,17 @@ from scipy import special
 
 from opcap.aggregate.engines import quantiles_of
 from opcap.aggregate.tabulation import SCORES, tabulate
-from opcap.capital.year import PartLoss, Stream, Year, merged, scale_to_horizon
+from opcap.capital.year import PartLoss, Stream, Year, scale_to_horizon
 from opcap.core.arrays import Floats
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
 from opcap.core.parallel import generator
 from opcap.core.scope import Scope
-from opcap.forward.insurance import Simulation, net_severity
+from opcap.forward.insurance import Cover, Simulation, net_severity
 from opcap.forward.insured_years import InsuredYears, simulate_insured
 from opcap.forward.policy_file import Policy
 from opcap.forward.projection.settings import level_key
+from opcap.severity.base import Severity
 from opcap.severity.mapped import Mapped
 
 #: The multipliers on the number and the size of losses, for each of the year's parts in turn.
@@ -76,6 +77,7 @@ class _Net:
     #: What the FFT can take: the net losses with yearly terms spread evenly, or the gross ones where the
     #: layers of two policies overlap.
     stand_in: Year
+    #: The mean of what the policies pay.
     recovery: float
     #: Where the stand-in is not exact: simulated net totals, and the stand-in's totals in the same draws.
     draws: tuple[Floats, Floats] | None = None
@@ -95,6 +97,9 @@ class SpanCalculator:
         self._multiplied: dict[Factors, Year] = {}
         self._figures: dict[Hashable, LossFigures] = {}
         self._draws: dict[Hashable, InsuredYears] = {}
+        #: By the identity of a severity, which `_means` keeps alive.
+        self._means: dict[int, tuple[Severity, float]] = {}
+        self._payments: dict[tuple[int, Scope], Floats] = {}
         self._notes: dict[str, Note] = {}
 
     @property
@@ -137,7 +142,9 @@ class SpanCalculator:
         self, spans: Sequence[Span], kept: frozenset[Scope], levels: Sequence[float], year: Span | None
     ) -> LossFigures:
         gross = self._joined(spans, kept)
-        before = LossFigures(_mean(gross), dict(zip(levels, self._quantiles(gross, levels), strict=True)))
+        before = LossFigures(
+            self._mean(gross), dict(zip(levels, self._quantiles(gross, levels), strict=True))
+        )
         if (net := self._net(spans, kept, gross, year)) is None:
             return replace(before, before_insurance=before if self.has_policies else None)
         most = np.array(list(before.percentiles.values()))
@@ -146,8 +153,26 @@ class SpanCalculator:
             own, seen = (np.quantile(totals, levels) for totals in net.draws)
             values = np.where(seen * values > 0, own * values / np.where(seen > 0, seen, 1), own)
         values = np.minimum(np.maximum.accumulate(values), most)
-        mean = _mean(net.stand_in) - net.recovery
+        # A policy without a limit can leave a finite mean of an infinite one.
+        is_finite = math.isfinite(before.mean)
+        mean = max(before.mean - net.recovery, 0.0) if is_finite else self._mean(net.stand_in)
         return LossFigures(mean, dict(zip(levels, values.tolist(), strict=True)), before, net.is_approximate)
+
+    def _mean(self, losses: Year) -> float:
+        for part in losses.parts:
+            if (key := id(part.severity)) not in self._means:
+                self._means[key] = part.severity, part.severity.mean()
+        return math.fsum(part.rate * self._means[id(part.severity)][1] for part in losses.parts)
+
+    def _mean_payments(self, gross: Year) -> Floats:
+        """What each policy would pay on average without its yearly terms."""
+        total = np.zeros(len(self._policies))
+        for part in gross.parts:
+            if (key := (id(part.severity), part.scope)) not in self._payments:
+                covers = (Cover(self.year, [each], self._as_of, self._simulation) for each in self._policies)
+                self._payments[key] = np.array([each.mean_payment(part) for each in covers])
+            total += part.rate * self._payments[key]
+        return total
 
     def _quantiles(self, losses: Year, levels: Sequence[float]) -> list[float]:
         if not losses.streams:
@@ -212,10 +237,11 @@ class SpanCalculator:
         ]
         is_approximate = bool(yearly) and is_shared
         if stand_in := self._per_loss(gross, spread):
+            recovery = float(shares[shares > 0] @ self._mean_payments(gross)[shares > 0])
             if is_shared or not yearly:
-                return _Net(stand_in, 0.0, None, is_approximate)
+                return _Net(stand_in, recovery, None, is_approximate)
             total, recovered, by_policy = self._simulated(spans, kept, self._policies)
-            return _Net(stand_in, 0.0, (total - recovered, total - shares @ by_policy))
+            return _Net(stand_in, recovery, (total - recovered, total - shares @ by_policy))
         total, recovered, _ = self._simulated(spans, kept, spread if is_shared else self._policies)
         return _Net(gross, float(recovered.mean()), (total - recovered, total), is_approximate)
 
@@ -273,10 +299,6 @@ def _bounded(policy: Policy) -> Policy:
     return replace(
         policy, limit=min(policy.most_per_loss, policy.aggregate_deductible + policy.aggregate_limit)
     )
-
-
-def _mean(losses: Year) -> float:
-    return math.fsum(part.rate * part.severity.mean() for part in merged(losses.parts))
 
 
 def _chance_above(losses: Year, amount: float, single_loss: float | None) -> float:
