@@ -5,12 +5,16 @@ The constants were chosen on other seeds than these. `--other-kinds` also takes 
 
 import argparse
 import datetime as dt
+import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import opcap
 from benchmarks.blend import heading, row
 from benchmarks.known_books import END, START
 from benchmarks.random_banks import (
@@ -18,6 +22,7 @@ from benchmarks.random_banks import (
     LEVEL,
     OTHER_KINDS,
     TEN_CELL_BANK,
+    THRESHOLD,
     KnownBank,
     random_bank,
     sample_of,
@@ -228,7 +233,21 @@ def alarms(args: argparse.Namespace) -> None:
         row(world, len(tests), *rates, *(f"{share:.0%}" for share in np.mean(found, axis=0)))
 
 
-STUDIES = {each.__name__: each for each in (accuracy, coverage, steadiness, alarms)}
+def frozen_time(args: argparse.Namespace) -> None:
+    """A whole assessment of the ten-cell bank with and without a frozen model, in turns."""
+    losses, seconds = TEN_CELL_BANK.losses(generator(0, "time")), []
+    with tempfile.TemporaryDirectory() as folder:
+        path = opcap.assess(losses, threshold=THRESHOLD).save_model(Path(folder) / "model.json")
+        for model in (None, path) * 3:
+            started = time.process_time()
+            opcap.assess(losses, threshold=THRESHOLD, model=model)
+            seconds.append(time.process_time() - started)
+    free, held = np.median(np.reshape(seconds, (-1, 2)), axis=0).tolist()
+    heading("CPU seconds", "Free", "Frozen", "Ratio")
+    row("The ten-cell bank", free, held, held / free)
+
+
+STUDIES = {each.__name__: each for each in (accuracy, coverage, steadiness, alarms, frozen_time)}
 
 
 def main() -> None:

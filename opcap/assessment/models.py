@@ -33,6 +33,8 @@ from opcap.forward.outlook import CapitalOfRecord, CapitalOfRecordBuilder
 from opcap.losses.samples import Samples
 
 _FAR_ABOVE = 3
+#: The notes of a cell that kept its observed losses.
+_NOT_FITTED = ("too_few_to_fit", "cell_fallback")
 _SMALL_BOOK = 50_000
 _FEW_CELLS, _FEWEST_YEARS = 8, 100_000
 #: A simulation that only checks the FFT has this many years, and this many beyond the capital's level.
@@ -160,7 +162,7 @@ def fitted_data(samples: Samples, fit: ModelFit, parts: PartFits, settings: Sett
 
 
 def _is_fitted(fit: ModelFit) -> bool:
-    return all(note.code not in ("too_few_to_fit", "cell_fallback") for note in fit.notes)
+    return all(note.code not in _NOT_FITTED for note in fit.notes)
 
 
 def held_data(fitted: InternalData, inputs: RunInputs, settings: Settings) -> tuple[InternalData, list[Note]]:
@@ -190,29 +192,24 @@ def describe_cells(
     internal: InternalData, parts: PartFits, settings: Settings, mapper: Mapper
 ) -> dict[Cell, ModelFit]:
     """Each cell's model: its own where it has one, and else its part of the model of the bank."""
-    years, separate, calls = internal.bank.year.by_cell(), internal.bank.separate, {}
+    bank, fits = internal.bank, dict(parts.fits)
+    models = {cell: year.streams[0].model() for cell, year in bank.year.by_cell().items()} | dict(
+        bank.separate
+    )
+    bank.year.parts[0].severity.mean()  # All parts share the means of the bands, so no worker need find them.
+    calls: dict[Cell, Callable[[], ModelFit]] = {}
     for cell, sample in internal.samples.cells.items():
-        own = parts.fits.get(cell)
-        if cell in years and not (own and own.model is separate.get(cell)):
-            model = separate.get(cell) or years[cell].streams[0].model()
-            calls[cell] = partial(
-                describe_cell,
-                sample,
-                model,
-                settings.for_cell(cell),
-                level=settings.level,
-                seed=settings.seed,
-            )
-        elif not own:  # Every one of its losses lies under a frozen model's threshold.
+        if cell not in models:  # Every one of its losses lies under a frozen model's threshold.
             calls[cell] = partial(fit_cell, sample, settings, cell=cell)
-    fits = dict(parts.fits)
+        elif cell not in fits or fits[cell].model is not models[cell]:
+            own = settings.for_cell(cell)
+            calls[cell] = partial(
+                describe_cell, sample, models[cell], own, level=settings.level, seed=settings.seed
+            )
     for cell, fit in zip(calls, mapper(operator.call, calls.values()), strict=True):
-        unused = (
-            [note for note in fits[cell].notes if note.code in ("too_few_to_fit", "cell_fallback")]
-            if cell in fits
-            else []
-        )
-        fits[cell] = replace(fit, notes=(*fit.notes, *unused))
+        unused_pin = [note for note in fits[cell].notes if note.code in _NOT_FITTED] if cell in fits else []
+        # A worker returns a copy of the model, which would no longer share its severity with the others.
+        fits[cell] = replace(fit, model=models.get(cell, fit.model), notes=(*fit.notes, *unused_pin))
     return fits
 
 

@@ -54,7 +54,8 @@ class CellChange:
 
 
 class Changes:
-    def __init__(self, before: Book, after: Book) -> None:
+    def __init__(self, before: Book, after: Book, *, cells_matter: bool = False) -> None:
+        """With `cells_matter`, the model depends on the cells, so an event that changes cell is revised."""
         self._before, self._after = before, after
         matches, self.is_matched_by_id = match_events(before.events, after.events)
         was_in = before.events["is_in_window"].to_numpy()
@@ -83,6 +84,10 @@ class Changes:
         self._stays = has_match & is_in[matches]
         self._has_left = ~self._stays & ~(fits_window & self.are_related)
         self._is_revised = ~self._has_left & (~self._stays | has_moved | is_restated | differs("weight"))
+        for label in Cell._fields if cells_matter else ():
+            codes, labels = pd.factorize(new[label])
+            earlier = pd.Categorical(old[label]).set_categories(list(labels)).codes
+            self._is_revised |= ~self._has_left & (earlier != codes[matches])
         self._matches = matches
         self._is_new = is_in.copy()
         self._is_new[matches[self._stays]] = False

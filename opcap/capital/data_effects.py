@@ -14,6 +14,7 @@ from opcap.capital.changes import Cause, EventChange
 from opcap.core.errors import FitError, ModelError, OpcapError
 from opcap.core.notes import Note
 from opcap.core.sample import LossSample
+from opcap.core.scope import Membership, Scope
 from opcap.fitting.methods import fit_by_method
 from opcap.fitting.refitting import method_of, refit
 from opcap.fitting.settings import FitSettings
@@ -105,6 +106,9 @@ def _undone(sample: LossSample, event: EventChange) -> LossSample:
         return sample.take(rows)
     longer = sample.take(np.append(rows, nearest))
     amounts, own = np.append(longer.amounts[:-1], event.amount_before), longer.thresholds
+    if (membership := sample.membership) and not event.amount_after:
+        cell = Membership.single({Scope(event.business_line, event.event_type): 1.0})
+        longer = replace(longer, membership=Membership.joined([membership.take(rows), cell]))
     return replace(longer, amounts=amounts, thresholds=None if own is None else np.minimum(own, amounts))
 
 

@@ -10,15 +10,19 @@ import numpy as np
 
 from opcap.aggregate.engines import quantile
 from opcap.aggregate.model import Model
+from opcap.capital.year import PartLoss, mixed
+from opcap.core.arrays import Floats
 from opcap.core.errors import ModelError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
 from opcap.core.reprs import short_repr
 from opcap.core.sample import Cell, LossSample, Period
+from opcap.core.scope import Scope
 from opcap.frequency.dispersion import CountLaw, fit_count_laws
 from opcap.frequency.periods import PERIODS_PER_YEAR, period_counts
 from opcap.severity.base import Severity
 from opcap.severity.mixture import Mixture
+from opcap.severity.reweighted import Reweighted
 
 #: Some losses, and the model that was fitted to them.
 Modelled = tuple[LossSample, Model]
@@ -106,11 +110,7 @@ def _study_group(
     if len(counts) < 2 or not counts.any():
         return None
     rates = np.array([model.frequency.yearly_mean for _, model in parts])
-    # Cells that borrow in full have the same severity, which then need be computed only once.
-    shares: dict[Severity, float] = defaultdict(float)
-    for share, (_, model) in zip((rates / rates.sum()).tolist(), parts, strict=True):
-        shares[model.severity] += share
-    severity = Mixture(list(shares.values()), list(shares)) if len(shares) > 1 else parts[0][1].severity
+    severity = _mixture(rates, [model.severity for _, model in parts])
     mean = float(rates.sum()) * severity.mean()
     expected = mean if math.isfinite(mean) else None
 
@@ -142,6 +142,16 @@ def _study_group(
     )
     variance = float(counts.var(ddof=1))
     return GroupDispersion(name, float(counts.mean()), variance, variance / float(counts.mean()), compared)
+
+
+def _mixture(rates: Floats, severities: Sequence[Severity]) -> Severity:
+    """Parts of one severity, and cells that borrow one in full, need it computed only once."""
+    if any(isinstance(each, Reweighted) for each in severities):
+        return mixed([PartLoss(Scope(), *pair) for pair in zip(rates.tolist(), severities, strict=True)])
+    shares: dict[Severity, float] = defaultdict(float)
+    for share, severity in zip((rates / rates.sum()).tolist(), severities, strict=True):
+        shares[severity] += share
+    return Mixture(list(shares.values()), list(shares)) if len(shares) > 1 else severities[0]
 
 
 def _change(before: float | None, after: float | None) -> float | None:

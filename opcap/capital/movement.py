@@ -126,7 +126,8 @@ def explain_movement(before: Snapshot, after: Snapshot) -> Movement:
 
 def split_movement(before: Snapshot, after: Snapshot, *, keeps_families: bool) -> Movement:
     """With `keeps_families`, as in runs of format 1, a flip of family counts as a change of model."""
-    changes = Changes(before.book, after.book)
+    cells_matter = any(side.settings.cell_models == "joint" or side.held for side in (before, after))
+    changes = Changes(before.book, after.book, cells_matter=cells_matter)
     first, last = _capital(before), _capital(after)
     families = describe_families(before.model), describe_families(after.model)
     changed_settings = _changed_settings(before, after)

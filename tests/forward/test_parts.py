@@ -8,6 +8,7 @@ import opcap
 from benchmarks.random_banks import TEN_CELL_BANK, THRESHOLD
 from opcap.aggregate import quantile
 from opcap.assessment.finished import FinishedRun
+from opcap.capital import explain_movement
 from opcap.core.parallel import generator
 from opcap.forward.adjustments import Adjustments
 from opcap.frequency import Poisson
@@ -310,3 +311,13 @@ def test_a_judgement_needs_a_reason_and_a_pin_in_a_pooled_model_says_that_it_doe
     pinned = assessed(cells=[CONDUCT | {"family": "exponential"}], **pooled)
     assert pinned.capital_at_risk == assessed(**pooled).capital_at_risk
     assert "pins_do_not_reach" in codes(pinned)
+
+
+def test_a_large_loss_that_changes_cell_moves_the_capital_as_a_revised_event(plain):
+    moved = BOOK.copy()
+    moved.loc[BOOK["amount"].nlargest(3).index, list(ROGUE)] = list(ROGUE.values())
+    before, after = (
+        FinishedRun(each._document, each._inputs).snapshot() for each in (plain, assessed(moved, []))
+    )
+    [part] = [part for part in explain_movement(before, after).parts if part.change]
+    assert (part.cause, part.events, abs(part.share) > 0.01) == ("revised_events", 3, True)
