@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,7 +81,3 @@ class Floored(Severity):
     def knots(self) -> Floats:
         knots = np.union1d(self.base.knots(), [end for each in self._raised() for end in each[:2]])
         return knots[knots > 0]
-
-    def to_dict(self) -> dict[str, Any]:
-        stated = {"amounts": self.amounts.tolist(), "probabilities": self.probabilities.tolist()}
-        return {"family": self.family, "base": self.base.to_dict(), **stated}

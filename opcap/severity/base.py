@@ -1,12 +1,14 @@
 """What every severity distribution offers."""
 
+import dataclasses
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from opcap.core.arrays import Floats
+from opcap.core.jsonable import to_jsonable
 
 
 class Severity(ABC):
@@ -38,9 +40,13 @@ class Severity(ABC):
     def partial_mean(self, above: float, up_to: float) -> float:
         """E[X; above < X ≤ up_to]: the part of the mean that comes from that range."""
 
-    @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """The model JSON that `severity_from_dict` reads back."""
+        """The JSON that `severity_from_dict` reads back: the family, and each field not at its default."""
+        stated = {"family": self.family}
+        for field in dataclasses.fields(cast(Any, self)):
+            if field.init and (value := to_jsonable(getattr(self, field.name))) != _default_of(field):
+                stated[field.name] = value
+        return stated
 
     def mean(self) -> float:
         """E[X]: exact, or infinite; never NaN."""
@@ -76,3 +82,7 @@ class Severity(ABC):
 
     def sample(self, size: int, rng: np.random.Generator) -> Floats:
         return self.isf(1.0 - rng.random(size))
+
+
+def _default_of(field: "dataclasses.Field[Any]") -> Any:
+    return field.default if field.default is dataclasses.MISSING else to_jsonable(field.default)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -122,13 +121,3 @@ class Blend(LogLinear):
             for amount in np.exp(self._table[1][[0, -1]]).tolist()
         )
         return start, end if self._is_bounded else np.inf
-
-    def to_dict(self) -> dict[str, Any]:
-        lists = {
-            "weights": self.weights,
-            "members": [member.to_dict() for member in self.members],
-            "tail_probabilities": self.tail_probabilities,
-            "body_amounts": self.body_amounts,
-            "body_probabilities": self.body_probabilities,
-        }
-        return {"family": self.family, **{name: list(values) for name, values in lists.items() if values}}

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,7 +108,3 @@ class Mapped(Severity):
     def knots(self) -> Floats:
         knots = np.union1d(self._forward(self.base.knots()), self._heights)
         return knots[knots > 0]
-
-    def to_dict(self) -> dict[str, Any]:
-        stated = {"starts": self.starts.tolist(), "slopes": self.slopes.tolist()}
-        return {"family": self.family, "base": self.base.to_dict(), **stated}

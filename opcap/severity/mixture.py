@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,7 +92,3 @@ class Mixture(Severity):
         for index, part in enumerate(self.components):
             amounts[source == index] = part.sample(int(np.sum(source == index)), rng)
         return amounts
-
-    def to_dict(self) -> dict[str, Any]:
-        components = [part.to_dict() for part in self.components]
-        return {"family": self.family, "weights": list(self.weights), "components": components}

@@ -8,7 +8,6 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -148,6 +147,3 @@ class PiecewisePareto(LogLinear):
     @cached_property
     def _support(self) -> tuple[float, float]:
         return self.amounts[0], np.inf if self.probabilities[-1] else self.amounts[-1]
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"family": self.family, **{name: list(getattr(self, name)) for name in _LISTS}}

@@ -1,7 +1,6 @@
 """One severity up to a threshold and another above it."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,12 +87,3 @@ class Spliced(Severity):
 
     def knots(self) -> Floats:
         return np.union1d(self._body.knots(), self._tail.knots())
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "family": self.family,
-            "threshold": self.threshold,
-            "tail_probability": self.tail_probability,
-            "body": self.body.to_dict(),
-            "tail": self.tail.to_dict(),
-        }

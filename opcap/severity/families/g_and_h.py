@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -138,7 +137,3 @@ class GAndH(Severity):
         z = edges[:-1, None] + half * (1 + _NODES)
         weighted = self._transform(z)[0] * np.exp(-0.5 * z**2 - LOG_ROOT_TWO_PI)
         return float(np.sum(half * _NODE_WEIGHTS * weighted) / self._mass)
-
-    def to_dict(self) -> dict[str, Any]:
-        stated = {"family": self.family, "a": self.a, "b": self.b, "g": self.g, "h": self.h}
-        return {**stated, "g2": self.g2} if self.g2 else stated
