@@ -18,9 +18,11 @@ from opcap.config.loading import load_settings
 from opcap.config.service import ServiceSettings
 from opcap.core.errors import OpcapError, ServiceError
 from opcap.core.files import write_text
+from opcap.forward.projection.limits import news_since
 from opcap.home.folders import Home
 from opcap.report.summary import Headline
 from tasks.stage import progress
+from warehouse.archive import Archive
 
 #: A completed run with one of these notes is always notified, under these words.
 _ALARMS = {
@@ -32,6 +34,7 @@ _ALARMS = {
     "limit_breached": "limit breached",
     "limit_warning": "limit nearly used",
 }
+_OF_LIMITS = {"limit_breached", "limit_warning"}
 
 
 def send(home: Home, subject: str, body: str, slug: str | None = None) -> None:
@@ -71,7 +74,7 @@ def notify_completed(
     home: Home, flow_run: FlowRun, document: Mapping[str, Any], service: ServiceSettings
 ) -> None:
     """Notify of a completed run on the history, if it has an alarm or `notify_completed` is set."""
-    alarms = [note for note in document["details"]["notes"] if note["code"] in _ALARMS]
+    alarms = alarms_of(home, document) if service.notify else []
     if service.notify and (alarms or service.notify_completed):
         headline = Headline.of(document)
         capital = headline.capital
@@ -79,6 +82,25 @@ def notify_completed(
         lines = [f"{headline.title} {capital} as of {document['as_of']}.", *(note["text"] for note in alarms)]
         subject = f"{kinds}, {capital} as of {document['as_of']}"
         _tell(home, flow_run, subject, lines, document["run_id"], service)
+
+
+def alarms_of(home: Home, document: Mapping[str, Any]) -> list[Mapping[str, str]]:
+    """The notes to notify of.
+
+    A run's notes compare its limits with last month's. Several runs can share a month, so here they are
+    compared with those of the last run on the history, and a breach is told once.
+    """
+    details = document["details"]
+    alarms = [note for note in details["notes"] if note["code"] in _ALARMS.keys() - _OF_LIMITS]
+    if not details.get("limits"):
+        return alarms
+    earlier = None
+    with contextlib.suppress(OpcapError):  # While the warehouse is locked, a repeat is better than silence.
+        archive = Archive(home)
+        others = (run for run in archive.ledger().usable() if run.run_id != document["run_id"])
+        if last := next((run for run in others if not run.is_trial), None):
+            earlier = dict[str, Any](archive.document(last.run_id)["details"]).get("limits")
+    return [*alarms, *news_since(details["limits"], earlier)]
 
 
 def notify(flow: Flow[..., Any] | None, flow_run: FlowRun, state: State[Any]) -> None:

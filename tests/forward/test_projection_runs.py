@@ -7,6 +7,7 @@ import pytest
 
 import opcap
 from benchmarks.random_banks import TEN_CELL_BANK, THRESHOLD
+from flows.notifying import alarms_of
 from opcap.report import main_plots
 from tests.direct import replay_directly, run_directly
 from tests.support import codes, losses, make_home, saved
@@ -111,6 +112,7 @@ def test_what_if_confirms_the_reverse_stress(plain):
     assert sum(each.share for each in found.legal_entities) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_frozen_model_with_a_scenario_and_a_policy_projects_its_own_expected_loss(frame, plain, write):
     files = {"scenarios": write("scenarios", SCENARIO), "insurance": write("insurance", POLICY)}
     model = plain.save_model(write("model", ""))
@@ -178,16 +180,17 @@ def test_a_suggested_limit_is_the_parts_own_quantile(plain):
         assert each.limit == pytest.approx(opcap.aggregate.quantile(model, 0.95), 2e-3)
 
 
+@pytest.mark.slow
 def test_a_breach_is_new_once_and_use_is_by_the_date_of_each_posting(tmp_path, write):
     limits = write("limits", "name,event_type,limit,warn_at\nDamage,Damage to physical assets,100000,50%")
     home = make_home(tmp_path)
     base = losses(300, end="2023-06-30")
-    postings = [("2022-12-01", 900_000), ("2023-07-31", 60_000), ("2023-08-31", 1_000)]
-    postings += [("2023-09-30", 50_000), ("2023-12-31", 1_000), ("2024-01-31", 200_000)]
+    postings = [("2022-12-01", 900_000), ("2023-07-31", 60_000), ("2023-08-15", 50_000)]
+    postings += [("2023-08-31", 1_000), ("2023-12-31", 1_000), ("2024-01-31", 200_000)]
     later = pd.DataFrame(postings, columns=["date", "amount"]).assign(
         event_id="fire", business_line="Retail banking", event_type="Damage to physical assets"
     )
-    seen, options = [], {"limits": limits, "severity.family": "lognormal"}
+    seen, options = [], {"limits": limits, "simulations": 10_000, "severity.family": "lognormal"}
     for count in range(2, 7):
         day = postings[count - 1][0]
         rows = pd.concat([base.astype({"date": str}), later[:count]]).ffill()
@@ -196,16 +199,18 @@ def test_a_breach_is_new_once_and_use_is_by_the_date_of_each_posting(tmp_path, w
             home, path, origin="inbox", studies=["limits"], has_report=False, as_of=day, **options
         )
         study = run["details"]["limits"]
-        seen.append((study["limits"][0]["used"], *(note["code"] for note in study["notes"])))
+        told = [each["code"] for each in alarms_of(home, run) if each["code"].startswith("limit")]
+        seen.append((study["limits"][0]["used"], *(note["code"] for note in study["notes"]), told))
     assert seen == [
-        (60_000, "limit_warning"),
-        (61_000, "limit_still_warned"),
-        (111_000, "limit_breached"),
-        (112_000, "limit_still_breached"),
-        (200_000, "limit_breached"),
+        (60_000, "limit_warning", ["limit_warning"]),
+        (110_000, "limit_breached", ["limit_breached"]),
+        (111_000, "limit_breached", []),
+        (112_000, "limit_still_breached", []),
+        (200_000, "limit_breached", ["limit_breached"]),
     ]
 
 
+@pytest.mark.slow
 def test_a_run_archives_replays_reports_and_exports_them(home, tmp_path, command, write):
     history = (
         f",{day.date()},{5 + np.sin(at)}" for at, day in enumerate(pd.date_range("2018", "2024", freq="QE"))

@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -83,7 +83,6 @@ def limits_in_use(
     """`earlier` is this result in the document of the run that this one is compared with."""
     as_of, ledger = book.as_of, book.ledger
     left = (dt.date(as_of.year, 12, 31) - as_of).days / (365 + calendar.isleap(as_of.year))
-    before = earlier["limits"] if earlier and earlier["year"] == as_of.year else ()
     uses, notes = [], list(stated.notes if stated else ())
     if stated and ledger:
         first, last = np.datetime64(as_of.replace(month=1, day=1)), np.datetime64(as_of)
@@ -92,10 +91,8 @@ def limits_in_use(
             text = f"The use of the limits leaves out {counted(lacking, 'posting')} without an exchange rate."
             notes.append(Note("limit_use_incomplete", text))
         for limit in stated.limits:
-            past = next((each for each in before if each["name"] == limit.name), None)
-            uses.append(
-                _use(limit, ledger, is_booked & _lies_in(ledger, limit.scope), calculator, left, past)
-            )
+            use = _use(limit, ledger, is_booked & _lies_in(ledger, limit.scope), calculator, left)
+            uses.append(replace(use, is_new=_is_new(vars(use), as_of.year, earlier)))
             notes += _state_notes(uses[-1], book)
             subject = f'The chance of a breach of the limit "{limit.name}"'
             notes += unreached_notes([part.scope for part in scopes], limit.scope, subject)
@@ -104,6 +101,29 @@ def limits_in_use(
                 notes.append(Note("limit_without_model", text))
     suggested = tuple(_suggested(calculator, level))
     return LimitsInUse(as_of.year, left, tuple(uses), level, suggested, (*notes, *calculator.notes))
+
+
+def news_since(study: Mapping[str, Any], earlier: Mapping[str, Any] | None) -> list[dict[str, str]]:
+    """The code and the text of each breach or warning that is new since any earlier run. Both are in JSON."""
+    return [
+        {"code": f"limit_{use['state']}", "text": note["text"]}
+        for use in study["limits"]
+        if _is_new(use, study["year"], earlier)
+        for note in study["notes"]
+        if note["text"].startswith(f'The limit "{use["name"]}" is ')
+    ]
+
+
+def _is_new(use: Mapping[str, Any], year: int, earlier: Mapping[str, Any] | None) -> bool:
+    """A limit that has changed, or is in a new year, starts afresh."""
+    before = earlier["limits"] if earlier and earlier["year"] == year else ()
+    same = (each for each in before if all(each[key] == use[key] for key in ("name", "limit", "covers")))
+    if (past := next(same, None)) is None:
+        return use["state"] != "within"
+    if use["is_breached"]:
+        has_new_event = not set(use["events_over"]) <= set(past["events_over"])
+        return has_new_event or use["used"] > use["limit"] >= past["used"]
+    return use["state"] == "warning" and past["state"] == "within"
 
 
 def _lies_in(ledger: Ledger, scope: Scope) -> Mask:
@@ -121,8 +141,8 @@ def _use(
     is_counted: Mask,
     calculator: SpanCalculator,
     year_left: float,
-    past: Mapping[str, Any] | None,
 ) -> LimitUse:
+    """Whether its state is new is left for the caller to say."""
     # Cents are rounded, so that postings which add up to just the limit do not breach it.
     by_event = np.bincount(ledger.event[is_counted], ledger.net[is_counted], minlength=1)
     used, by_event = round(float(by_event.sum()), 2), by_event.round(2)
@@ -136,12 +156,6 @@ def _use(
     else:
         rest = calculator.unchanged(year_left)
         chances = calculator.chances_above(rest, limit.scope.covers, limit.limit - used, limit.single_loss)
-    if past is None or (past["limit"], past["covers"]) != (limit.limit, limit.scope.title):
-        is_new = state != "within"
-    elif is_breached:
-        is_new = used > limit.limit >= past["used"] or not set(events) <= set(past["events_over"])
-    else:
-        is_new = is_warned and past["state"] == "within"
     return LimitUse(
         limit.name,
         limit.scope,
@@ -154,7 +168,7 @@ def _use(
         events,
         state,
         is_breached,
-        is_new,
+        False,
         *chances,
     )
 
@@ -168,7 +182,7 @@ def _event_name(ledger: Ledger, posting: int) -> str:
 
 
 def _state_notes(use: LimitUse, book: Book) -> Iterator[Note]:
-    """Only a new breach or warning has a code that is notified."""
+    """A breach or a warning has one code when it is new, and another afterwards."""
     if use.state == "within":
         return
     facts = (
