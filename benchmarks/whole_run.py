@@ -102,6 +102,7 @@ def main() -> None:
     yardstick = yardstick_seconds(__doc__)
     book, tenfold = time_run(BANK_EVENTS), time_run(10 * BANK_EVENTS)
     usual, many = (time_run(BANK_EVENTS, cells).seconds for cells in ((8, 7), (20, 15)))
+    report_start, report_end = book.stages["Write the report"]
     rows = [
         (f"NumPy, {YARDSTICK_YEARS:,} years", f"{yardstick:.1f} s", ""),
         (
@@ -109,6 +110,7 @@ def main() -> None:
             f"{book.seconds:.1f} s, {book.seconds / yardstick:.2f} of that",
             "0.40",
         ),
+        ("Writing its report and paper", f"{(report_end - report_start) / book.seconds:.3f} of it", "0.05"),
         ("Its peak memory, all processes", f"{book.gigabytes:.2f} GB", "1.5 GB"),
         (
             "Ten times the events",
