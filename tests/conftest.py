@@ -17,7 +17,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 _NO_SHARED = "needs the public data files in ../shared, which is absent"
 REFERENCE = Path(__file__).parent / "reference"
 #: `make test-fast` leaves out the tests that use one of these, and those marked slow.
-SLOW_FIXTURES = {"api_url", "browser", "used_home"}
+SLOW_FIXTURES = {"api_url", "browser", "group_home", "used_home"}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
