@@ -82,7 +82,7 @@ class Team:
     def __init__(self, folder, mode, seed):
         self.home = make_home(folder, f'{SETTINGS}extracts = "{mode}"', base=QUICK.replace("20000", "2000"))
         self.folder, self.rng, self.is_merged = folder, random.Random(seed), mode == "increments"
-        self.model, self.backed_up = Model(), None
+        self.model, self.backed_up, self.has_met_a_bad_trial = Model(), None, False
 
     def command(self, *words):
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
@@ -112,7 +112,9 @@ class Team:
     def accept(self):
         numbers = [run.accepted for run in self.history()]
         following = min(max(numbers, default=-1) + 1, FILES - 1)
-        number = following if not numbers or self.rng.random() < 0.6 else self.rng.randrange(FILES)
+        number = (
+            self.rng.choice([following, following, numbers[-1], self.rng.randrange(FILES)]) if numbers else 0
+        )
         status = self.arrived(run_directly(self.home, self.file(number), origin="accept", **FAST), number)
         assert status != "completed" or not (self.is_merged and number in numbers)
         return status
@@ -125,7 +127,8 @@ class Team:
         return None
 
     def trial(self):
-        number = self.rng.choice([0, 0, 1, 3])
+        known = [run.accepted for run in self.model.runs if run.accepted not in (None, *FLAWED)]
+        number = self.rng.choice(known[-2:])
         document = run_directly(self.home, self.file(number, is_whole=True), **FAST)
         return self.made(document, [number] if number == 0 or not self.is_merged else [], is_trial=True)
 
@@ -153,12 +156,12 @@ class Team:
         model = self.model
         if not (runs := [run for run in model.runs[1:] if run.run_id not in model.withdrawn]):
             return None
-        run = self.rng.choice(runs)
+        run = self.rng.choice(runs + 4 * [each for each in runs if each in self.history()])
         assert self.command("withdraw", run.run_id, "--by", "Ana", "--reason", "Wrong") == 0
         same = [each.run_id for each in model.accepted() if each.accepted == run.accepted]
         left = same if run.run_id in same else []
         self.model = replace(model, withdrawn=model.withdrawn | {run.run_id}, left=model.left.union(left))
-        return "extract" if left else "run"
+        return "twice accepted" if left[1:] else "extract" if left else "run"
 
     def backup(self):
         self.backed_up = self.folder / f"{self.rng.random()}.zip", self.model
@@ -178,6 +181,7 @@ class Team:
         assert ledger.history() == [run.run_id for run in self.history()]
         for run in model.runs:
             found = ledger.run(run.run_id)
+            self.has_met_a_bad_trial |= model.is_bad(run) and run.read <= set(range(FILES))
             is_usable = run.run_id not in model.withdrawn and not model.is_bad(run)
             assert (found.is_trial, found.is_usable) == (run.is_trial, is_usable), run
         official = [run.run_id for _, run in sorted(model.official().items())]
@@ -203,12 +207,15 @@ WEIGHTS = {
 }
 
 
-@pytest.mark.parametrize(("mode", "seed"), [("snapshots", 1), ("increments", 2)])
+@pytest.mark.parametrize(("mode", "seed"), [("snapshots", 2), ("increments", 1)])
 def test_no_order_of_operations_makes_a_bad_figure_official(tmp_path, mode, seed):
     team, seen = Team(tmp_path, mode, seed), set()
     for name in ["accept", *team.rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=50)]:
         seen.add((name, getattr(team, name)()))
         team.check()
+    # The seed must reach the cases that matter.
+    if mode == "snapshots":
+        assert ("withdraw", "twice accepted") in seen and team.has_met_a_bad_trial
     assert seen >= {
         *(("accept", "completed"), ("accept", "stopped"), ("override", "completed"), ("withdraw", "extract")),
         *(("approve", "done"), ("approve", "bad"), ("restore", "done"), ("monthly_trial", "completed")),
