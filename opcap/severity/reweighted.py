@@ -18,8 +18,8 @@ from opcap.severity.numerics import floats
 class Bands:
     """A severity cut into bands of size, from the smallest losses to the largest.
 
-    A band starts at the amount that is exceeded with its entry of `probabilities`, which fall from 1. The last
-    band has no end.
+    A band starts at the amount that is exceeded with its entry of `probabilities`, which fall from 1. The
+    last band has no end.
     """
 
     severity: Severity
