@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -17,6 +17,7 @@ LAST_RANK = 9
 _OTHER_SCRIPTS = re.compile(r"[^\W\d\x00-\u024f\u1e00-\u1eff]+")
 #: Ideas that make the other side of a slash a qualifier, as in "Loss / exposure", and not a translation.
 _QUALIFIERS = ("unbooked", "cost_of_recovery")
+_TWO_NAMES = re.compile(r"([^\d(]+?)(?: [-–] | ?\()([^\d()]+)\)?")
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 
 
@@ -47,7 +48,7 @@ def _aliases() -> dict[str, tuple[str, int]]:
 
 
 def split_header(header: str) -> Header:
-    header = _latin_part(header.replace("T€", "TEUR"))
+    header = latin_part(header.replace("T€", "TEUR"))
     plain, scaled = (header_list("units")[kind].split() for kind in ("plain", "scaled"))
     tokens = re.findall(r"[A-Za-z]{0,3}\$|[€£¥]|[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", header))
     bracketed = set(re.findall(r"[^\W_]+", " ".join(_BRACKETS.findall(header))))
@@ -68,7 +69,7 @@ def split_header(header: str) -> Header:
     return Header(" ".join(tokens), currency, is_scaled, bool(bracketed & set(tokens)))
 
 
-def _latin_part(header: str) -> str:
+def latin_part(header: str) -> str:
     """The header without words in other scripts, unless it has no Latin ones."""
     if header.isascii():
         return header
@@ -78,7 +79,7 @@ def _latin_part(header: str) -> str:
 
 def known_as(header: str) -> tuple[str, int] | None:
     """The field that a header names, and the name's rank. The header may be in two languages."""
-    header = _latin_part(header)
+    header = latin_part(header)
     if found := _known_in_one_language(header):
         return found
     parts = re.sub(r"(?<=[^\W\d]{3})([/|])(?=[^\W\d]{3})", r" \1 ", header).split()
@@ -90,6 +91,21 @@ def known_as(header: str) -> tuple[str, int] | None:
         if len({field for field, _ in named}) == 1 and (is_divided or len(named) == 2):
             return named[0]
     return None
+
+
+def known_in_table(headers: Sequence[str]) -> list[tuple[str, int] | None]:
+    """What each header names. Where most are written "A (B)" or "A - B", either half may be the name.
+
+    In a header by itself the other half is more often a qualifier, as in "Net loss (Barrels)".
+    """
+    pairs = [_TWO_NAMES.fullmatch(header) for header in headers]
+    known = list(map(known_as, headers))
+    if sum(map(bool, pairs)) >= max(2, len(headers) / 2):
+        for at, pair in enumerate(pairs):
+            if pair and not known[at] and not says(headers[at], *_QUALIFIERS):
+                halves = [found for half in pair.groups() if (found := known_as(half))]
+                known[at] = halves[0] if len({field for field, _ in halves}) == 1 else None
+    return known
 
 
 def _known_in_one_language(header: str) -> tuple[str, int] | None:

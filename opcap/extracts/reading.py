@@ -16,7 +16,7 @@ from opcap.core.section import group_of
 from opcap.extracts.applying.dates import date_columns
 from opcap.extracts.applying.fields import Fields
 from opcap.extracts.applying.layout_rows import filled_cells
-from opcap.extracts.applying.rows import ClassifiedRows, classify_rows
+from opcap.extracts.applying.rows import ClassifiedRows, classify_rows, sift_rows
 from opcap.extracts.combining import FileRows, combine
 from opcap.extracts.extract import (
     POSTING_TYPES,
@@ -28,6 +28,7 @@ from opcap.extracts.extract import (
     with_types,
 )
 from opcap.extracts.inferring.conventions import Conventions, contradicts_sign, sign_of_postings
+from opcap.extracts.inferring.copies import with_copies
 from opcap.extracts.inferring.layout import DESCRIPTIVE_FIELDS, TableLayout, choose_tables, with_stand_in_date
 from opcap.extracts.inferring.unread import note_unread_rows
 from opcap.extracts.record import Reading
@@ -154,7 +155,10 @@ def _read_table(file: SourceFile, layout: TableLayout, settings: ExtractSettings
     else:
         dates = date_columns(fields)
         reading = Conventions(fields, settings, layout.stored, differences, remarks).settle(reading, dates)
-        rows = classify_rows(fields, dates, reading, settings)
+        sifted = sift_rows(fields, dates, reading, settings)
+        if sifted.repeats:
+            reading = with_copies(fields, sifted.repeats, reading)
+        rows = classify_rows(fields, sifted, reading)
         note_unread_rows(fields, rows.set_aside)
     return _ReadTable(file, layout, reading, rows, fields.notes, differences, remarks)
 

@@ -39,7 +39,13 @@ class Reading:
     provisions: Literal["included", "separate"] | None = None
     net_of_insurance: bool | None = None
     recovery_includes_insurance: bool | None = None
+    #: Whether a net loss of 0 only says that nothing came back, so that the gross loss counts.
+    zero_net_is_blank: bool | None = None
     repeated_amounts: Literal["once", "sum"] | None = None
+    #: Where that is not stated, the rows with one amount that were found to be copies: those that differ in
+    #: their "status", or all the rows of an "event". They share a date, unless `copies_span_dates`.
+    copies: tuple[Literal["event", "status"], ...] = ()
+    copies_span_dates: bool = False
     #: The doubts about its columns, without the file's name. They stand for as long as the reading does.
     warnings: tuple[Note, ...] = ()
 

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-_LINKING_WORDS = {
+LINKING_WORDS = {
     *("of", "the", "and", "de", "del", "la", "el", "los", "las", "y"),
     *("e", "da", "do", "du", "des", "d", "et", "und", "en"),
 }
@@ -24,7 +24,7 @@ def fold(text: str) -> str:
 def words(text: str) -> list[str]:
     """The folded words of a name, split at camel case too, without "of", "de" and the like."""
     spaced = fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).split()
-    return [word for word in spaced if word not in _LINKING_WORDS] or spaced
+    return [word for word in spaced if word not in LINKING_WORDS] or spaced
 
 
 def spellings(text: str) -> frozenset[str]:

@@ -10,10 +10,7 @@ import pyarrow.compute as pc
 from opcap.core.arrays import Dates
 from opcap.core.wording import counted
 from opcap.extracts.applying.fields import Fields
-from opcap.extracts.headers import (
-    DATE_FIELDS,
-    numbered,
-)
+from opcap.extracts.headers import DATE_FIELDS, numbered
 from opcap.extracts.record import Reading
 from opcap.tables.dates import DateColumn, date_column, part_of_year
 from opcap.tables.grid import Mask, TextColumn
@@ -81,19 +78,26 @@ def without_month_number(label: str) -> str:
     return found[2] if found and part_of_year(found[2]) == ("month", int(found[1])) else label
 
 
+def whole_number(cell: str) -> int:
+    """A month's or day's number, which a column with blanks often writes as 5.0. It is 0 if there is none."""
+    found = re.fullmatch(r"(\d{1,3})(?:[.,]0+)?", cell)
+    return int(found[1]) if found else 0
+
+
 def _with_month_and_day(fields: Fields, years: TextColumn) -> TextColumn:
     """A date that is spread over columns for its year, its month and perhaps its day."""
     texts, which = fields.column("month").distinct
     # A ledger's closing periods, 13 to 16, belong to December.
     months = [
-        f"{min(int(text), 12):02}" if text.isdecimal() and int(text) <= 16 else without_month_number(text)
+        f"{min(whole_number(text), 12):02}" if 0 < whole_number(text) <= 16 else without_month_number(text)
         for text in texts
     ]
     parts = [years.text, TextColumn.of(months)[which].text]
     if "day" in fields:
         days = fields.column("day")
         is_unknown = ~days.matches("[1-9]") | days.matches("^-?9{2,}$")
-        parts.append(pc.if_else(is_unknown, "01", pc.utf8_lpad(days.text, 2, "0")))
+        numbers = pc.replace_substring_regex(days.text, r"[.,]0+$", "")
+        parts.append(pc.if_else(is_unknown, "01", pc.utf8_lpad(numbers, 2, "0")))
         if count := int((is_unknown & years.matches(r"\d") & ~fields.column("month").is_missing()).sum()):
             text = (
                 f'"{fields.header("day")}" is blank on {counted(count, "row")}. With no day, a loss is '

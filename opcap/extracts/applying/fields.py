@@ -32,8 +32,9 @@ class Fields:
     def __contains__(self, name: str) -> bool:
         return name in self.found
 
-    def header(self, name: str) -> str:
-        return self.table.headers[self.found[name]] if name in self.found else ""
+    def header(self, *names: str) -> str:
+        """The header of the first of these fields that the table has; empty if it has none."""
+        return next((self.table.headers[self.found[name]] for name in names if name in self), "")
 
     def column(self, name: str) -> TextColumn:
         return self.table.columns[self.found[name]]

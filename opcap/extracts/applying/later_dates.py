@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.arrays import Dates, Floats
-from opcap.core.notes import Note
 from opcap.core.wording import counted
 from opcap.extracts.applying.dates import LATER_DATES, RowDates
 from opcap.extracts.applying.fields import Fields
@@ -36,7 +35,7 @@ def carried_down(
     is_blank = is_open & (dates.origin < 0) & (np.abs(amounts) > 0)
     if "event_id" not in fields or not is_blank.any():
         return ids, is_subtotal
-    name, has_id = fields.table.grid.name, ids.notna().to_numpy()
+    has_id = ids.notna().to_numpy()
     is_dated = is_open & ~np.isnat(dates.dates)
     # A report may write the id once too. Then every dated row has one, and the rows between have neither.
     is_under = is_blank & ~has_id
@@ -61,17 +60,14 @@ def carried_down(
     dates.dates[rows[is_filled]], dates.origin[rows[is_filled]] = earlier[is_filled], CARRIED
     if is_continued:
         text = (
-            f"{name}: {counted(int(is_under.sum()), 'row')} with neither an id nor a date were taken as "
+            f"{counted(int(is_under.sum()), 'row')} with neither an id nor a date were taken as "
             "further postings of the event above them. If they are events of their own, fill in their ids "
             "and dates."
         )
-        fields.notes.append(Note("rows_continue_event", text, "major"))
+        fields.note("rows_continue_event", text, "major")
     elif is_filled.any():
-        text = (
-            f"{name}: {counted(int(is_filled.sum()), 'row')} without a date took the one above, under the "
-            "same id."
-        )
-        fields.notes.append(Note("dates_carried_down", text, "info"))
+        text = f"{counted(int(is_filled.sum()), 'row')} without a date took the one above, under the same id."
+        fields.note("dates_carried_down", text, "info")
     return ids, is_subtotal
 
 
@@ -116,10 +112,10 @@ def split_by_date(fields: Fields, rows: pd.DataFrame, dates: RowDates, money: Ro
         moved.append(rows[is_apart].assign(date=own[is_apart].astype("datetime64[s]"), **amounts))
     if count := int(undated.sum()):
         text = (
-            f"{fields.table.grid.name}: on {counted(count, 'row')} a recovery or provision has no date of "
+            f"on {counted(count, 'row')} a recovery or provision has no date of "
             "its own that can be read, or one before the loss, so it counts from the date of the loss."
         )
-        fields.notes.append(Note("recovery_undated", text))
+        fields.note("recovery_undated", text)
     if not any(map(len, moved)):
         return rows
     is_spent = np.all([~(np.abs(values) > 0) for values in left.values()], axis=0)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from opcap.core.errors import InputError
-from opcap.core.notes import Note
 from opcap.extracts import labels
 from opcap.extracts.applying.fields import Fields
 from opcap.extracts.extract import Reason
@@ -41,10 +40,10 @@ def filtered_rows(fields: Fields, settings: ExtractSettings) -> tuple[Mask, set[
         listed |= set() if is_negated else {position}
         if unseen := [value for value in values if value and key(value) not in keys]:
             text = (
-                f'{table.grid.name}: no row has {quoted(unseen)} under "{table.headers[position]}", which '
+                f'no row has {quoted(unseen)} under "{table.headers[position]}", which '
                 f'--where "{condition}" names. It holds {quoted(filter(None, texts))}.'
             )
-            fields.notes.append(Note("where_value_unseen", text))
+            fields.note("where_value_unseen", text)
     return is_out, listed
 
 
@@ -102,10 +101,10 @@ def marked_rows(fields: Fields, settings: ExtractSettings, chosen: set[int]) -> 
                 "loss_types chooses the types that count" if field == "loss_type" else "--where can name them"
             )
             text = (
-                f'{fields.table.grid.name}: rows with {quoted(marked)} under "{header}" were set '
+                f'rows with {quoted(marked)} under "{header}" were set '
                 f'aside. If they are losses, {remedy}, or --column "{field}=" leaves the column unread.'
             )
-            fields.notes.append(Note("rows_marked_no_loss", text, "info"))
+            fields.note("rows_marked_no_loss", text, "info")
         unknown = [
             label
             for label in (fields.labels(field).cat.categories[:1000] if field == "loss_type" else ())
@@ -115,8 +114,8 @@ def marked_rows(fields: Fields, settings: ExtractSettings, chosen: set[int]) -> 
         ]
         if unknown:
             text = (
-                f'{fields.table.grid.name}: {quoted(unknown)} under "{header}" is no loss type that '
+                f'{quoted(unknown)} under "{header}" is no loss type that '
                 "is known, so those rows count as losses. To choose, give --where "
                 f'"{header}={unknown[0]}".'
             )
-            fields.notes.append(Note("rows_may_not_be_losses", text, "major"))
+            fields.note("rows_may_not_be_losses", text, "major")

@@ -117,12 +117,15 @@ def net_loss(fields: Fields, amounts: MoneyColumns, reading: Reading) -> tuple[F
     if _is_amount_chosen(reading):
         return _before_insurance(fields, reading, net.values, derived, insured), net.is_unreadable
     is_blank = np.isnan(net.values) & ~net.is_unreadable
-    # Some systems write 0 for the net amount wherever nothing came back.
-    is_whole = (np.abs(gross.values) > 0) & ~(np.abs(direct) > 0) & ~(np.abs(insured) > 0)
-    if "recovery" in fields and is_whole.sum() > 2 and not (np.abs(net.values[is_whole]) > 0).any():
-        is_blank |= is_whole & ~net.is_unreadable
+    if reading.zero_net_is_blank:
+        is_blank |= unrecovered_rows(amounts) & (net.values == 0)
     filled = _before_insurance(fields, reading, np.where(is_blank, np.nan, net.values), derived, insured)
     return np.where(is_blank, derived, filled), np.where(is_blank, is_unreadable, net.is_unreadable)
+
+
+def unrecovered_rows(amounts: MoneyColumns) -> Mask:
+    """The rows with a gross loss of which nothing came back."""
+    return (np.abs(amounts.gross.values) > 0) & ~(np.abs(amounts.direct) > 0) & ~(np.abs(amounts.insured) > 0)
 
 
 def _is_amount_chosen(reading: Reading) -> bool:

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import InputError
-from opcap.core.notes import Note
 from opcap.core.wording import counted
 from opcap.extracts import labels
 from opcap.extracts.applying import layout_rows
@@ -26,12 +25,13 @@ from opcap.extracts.applying.later_dates import (
 from opcap.extracts.applying.marks import filtered_rows, marked_rows
 from opcap.extracts.applying.money import MONEY_FIELDS, RowMoney, row_money
 from opcap.extracts.applying.repeats import (
+    RepeatedAmounts,
     are_exact_repeats,
     are_rebookings,
-    partly_void,
-    repeat_their_amount,
+    note_partly_void,
+    repeated_amounts,
 )
-from opcap.extracts.applying.totals import are_missing_ids, are_totals, doubtful_totals
+from opcap.extracts.applying.totals import are_missing_ids, are_totals, note_doubtful_total
 from opcap.extracts.extract import CELL_SEPARATOR, NO_LOSS, POSTING_TYPES, UNREADABLE, Reason
 from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS, first_position
 from opcap.extracts.record import Reading
@@ -80,19 +80,29 @@ class _Verdicts:
         if len(rows := np.flatnonzero(among & (self.codes == _ACCEPTED))):
             self.give(reason, rows[test(rows)])
 
-    def are(self, rows: Positions, *reasons: Reason) -> Mask:
+    def are(self, rows: Positions | slice, *reasons: Reason) -> Mask:
         return np.isin(self.codes[rows], [_REASONS.index(reason) for reason in reasons])
 
 
-def classify_rows(
+@dataclass(frozen=True)
+class SiftedRows:
+    """Every row of a table, with a verdict on all but those that repeat an amount of their event."""
+
+    rows: pd.DataFrame
+    dates: RowDates
+    money: RowMoney
+    verdicts: _Verdicts
+    repeats: RepeatedAmounts | None
+
+
+def sift_rows(
     fields: Fields, date_columns: Mapping[str, DateColumn], reading: Reading, settings: ExtractSettings
-) -> ClassifiedRows:
+) -> SiftedRows:
     """Apply a reading. Of the settings, only those that choose rows count here: `where` and `loss_types`."""
-    table, found, notes = fields.table, fields.found, fields.notes
-    others = _other_positions(fields)
+    table, found = fields.table, fields.found
     # Arrow releases the interpreter, so a second core can take the columns of text.
     with ThreadPoolExecutor(1) as pool:
-        texts = pool.submit(_texts, fields, others)
+        texts = pool.submit(_texts, fields, _other_positions(fields))
         dates = row_dates(date_columns, reading)
         money = row_money(fields, reading, is_increment=settings.extracts == "increments")
         weights, is_bad_weight = _weights(fields)
@@ -125,34 +135,38 @@ def classify_rows(
         },
         copy=False,
     )
+    repeats = None
     if "event_id" in found:
         may_be_repeats = may_repeat(table.columns[found["event_id"]].text) & has_id
         compared = rows[["event_id", "date", *MONEY_FIELDS, "currency"]]
         verdicts.examine(
             Reason.DUPLICATE, may_be_repeats, lambda among: _duplicates(table, compared.iloc[among], reading)
         )
-        verdicts.examine(
-            Reason.REPEATED_AMOUNT,
-            may_be_repeats,
-            lambda among: repeat_their_amount(fields, compared.iloc[among], reading),
-        )
+        is_open = may_be_repeats & (verdicts.codes == _ACCEPTED)
+        if is_open.any() and reading.repeated_amounts != "sum":
+            repeats = repeated_amounts(fields, compared[is_open], reading.sign)
+    return SiftedRows(rows, dates, money, verdicts, repeats)
 
+
+def classify_rows(fields: Fields, sifted: SiftedRows, reading: Reading) -> ClassifiedRows:
+    """Set aside the copies that the reading names, and part the postings from the other rows."""
+    table, found = fields.table, fields.found
+    rows, dates, money, verdicts = sifted.rows, sifted.dates, sifted.money, sifted.verdicts
+    if sifted.repeats:
+        verdicts.give(Reason.REPEATED_AMOUNT, sifted.repeats.rows[sifted.repeats.copies(reading)])
     is_accepted = verdicts.codes == _ACCEPTED
-    is_void = (
-        verdicts.are(np.arange(len(table)), Reason.REJECTED, Reason.CANCELLED) if "status" in found else None
-    )
-    if is_void is not None and is_void.any():
-        notes += partly_void(table.grid.name, rows[["event_id", "amount"]], is_void, is_accepted)
-    _note_date_fallbacks(table, found, dates.origin[is_accepted], notes)
+    if "status" in found and (is_void := verdicts.are(slice(None), Reason.REJECTED, Reason.CANCELLED)).any():
+        note_partly_void(fields, rows[["event_id", "amount"]], is_void, is_accepted)
+    _note_date_fallbacks(fields, dates.origin[is_accepted])
     if is_accepted.any():
-        notes += doubtful_totals(table, found, money.amount * is_accepted)
+        note_doubtful_total(fields, money.amount * is_accepted)
     aside = np.flatnonzero(verdicts.codes >= 0)
     set_aside = pd.DataFrame(
         {
             "row": aside + table.first_row,
             "reason": pd.Categorical.from_codes(verdicts.codes[aside], [str(one) for one in _REASONS]),
             "detail": _details(table, found, aside, verdicts),
-            "event_id": ids.iloc[aside].where(verdicts.are(aside, *NO_LOSS)).array,
+            "event_id": rows["event_id"].iloc[aside].where(verdicts.are(aside, *NO_LOSS)).array,
             "currency": money.currency.array[aside],
             "date": dates.dates[aside].astype("datetime64[s]"),
             "gross": np.where(
@@ -162,7 +176,7 @@ def classify_rows(
         }
     )
     postings = split_by_date(fields, rows if is_accepted.all() else rows[is_accepted], dates, money)
-    headers = tuple(table.headers[position] for position in others)
+    headers = tuple(table.headers[position] for position in _other_positions(fields))
     return ClassifiedRows(postings, set_aside, int((dates.is_out_of_order & is_accepted).sum()), headers)
 
 
@@ -278,16 +292,14 @@ def _as_series(column: TextColumn, is_missing: Mask) -> pd.Series:
     return pd.Series(pd.array(text, dtype="str"))
 
 
-def _note_date_fallbacks(
-    table: TextTable, found: Mapping[str, int], origin: np.ndarray, notes: list[Note]
-) -> None:
+def _note_date_fallbacks(fields: Fields, origin: np.ndarray) -> None:
     for rank, field in enumerate(DATE_FIELDS[1:], 1):
         if count := int((origin == rank).sum()):
             text = (
-                f"{table.grid.name}: {counted(count, 'row')} without an accounting date took the "
-                f'{field.replace("_", " ")}, "{table.headers[found[field]]}".'
+                f"{counted(count, 'row')} without an accounting date took the "
+                f'{field.replace("_", " ")}, "{fields.header(field)}".'
             )
-            notes.append(Note("date_fallback", text, "warning" if count < len(origin) else "info"))
+            fields.note("date_fallback", text, "warning" if count < len(origin) else "info")
 
 
 def _details(table: TextTable, found: Mapping[str, int], rows: Positions, verdicts: _Verdicts) -> pd.Series:

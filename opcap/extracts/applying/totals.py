@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from opcap.core.arrays import Floats
 from opcap.core.notes import Note
+from opcap.extracts.applying.fields import Fields
 from opcap.extracts.headers import DATE_FIELDS, header_list, unread_positions
 from opcap.tables.bulk import may_have_words
 from opcap.tables.grid import Mask, Positions, TextColumn
@@ -47,8 +48,11 @@ def are_totals(table: TextTable, found: Mapping[str, int], amounts: Floats, has_
     undated, last = np.flatnonzero(has_money & ~has_date), np.flatnonzero(has_money)[-1:]
     undated = undated[~_have_ids(table, found, undated)]
     is_in_date = np.zeros(len(table), bool)
+    may_sum_up = _may_be_statistics(amounts, has_date, undated)
     for position, column in enumerate(table.columns):
-        is_bare = column[undated].matches(f"{ONLY_A_TOTAL}|{ONLY_A_STATISTIC}")
+        is_statistic = column[undated].matches(ONLY_A_STATISTIC)
+        is_statistic &= may_sum_up | (position in map(found.get, DATE_FIELDS))
+        is_bare = column[undated].matches(ONLY_A_TOTAL) | is_statistic
         mentions = column[undated].matches(_MENTIONS)
         if position in map(found.get, DATE_FIELDS):
             is_in_date[undated] |= mentions
@@ -74,6 +78,19 @@ def are_totals(table: TextTable, found: Mapping[str, int], amounts: Floats, has_
         if widely[is_called].mean() >= 0.5:
             return widely
     return _with_sums(amounts, is_total, is_hinted, is_odd, may_lead=False)
+
+
+def _may_be_statistics(amounts: Floats, has_date: Mask, rows: Positions) -> Mask:
+    """Of undated rows, those beside another one, or that hold the mean or count of the events above them.
+
+    Elsewhere a word such as "Media" or "Records" describes a loss that lacks its date.
+    """
+    is_event = has_date & ~np.isnan(amounts)
+    counts, sums = (np.cumsum(np.where(is_event, one, 0.0))[rows] for one in (1, amounts))
+    may_be = np.isin(rows - 1, rows) | np.isin(rows + 1, rows)
+    for count, total in ((counts, sums), (np.diff(counts, prepend=0), np.diff(sums, prepend=0))):
+        may_be |= (amounts[rows] == count) | np.isclose(amounts[rows] * count, total, rtol=0.01) & (count > 0)
+    return may_be
 
 
 def _placeholder_subtotals(table: TextTable, found: Mapping[str, int], amounts: Floats) -> Mask:
@@ -195,8 +212,9 @@ def _worded(column: TextColumn) -> Positions:
     return np.flatnonzero(column.matches(f"{_MENTIONS}|{_ONLY_A_BALANCE}", needs=f"{_TOTAL}|{_BALANCE}"))
 
 
-def doubtful_totals(table: TextTable, found: Mapping[str, int], amounts: Floats) -> list[Note]:
+def note_doubtful_total(fields: Fields, amounts: Floats) -> None:
     """Warn if the largest loss is called a balance, or has no id and is called a total."""
+    table, found = fields.table, fields.found
     row = int(np.nan_to_num(np.abs(amounts)).argmax())
     words = _ONLY_A_BALANCE
     if not _have_ids(table, found, np.array([row]))[0]:
@@ -209,8 +227,8 @@ def doubtful_totals(table: TextTable, found: Mapping[str, int], amounts: Floats)
                 f"{quoted(cell.cells())}, but nothing else marks it as a total, so it counts as a loss. If "
                 "it is none, remove the row."
             )
-            return [Note("total_counted_as_loss", text, "major")]
-    return []
+            fields.notes.append(Note("total_counted_as_loss", text, "major"))
+            return
 
 
 def _have_ids(table: TextTable, found: Mapping[str, int], rows: Positions) -> Mask:

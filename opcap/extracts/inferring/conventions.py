@@ -4,7 +4,7 @@ Each is taken from the settings, else from the stored reading, else from the cel
 disprove the stored answer, they win, and the difference is recorded for the extract gate.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
@@ -50,9 +50,12 @@ class Conventions:
             reading,
             loss_sign=self.settings.loss_sign or self.stored.loss_sign or self._usual_sign(reading),
             repeated_amounts=self.settings.repeated_amounts or self.stored.repeated_amounts,
+            copies=self.stored.copies,
+            copies_span_dates=self.stored.copies_span_dates,
         )
         reading = replace(reading, recovery_includes_insurance=self._recovery_includes_insurance(reading))
         reading = replace(reading, provisions=self._provisions(reading))
+        reading = replace(reading, zero_net_is_blank=self._zero_net_is_blank(reading))
         return replace(reading, net_of_insurance=self._net_of_insurance(reading))
 
     def _known(
@@ -60,10 +63,14 @@ class Conventions:
         stated: Answer | None,
         stored: Mapping[str, Answer],
         proven: Mapping[str, Answer | None],
+        doubtful: Container[str],
         wording: Mapping[Answer, str],
     ) -> dict[str, Answer]:
-        """The answers that are settled already, by the columns' names."""
-        known = {}
+        """The answers that are settled already, by the columns' names.
+
+        Another separator suggests another locale, so a `doubtful` column may no longer be written as it was.
+        """
+        known, was, now = {}, self.stored.separator, self.fields.table.grid.separator
         for field, shown in proven.items():
             answer = stored.get(field) if stated is None else stated
             if stated is None and answer is not None and shown is not None and shown != answer:
@@ -72,6 +79,11 @@ class Conventions:
                 )
             elif answer is not None:
                 known[self._name(field)] = answer
+                if stated is None and shown is None and field in doubtful and was and now and was != now:
+                    self.differences.append(
+                        f'its separator is no longer "{was}", and nothing shows that '
+                        f'"{self.fields.header(field)}" still has {wording[answer]}'
+                    )
         return known
 
     def _name(self, field: str) -> str:
@@ -80,7 +92,8 @@ class Conventions:
     def _date_orders(self, dates: Mapping[str, DateColumn]) -> dict[str, bool]:
         proven = {field: column.proven_day_first for field, column in dates.items()}
         wording = {True: "the day first", False: "the month first"}
-        known = self._known(self.settings.day_first, self.stored.day_first, proven, wording)
+        doubtful = [field for field, column in dates.items() if column.example(True, True)[0]]
+        known = self._known(self.settings.day_first, self.stored.day_first, proven, doubtful, wording)
         named = {self._name(field): column for field, column in dates.items()}
         orders = choose_orders(self.fields.table.grid, named, known, self.fields.notes)
         return {field: orders[self._name(field)] for field in dates if self._name(field) in orders}
@@ -89,7 +102,8 @@ class Conventions:
         columns = self.fields.money_columns
         proven = {field: column.proven_mark for field, column in columns.items()}
         wording: dict[Literal[".", ","], str] = {".": "decimal points", ",": "decimal commas"}
-        known = self._known(self.settings.decimal_mark, self.stored.decimal_marks, proven, wording)
+        doubtful = [field for field, column in columns.items() if column.doubtful_cell]
+        known = self._known(self.settings.decimal_mark, self.stored.decimal_marks, proven, doubtful, wording)
         named = {self._name(field): column for field, column in columns.items()}
         marks = choose_marks(self.fields.table.grid, named, known, self.fields.notes)
         return {field: marks[self._name(field)] for field in columns if self._name(field) in marks}
@@ -105,7 +119,8 @@ class Conventions:
                 else f"it no longer says that its amounts are in units of {stored.declared_unit:.10g}"
             )
             unit = stated or 1.0
-        note_unit(self.fields, declared, unit)
+        if unit == 1:
+            note_unit(self.fields, declared, stated is not None)
         return replace(reading, amount_unit=unit, declared_unit=size)
 
     def _usual_sign(self, reading: Reading) -> Sign:
@@ -174,6 +189,23 @@ class Conventions:
             text = f'the loss was taken to include "{header}". If it does not, set provisions = "separate".'
             fields.note("provisions_included", text)
         return "separate" if is_separate else "included"
+
+    def _zero_net_is_blank(self, reading: Reading) -> bool | None:
+        """Some systems write 0 for the net amount wherever nothing came back."""
+        fields, stored = self.fields, self.stored.zero_net_is_blank
+        if not {"amount", "gross_loss", "recovery"} <= fields.found.keys():
+            return None
+        amounts = net_loss.with_provisions(fields, net_loss.read_amounts(fields, reading), reading)
+        nets = amounts.net.values[net_loss.unrecovered_rows(amounts)]
+        if not (nets == 0).any():
+            return stored
+        if not (np.abs(nets) > 0).any():
+            return len(nets) > 2 or stored
+        if stored:
+            self.differences.append(
+                f'a 0 under "{fields.header("amount")}" no longer stands for the gross loss'
+            )
+        return False
 
     def _net_of_insurance(self, reading: Reading) -> bool | None:
         """Whether the amount is after insurance: as the amounts show, or else as its header suggests."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opcap.core.notes import Note
 from opcap.extracts.headers import LOSS_FIELDS, split_header
 from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile
 from opcap.tables.currencies import SHARED_SIGNS, currency_named, rough_rates
@@ -159,7 +158,7 @@ def _leave_unread(matching: ColumnMatching, amount: ColumnProfile, currencies: C
     matching.declined.add("currency")
     matching.remarks[currencies.position] = f'"{amount.header}" is already converted'
     text = (
-        f'{matching.table.grid.name}: "{amount.header}" was taken as already converted, so '
+        f'"{amount.header}" was taken as already converted, so '
         f'"{currencies.header}" was not used. If it applies, name it with --column "currency=HEADER".'
     )
-    matching.notes.append(Note("currency_from_header", text))
+    matching.note("currency_from_header", text)

@@ -2,7 +2,7 @@
 
 import re
 
-from opcap.extracts.applying.dates import without_month_number
+from opcap.extracts.applying.dates import whole_number, without_month_number
 from opcap.extracts.headers import DATE_FIELDS, has_word
 from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile, without_copies
 from opcap.tables.dates import part_of_year
@@ -72,10 +72,10 @@ def _names_months(column: ColumnProfile) -> bool:
 
 
 def _numbers_up_to(column: ColumnProfile, most: int) -> bool:
-    return (
-        column.share([one for one in column.labels if re.fullmatch(r"\d{1,3}", one) and 0 < int(one) <= most])
-        >= 0.8
-    )
+    """Whether the column's numbers run from 1 to `most`. Zeros and words stand for those not known."""
+    rows = {one: count for one, count in column.labels.items() if re.search("[1-9]", one)}
+    within = [one for one in rows if 0 < whole_number(one) <= most]
+    return bool(within) and sum(rows[one] for one in within) >= 0.8 * sum(rows.values())
 
 
 def _find_month_and_day(matching: ColumnMatching, year: ColumnProfile) -> None:

@@ -1,21 +1,21 @@
 """Finding the column that says which rows are one event, where no header names it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from opcap.core.notes import Note
 from opcap.core.wording import counted
-from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS
+from opcap.extracts.headers import DATE_FIELDS, LOSS_FIELDS, first_position, known_as
 from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile
 from opcap.tables.bulk import may_repeat
 from opcap.tables.grid import Positions
 from opcap.tables.words import words
 
 _ID = r"^[\pL\d][\pL\d_./#:-]*(?: [\pL\d_./#:-]+){0,2}$"
-_LINK = r"://|^www\.|\.(?:com|org|net|gov|html?|pdf|aspx?|php)\b"
+_LINK = r"://|^www\.|\w\.\pL{2,}/|\.(?:com|org|net|gov|html?|pdf|aspx?|php)\b"
 #: Ids that repeat more than this, on average, name something larger than an event.
 _MOST_ROWS_EACH = 8
 _COMPARED_ROWS = 20_000
@@ -33,11 +33,11 @@ def is_id_column(matching: ColumnMatching, column: ColumnProfile) -> bool:
         return True
     matching.remarks[column.position] = because
     text = (
-        f'{matching.table.grid.name}: "{column.header}" was not taken as the event id, as {because}. To '
+        f'"{column.header}" was not taken as the event id, as {because}. To '
         f'merge by it, give --column "event_id={matching.table.name_of(column.position)}".'
     )
     if _repeats(column).any():
-        matching.notes.append(Note("column_unread", text))
+        matching.note("column_unread", text)
     return False
 
 
@@ -46,9 +46,41 @@ def find_event_id(matching: ColumnMatching) -> None:
     known = matching.first("event_id")
     if "event_id" not in matching.stated:
         candidates = [one for one in matching.unread() if _looks_like_ids(one)]
-        if candidates and not (known and _repeats(known).any()):
+        if known and _repeats(known).any():
+            _examine_reference(matching, known, candidates)
+        elif candidates:
             _choose(matching, known, sorted(candidates, key=lambda one: not one.says("event")))
     _find_amount_of_each_row(matching)
+
+
+def _numbers_each_row(column: ColumnProfile) -> bool:
+    """Whether each row has its own code or running number, which the header does not call a posting's."""
+    if _repeats(column).any() or column.says("posting") or re.match(r"(?i)column \d|unnamed", column.header):
+        return False
+    if column.says("identifier") or not column.is_numeric:
+        return True
+    return len(column.rows) >= ENOUGH and len(set(np.diff(column.values))) == 1
+
+
+def _examine_reference(
+    matching: ColumnMatching, known: ColumnProfile, candidates: list[ColumnProfile]
+) -> None:
+    """A "Reference" that repeats may be a source's. It gives way to a unique id, unless it nets reversals."""
+    if known.says("event") or known_as(known.header) == ("event_id", 0) or matching.first("posting_kind"):
+        return
+    rows = np.flatnonzero(_repeats(known))
+    loss = matching.profiles[first_position(matching.found, LOSS_FIELDS)]
+    amounts = replace(loss, rows=rows[:_COMPARED_ROWS]).values
+    if not ((amounts > 0).all() or (amounts < 0).all()):
+        return
+    because = f"{len(rows):,} rows share values of it"
+    if unique := next(filter(_numbers_each_row, candidates), None):
+        del matching.found["event_id"]
+        if (known_as(unique.header) or [""])[0] == "event_id":
+            matching.found["event_id"] = unique.position
+        matching.warn_unread("event_id", known, f'{because}, while "{unique.header}" gives each row its own')
+    elif "id" not in words(known.header) and len(known.column) >= ENOUGH:
+        matching.read("event_id", known, f"{because}, and are merged", "warning")
 
 
 def _choose(matching: ColumnMatching, known: ColumnProfile | None, candidates: list[ColumnProfile]) -> None:
@@ -56,7 +88,7 @@ def _choose(matching: ColumnMatching, known: ColumnProfile | None, candidates: l
     of_events = [one for one in unique if one.says("event") and one.says("identifier")]
     # "ID" or "Reference" may number the postings, where "Event ID" does not.
     is_firm = bool(of_events) or (known is not None and known.says("event"))
-    has_unique = known is not None or any(one.says("identifier") or not one.is_numeric for one in unique)
+    has_unique = known is not None or any(map(_numbers_each_row, unique))
     for column in candidates:
         repeats = _repeats(column)
         if not repeats.any() or _is_quantity(column):
@@ -71,7 +103,9 @@ def _choose(matching: ColumnMatching, known: ColumnProfile | None, candidates: l
         neighbours = pc.equal(column.column.text[1:], column.column.text[:-1]).to_numpy().sum()
         is_together = neighbours >= 0.8 * (rows - ids)
         is_named = column.says("identifier", "event_itself")
-        if is_of_events and not is_firm and (is_named or (not has_unique and (is_close or is_together))):
+        # Without the header's word for it, a short number that moves with the date may be an age or a count.
+        is_grouped = (is_close or is_together) and column.filled.matches(r"\D|.{4}").all()
+        if is_of_events and not is_firm and (is_named or (is_grouped and not has_unique)):
             return matching.read("event_id", column, because, "warning")
         if is_close and not has_unique and not column.is_numeric and ids >= 3:
             return matching.read("event_id", column, because, "major")
@@ -88,13 +122,21 @@ def _choose(matching: ColumnMatching, known: ColumnProfile | None, candidates: l
 
 
 def _is_quantity(column: ColumnProfile) -> bool:
-    """Whole numbers that count or measure: short, repeated in scattered rows, and in no order.
+    """Numbers or short codes that count, measure or grade: repeated in scattered rows, and in no order.
 
     The numbers of events have one length, or rise through the file, or repeat in neighbouring rows.
     """
-    if len(column.filled) < ENOUGH or not column.is_numeric or column.filled.matches(r"^\d{4}").mean() > 0.9:
+    if len(column.filled) < ENOUGH:
         return False
-    values = pd.Series(column.values).dropna()
+    if column.is_numeric:
+        values = pd.Series(column.values).dropna()
+        lengths = pd.Series(pc.utf8_length(column.filled.text).to_numpy()).value_counts(normalize=True)
+        if lengths.index[0] >= 4 and lengths.iloc[0] > 0.9:
+            return False
+    elif column.filled.matches(r"^\pL\d\d?$").all() and len(column.labels) < 0.3 * len(column.column):
+        values = pd.Series([int(cell[1:]) for cell in column.filled.cells()])
+    else:
+        return False
     is_repeat = values.duplicated()
     if not is_repeat.any():
         return False
@@ -164,8 +206,7 @@ def _find_amount_of_each_row(matching: ColumnMatching) -> None:
         return
 
     def by_event(column: ColumnProfile) -> "pd.api.typing.SeriesGroupBy":
-        values = ColumnProfile(column.position, column.header, column.column, rows, column.mark).values
-        return pd.Series(values).groupby(ids.column[rows].text.to_numpy())
+        return pd.Series(replace(column, rows=rows).values).groupby(ids.column[rows].text.to_numpy())
 
     totals = by_event(total)
     if (totals.nunique() == 1).mean() < 0.9:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from opcap.core.notes import Note
 from opcap.extracts import labels
 from opcap.extracts.headers import LOSS_FIELDS
 from opcap.extracts.inferring.profiles import ENOUGH, ColumnMatching, ColumnProfile
@@ -185,10 +184,10 @@ def _warn(matching: ColumnMatching, column: ColumnProfile, marked: list[str], fi
         f"it marks rows as {quoted(marked, 5)}, which count as losses all the same"
     )
     text = (
-        f'{matching.table.grid.name}: "{column.header}" marks rows as {quoted(marked)}. It is not read, so '
+        f'"{column.header}" marks rows as {quoted(marked)}. It is not read, so '
         f'every amount counts as a loss. To leave such rows out, give --where "{header}!={marked[0]}"'
     )
     if field:
         matching.declined.add(field)
         text += f'; to read it, --column "{field}={header}"; if all is well, --column "{field}="'
-    matching.notes.append(Note("rows_may_not_be_losses", f"{text}.", "major"))
+    matching.note("rows_may_not_be_losses", f"{text}.", "major")

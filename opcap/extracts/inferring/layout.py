@@ -1,6 +1,7 @@
 """Settling which sheet and which columns are read: as the history's reading has it, or else afresh."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -91,8 +92,15 @@ def _position(table: TextTable, stored: Reading, name: str) -> int | None:
     if len(positions) != 1:
         return None
     upto = positions[0] + 1
+    if name in stored.headers and _currency_signs(name) != _currency_signs(table.headers[upto - 1]):
+        return None
     is_numbered = name == f"column {upto}" or not spellings(table.headers[upto - 1]) & spellings(name)
     return None if is_numbered and table.headers[:upto] != stored.headers[:upto] else positions[0]
+
+
+def _currency_signs(header: str) -> list[str]:
+    """Headers are compared without punctuation, but "Loss €" is not "Loss $"."""
+    return [sign for sign in header if unicodedata.category(sign) == "Sc"]
 
 
 def _absent(table: TextTable, stored: Reading) -> dict[str, str]:

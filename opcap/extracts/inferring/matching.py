@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from opcap.core.errors import InputError
-from opcap.extracts.headers import DATE_FIELDS, LAST_RANK, LOSS_FIELDS, header_list, known_as
+from opcap.extracts.headers import DATE_FIELDS, LAST_RANK, LOSS_FIELDS, header_list, known_in_table
 from opcap.extracts.inferring import date_columns, id_columns, label_columns, money_columns, unread
 from opcap.extracts.inferring.conversions import find_conversion
 from opcap.extracts.inferring.profiles import ColumnMatching, ColumnProfile, without_copies
@@ -54,8 +54,8 @@ def _stated_position(matching: ColumnMatching, field: str, name: str) -> int:
 def _by_header(matching: ColumnMatching) -> _Ranked:
     """The columns whose header names each field and whose cells do not contradict it, by the name's rank."""
     ranked: _Ranked = {}
-    for column in matching.profiles:
-        if column.position in matching.found.values() or not (known := known_as(column.header)):
+    for column, known in zip(matching.profiles, known_in_table(matching.table.headers), strict=True):
+        if column.position in matching.found.values() or not known:
             continue
         if known[0] in LOSS_FIELDS and column.says("currency") and column.currencies:
             known = "currency", LAST_RANK

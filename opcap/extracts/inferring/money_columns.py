@@ -219,7 +219,7 @@ def _find_recoveries(matching: ColumnMatching) -> None:
 def _find_gross_for_blanks(matching: ColumnMatching) -> None:
     """Find the gross loss where the net amount is filled in only after a recovery."""
     net = matching.first("amount")
-    if not net or not matching.is_open("gross_loss") or not (net.sizes == 0).any():
+    if not net or not net.says("net") or not matching.is_open("gross_loss") or "amount" in matching.stated:
         return None
     is_blank = np.isnan(net.values)
     for column in _unread_money(matching):
@@ -228,13 +228,9 @@ def _find_gross_for_blanks(matching: ColumnMatching) -> None:
             continue
         is_above = is_both.any() and (column.sizes >= net.sizes - 0.011)[is_both].mean() >= 0.95
         is_called = column.says("money", "gross") and not column.says("cost")
-        is_gross = (is_above and (is_called or is_both.sum() >= ENOUGH)) or (is_called and not is_both.any())
-        if net.says("net") and is_gross and "amount" not in matching.stated:
+        if (is_above and (is_called or is_both.sum() >= ENOUGH)) or (is_called and not is_both.any()):
             because = f'it has the loss where "{net.header}" is blank, and is never below it'
             return matching.read("gross_loss", column, because, "warning")
-        if is_called or (is_above and column.is_money):
-            because = f'it has money on rows that are set aside because "{net.header}" is blank'
-            return matching.warn_unread("gross_loss", column, because)
     return None
 
 

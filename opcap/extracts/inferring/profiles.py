@@ -198,7 +198,7 @@ class ColumnMatching:
 
     @cached_property
     def profiles(self) -> list[ColumnProfile]:
-        rows = np.arange(0, len(self.table), max(1, len(self.table) // _SAMPLED_ROWS))
+        rows = sampled_rows(self.table)
         pairs = enumerate(zip(self.table.headers, self.table.columns, strict=True))
         return [
             ColumnProfile(position, header, column, rows, self.mark) for position, (header, column) in pairs
@@ -215,16 +215,19 @@ class ColumnMatching:
     def is_open(self, name: str) -> bool:
         return name not in self.found and name not in self.stated
 
+    def note(self, code: str, text: str, level: Level = "warning") -> None:
+        self.notes.append(Note(code, f"{self.table.grid.name}: {text}", level))
+
     def read(self, name: str, column: ColumnProfile, because: str, level: Level) -> None:
         """Take a column for a field by its cells, and say so."""
         self.found[name], self.remarks[column.position] = column.position, because
         self.inferred.add(name)
         text = (
-            f'{self.table.grid.name}: "{column.header}" was taken as the {name.replace("_", " ")}: '
+            f'"{column.header}" was taken as the {name.replace("_", " ")}: '
             f'{because}. To confirm that, give --column "{name}={self.table.name_of(column.position)}"; '
             f'to leave it unread, --column "{name}=".'
         )
-        self.notes.append(Note("column_inferred", text, level))
+        self.note("column_inferred", text, level)
 
     def warn_unread(
         self,
@@ -240,14 +243,14 @@ class ColumnMatching:
         if not kept:
             self.declined.add(name)
         text = (
-            f'{self.table.grid.name}: "{column.header}" is not read, but {because}. If it is the '
+            f'"{column.header}" is not read, but {because}. If it is the '
             f'{name.replace("_", " ")}, give --column "{name}={self.table.name_of(column.position)}"'
         )
         if kept:
             text += f'; if not, --column "{name}={self.table.name_of(kept.position)}".'
         else:
             text += f'; if not, --column "{name}=".'
-        self.notes.append(Note(code, text, "major"))
+        self.note(code, text, "major")
 
     def ambiguity_error(self, name: str, rivals: list[ColumnProfile]) -> InputError:
         lines = [
@@ -259,6 +262,10 @@ class ColumnMatching:
             f"{self.table.grid.name} has several columns that could be the {name.replace('_', ' ')}. "
             "Choose one:\n" + "\n".join(lines)
         )
+
+
+def sampled_rows(table: TextTable) -> Positions:
+    return np.arange(0, len(table), max(1, len(table) // _SAMPLED_ROWS))
 
 
 def without_copies(columns: list[ColumnProfile]) -> list[ColumnProfile]:

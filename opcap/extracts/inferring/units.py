@@ -4,11 +4,34 @@ import re
 import unicodedata
 
 from opcap.extracts.applying.fields import Fields
-from opcap.extracts.headers import LOSS_FIELDS, first_position, header_list, split_header, unread_positions
+from opcap.extracts.headers import (
+    LOSS_FIELDS,
+    header_list,
+    latin_part,
+    says,
+    split_header,
+    unread_positions,
+)
 from opcap.tables.currencies import currency_named
-from opcap.tables.words import fold
+from opcap.tables.words import LINKING_WORDS, fold
 
 _LAST_ROWS = 8
+_KINDS_OF_AMOUNT = (
+    "money",
+    "loss",
+    "net",
+    "gross",
+    "whole",
+    "before",
+    "direct",
+    "cost",
+    "recovery",
+    "insurance",
+    "provision",
+    "original",
+    "converted",
+    "currency",
+)
 _CALLED_UNIT = r"\b(unit|unidad|einheit|scale|escala|multipl)"
 
 
@@ -44,6 +67,12 @@ def _tokens(text: str) -> list[str]:
 def _is_bare_unit(text: str, is_header: bool) -> bool:
     parts = split_header(f"amount {text}")
     return parts.is_scaled and (is_header or parts.name == "amount")
+
+
+def _is_bare_sum(text: str) -> bool:
+    """Whether a text holds a currency and figures alone, as "RMB 10,000" does."""
+    names = re.findall(r"[^\d\s,.']+", text)
+    return bool(names) and all(map(currency_named, names))
 
 
 def _power_in(header: str) -> float | None:
@@ -94,25 +123,43 @@ def declared_unit(fields: Fields) -> tuple[float, str] | None:
         is_about_unit = text in headers or bool(
             re.search(f"{_CALLED_UNIT}|[单單]位|단위|^(amounts?|figures|values)? ?in\\b", fold(text))
         )
-        size = (_power_in(text) or _sign_in(text)) if is_about_unit else None
+        about_unit = text if is_about_unit else " ".join(filter(_is_bare_sum, brackets))
+        size = _power_in(about_unit) or _sign_in(about_unit)
         if size := size or unit_in(text) or next(filter(None, (unit_in(f"{one} eur") for one in bare)), None):
             return size, text
     return None
 
 
-def note_unit(fields: Fields, declared: tuple[float, str] | None, applied: float) -> None:
-    """Warn of a declared unit that is not applied, or else of a number in a header that nothing explains."""
-    if declared and applied == 1:
+def note_unit(fields: Fields, declared: tuple[float, str] | None, is_stated: bool) -> None:
+    """For amounts taken as written: warn of a declared unit, or of what else their header may mean."""
+    header = fields.header(*LOSS_FIELDS)
+    if declared:
         text = (
             f'going by "{declared[1]}", the amounts are not in single units of money, and neither is any '
             f"figure made from them. To convert them, give --amount-unit {declared[0]:.10g}."
         )
         fields.note("amounts_scaled", text, "major")
-    header = fields.table.headers[first_position(fields.found, LOSS_FIELDS)]
-    brackets = re.sub(r"\b(?:19|20)\d\d\b", "", " ".join(re.findall(r"[(\[]([^)\]]*)", header)))
-    if not declared and applied == 1 and re.search(r"\d\d", brackets):
+    elif not is_stated and (unused := _unexplained(header)):
         text = (
-            f'the number in the header "{header}" was not used. If it is the unit of the amounts, give it '
-            "with --amount-unit."
+            f'"{unused}" in the header "{header}" was not used. If it gives the unit of the amounts, state '
+            "that with --amount-unit; if they are in single units, --amount-unit 1."
         )
         fields.note("header_number_unread", text)
+
+
+def _unexplained(header: str) -> str:
+    """The numbers and words that stand where a unit would, and are no year, currency or kind of amount."""
+    places = re.findall(r"[(\[]([^)\]]*)", latin_part(header))
+    if split_header(header).currency:
+        places += re.findall(r"(?i)(?:\b(?:in|en|em) |, )([^(]*)$", header)
+    tokens = re.findall(r"\d[\d,.]*\d|[^\W\d_]{2,}", re.sub(r"\b(?:19|20)\d\d\b", "", " ".join(places)))
+    # "Swiss francs" takes both words to name a currency, where "Hundert EUR" has one to spare.
+    if {currency_named(place) for place in places} - {None, *map(currency_named, tokens)}:
+        return ""
+    return " ".join(
+        token
+        for token in tokens
+        if not currency_named(token)
+        and fold(token) not in (*header_list("units")["plain"].split(), *LINKING_WORDS)
+        and not says(token, *_KINDS_OF_AMOUNT)
+    )
