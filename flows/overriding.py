@@ -62,5 +62,8 @@ def settings_of(archive: Archive, stopped: RunSummary) -> Settings:
     """The service's runs take opcap.toml as it is now; any other keeps the flags that it was given."""
     if stopped.origin in ("inbox", "monthly"):
         return load_settings(archive.home)
-    stated = archive.document(stopped.run_id)["details"]["settings"]
+    details = archive.document(stopped.run_id)["details"]
+    stated = dict(details["settings"])
+    if stated["amount_unit"] == 1 and not details.get("stated_unit"):
+        del stated["amount_unit"]  # It was only the default, so the history's unit applies.
     return validated(stated, f"of run {stopped.run_id}")

@@ -17,6 +17,7 @@ from opcap.capital.measures import measure_of_record
 from opcap.core.jsonable import to_jsonable
 from opcap.core.notes import Note
 from opcap.core.version import commit
+from opcap.extracts.settings import stated_unit
 from opcap.forward.frozen import FrozenModel
 from opcap.report.findings import ranked_findings
 from opcap.report.sections import result_keys
@@ -68,6 +69,7 @@ def run_document(run: Run, status: Status, message: str | None = None) -> Docume
             "cell_fits": [{**cell._asdict(), "fit": own} for cell, own in run.cell_fits.items()],
             **results,
             "settings": run.settings,
+            "stated_unit": stated_unit(run.settings),
             "seed": run.settings.seed,
             "versions": _versions(),
             "processor": _processor(),

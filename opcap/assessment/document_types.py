@@ -67,6 +67,8 @@ class Details(TypedDict):
     capital: JsonObject | None
     allocation: JsonObject | None
     settings: JsonObject
+    #: From format 3: `amount_unit` if it was set, which `settings` cannot tell from its default.
+    stated_unit: NotRequired[float | None]
     seed: int
     versions: dict[str, str]
     #: From format 3: the type of processor, as far as it decides how sums are rounded.

@@ -58,8 +58,8 @@ class ExtractSettings(TableSettings):
     """The header that holds each field, where it is not recognised; an empty header leaves a field unread."""
     loss_sign: Literal["positive", "negative"] | None = None
     """The sign that losses carry in the extract; by default that of nearly all its amounts."""
-    amount_unit: float | None = Field(default=None, gt=0)
-    """What one unit in the extract is worth, such as 1000; by default as in the history, or else 1."""
+    amount_unit: float = Field(default=1.0, gt=0)
+    """What one unit in the extract is worth, such as 1000. Unless it is set, the history's applies."""
     business_lines: dict[str, str] = Field(default_factory=dict)
     """The bank's own business lines, each with the Basel line (name, COREP code or number) it belongs to."""
     event_types: dict[str, str] = Field(default_factory=dict)
@@ -105,3 +105,8 @@ class ExtractSettings(TableSettings):
         if not isinstance(labels, dict):
             return labels
         return {str(own): str(basel) if isinstance(basel, int) else basel for own, basel in labels.items()}
+
+
+def stated_unit(settings: ExtractSettings) -> float | None:
+    """`amount_unit` if it was set, even to 1. Only then does it replace the unit of a stored reading."""
+    return settings.amount_unit if "amount_unit" in settings.model_fields_set else None

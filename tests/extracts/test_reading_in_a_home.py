@@ -10,6 +10,7 @@ from tests.direct import override_directly, run_directly
 QUICK = {"studies": [], "has_report": False}
 
 
+@pytest.mark.slow
 def test_a_home_keeps_its_reading_until_an_override_adopts_another(tmp_path):
     home, losses = Home(tmp_path / "home"), np.random.default_rng(5).lognormal(3, 1, 130).round(2)
     home.root.mkdir()
@@ -32,3 +33,10 @@ def test_a_home_keeps_its_reading_until_an_override_adopts_another(tmp_path):
     adopted = override_directly(home, stopped["run_id"], **QUICK)
     assert adopted["data"]["total"] == pytest.approx(1000 * wider["Net loss"][:126].sum())
     assert accept(wider)["data"]["total"] == pytest.approx(1000 * wider["Net loss"].sum())
+
+    # A unit of 1 that was stated is not the default, also when an override takes it from the archive.
+    assert adopted["details"]["settings"]["amount_unit"] == 1
+    stopped = accept(book.assign(Paid=1000 * losses), amount_unit=1)
+    assert stopped["status"] == "stopped"
+    adopted = override_directly(home, stopped["run_id"], **QUICK)
+    assert adopted["data"]["total"] == pytest.approx(1000 * losses.sum())

@@ -221,3 +221,36 @@ def test_files_that_overlap_do_not_book_a_reversed_loss_again():
     overlapping, rebooking = pd.concat([first, reversal]), pd.concat([reversal, first[:1]])
     assert total(read_extract([first, overlapping])) == pytest.approx(LOSS[1:9].sum())
     assert total(read_extract([first, rebooking])) == pytest.approx(LOSS[:9].sum())
+
+
+def test_the_unit_is_one_by_default():
+    assert Settings().amount_unit == Settings().model_dump()["amount_unit"] == 1.0
+
+
+def test_a_short_file_repeats_its_amounts_as_the_history_did(read):
+    book = pd.concat([BOOK.assign(Cause="a"), BOOK.assign(Cause="b")]).sort_index()
+    assert read(book[:2]).postings["amount"].tolist() == [LOSS[0]] * 2
+    assert read(book[:2], read(book)).postings["amount"].tolist() == [LOSS[0]]
+
+
+def test_a_net_loss_of_zero_means_what_it_did_in_the_history(read):
+    book = BOOK.rename(columns={"Amount": "Gross loss"}).assign(Recovery=0, Net=0.0)
+    assert read(book[:2], read(book)).sources[0].differences  # The zeros had been left unread.
+    book.loc[40:, "Recovery"], book.loc[40:, "Net"] = 25, (LOSS[40:] - 25).round(2)
+    history = read(book)
+    assert read(book[:2], history).postings["amount"].tolist() == LOSS[:2].tolist()
+    changed = read(book[:2].assign(Net=[LOSS[0], 0]), history)
+    assert changed.sources[0].differences == ('a 0 under "Net" no longer stands for the gross loss',)
+
+
+def test_another_separator_casts_doubt_on_what_cannot_be_proven(read):
+    history = read("Date,Amount\n03/27/2024,1200.50\n")
+    assert not read("Date;Amount\n04/28/2024;1.5\n", history).sources[0].differences
+    dates, amounts = read("Date;Amount\n03.04.2024;1.500\n", history).sources[0].differences
+    assert '"Date" still has the month first' in dates
+    assert '"Amount" still has decimal points' in amounts
+
+
+def test_another_currency_sign_in_a_header_is_a_difference(read):
+    euros, dollars = (BOOK.rename(columns={"Amount": f"Loss {sign}"}) for sign in "€$")
+    assert '"Loss $" would be read in its place' in read(dollars, read(euros)).sources[0].differences[0]

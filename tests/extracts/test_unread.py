@@ -214,3 +214,106 @@ def test_a_small_table_stops_at_its_limit_before_any_row_is_parsed(write, rows, 
     path = write("name,once_in_years\nfirst,not a number 1\n" + "a long scenario name,1\n" * rows)
     with pytest.raises(InputError, match=limit):
         read_sheet(path, Layout("opcap.forward", ("name",)), ("name", "once_in_years"), (), LossSettings())
+
+
+@pytest.mark.parametrize(
+    ("header", "filler"), [("Description", "fraud"), ("Remarks", "see file"), ("Account write-off", "0")]
+)
+def test_money_in_place_of_the_amount_is_named_whatever_else_its_column_holds(header, filler):
+    cells = np.where(SOME, LOSS.round().astype(str), filler)
+    text = warnings(BOOK.assign(**{"Net loss": np.where(SOME, np.nan, LOSS), header: cells}))
+    assert f'--column "amount_2={header}"' in text
+
+
+def test_an_occasional_payment_in_round_sums_is_named():
+    frame = BOOK.rename(columns={"Net loss": "Amount"}).assign(Judgment=np.where(SOME, (2 * LOSS).round(), 0))
+    assert '"Judgment" is not read' in warnings(frame)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        DATES.year,
+        (DATES - pd.Timestamp("1899-12-30")).days,
+        np.where(np.arange(N) % 3, "open", DATES.astype(str)),
+    ],
+)
+def test_years_serial_days_and_dates_among_words_can_rival_the_date(cells):
+    frame = BOOK.assign(Date=DATES - pd.Timedelta(days=700), Paid=cells)
+    assert '"Paid" is not read, but it holds dates' in warnings(frame)
+
+
+def test_numbers_that_only_look_like_serial_days_do_not():
+    assert not warnings(BOOK.assign(Employee=np.random.default_rng(1).permutation(N) * 30 + 43_000))
+
+
+@pytest.mark.parametrize("blank", ["", "unknown", "0"])
+def test_the_day_is_read_although_most_are_unknown_and_the_rest_have_decimals(blank):
+    days = np.where(SOME, DATES.day.astype(float).astype(str), blank)
+    frame = pd.DataFrame({"Year": DATES.year, "Month": DATES.month, "Day": days, "Net loss": LOSS})
+    assert read_extract(frame).postings["date"].dt.day.tolist() == np.where(SOME, DATES.day, 1).tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Case age", 70 - np.arange(N) // 2),
+        ("Records lost in incident", np.resize([5000, 1000, 25000, 1500, 40000, 8000, 1200, 10000, 3000], N)),
+        ("Event severity code", [f"S{7 * number % 13 + 1}" for number in range(N)]),
+    ],
+)
+def test_ages_sizes_and_grades_merge_nothing(header, cells):
+    assert len(events(BOOK.assign(**{header: cells}))) == N
+
+
+@pytest.mark.parametrize("counter", ["No.", "序号", "ID"])
+def test_a_reference_that_repeats_gives_way_to_a_running_number_unless_it_nets_reversals(counter):
+    frame = BOOK.assign(
+        **{counter: np.arange(1, N + 1), "Reference": [f"R{100 + at}" for at in np.arange(N) - SOME]}
+    )
+    assert len(events(frame)) == N
+    assert counter == "ID" or '"Reference" is not read' in warnings(frame)
+    assert '"Reference" was taken as the event id' in warnings(frame.drop(columns=counter))
+    if counter != "ID":
+        assert len(events(frame.assign(**{"Net loss": np.where(SOME, -1, LOSS)}))) == N - SOME.sum()
+
+
+@pytest.mark.parametrize("form", ["{} ({})", "{1} - {0}"])
+def test_headers_that_all_carry_a_translation_are_read(form):
+    names = [("Booking date", "Tarikh"), ("Gross loss", "Kerugian kasar"), ("Recovery", "Pemulihan")]
+    frame = BOOK.assign(back=10.0).set_axis([form.format(*pair) for pair in names], axis=1)
+    assert events(frame)["amount"].sum() == pytest.approx(LOSS.sum() - 10 * N)
+
+
+@pytest.mark.parametrize(
+    ("header", "word"),
+    [
+        ("Loss (juta Rp)", "juta"),
+        ("Schaden in Hundert EUR", "Hundert"),
+        ("Loss (Swiss francs)", None),
+        ("Loss (net, EUR)", None),
+    ],
+)
+def test_a_word_where_the_unit_would_stand_is_named(header, word):
+    frame, columns = BOOK.rename(columns={"Net loss": header}), {"amount": header}
+    text = warnings(frame, columns=columns)
+    assert f'"{word}' in text if word else not text
+    assert not warnings(frame, columns=columns, amount_unit=1)
+
+
+def test_a_bare_sum_in_a_title_is_its_unit(extract_of):
+    notes = extract_of('"Losses of the bank (RMB 10,000)"\n' + BOOK.to_csv(index=False)).notes
+    assert "--amount-unit 10000." in notes[0].text
+
+
+@pytest.mark.parametrize(
+    ("amount", "reason"), [(900, "missing date"), (LOSS.mean(), "total row"), (N, "total row")]
+)
+def test_a_word_for_a_statistic_needs_its_figure(extract_of, amount, reason):
+    text = BOOK.assign(Channel="Web").to_csv(index=False) + f",{amount:.2f},Media\n"
+    assert extract_of(text).set_aside["reason"].tolist() == [reason]
+
+
+def test_a_loss_that_was_reversed_in_parts_can_be_booked_again():
+    frame = pd.DataFrame({"Event ID": "A", "Date": "2024-01-05", "Amount": [5, -2, -3, 5, 5]})
+    assert events(frame, loss_sign="positive")["amount"].tolist() == [5]

@@ -20,7 +20,7 @@ from opcap.extracts.combining import is_among
 from opcap.extracts.headers import says
 from opcap.extracts.inferring.units import declared_unit, note_unit
 from opcap.extracts.record import Reading
-from opcap.extracts.settings import ExtractSettings
+from opcap.extracts.settings import ExtractSettings, stated_unit
 from opcap.tables.choices import choose_marks, choose_orders
 from opcap.tables.dates import DateColumn
 from opcap.tables.words import fold
@@ -110,7 +110,7 @@ class Conventions:
 
     def _with_unit(self, reading: Reading) -> Reading:
         stored, declared = self.stored, declared_unit(self.fields)
-        size, stated = declared[0] if declared else None, self.settings.amount_unit
+        size, stated = declared[0] if declared else None, stated_unit(self.settings)
         unit = stated or stored.amount_unit
         if stored.columns and size != stored.declared_unit and unit == stored.amount_unit != (size or 1):
             self.differences.append(

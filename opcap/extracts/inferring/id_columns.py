@@ -161,7 +161,10 @@ def _looks_like_ids(column: ColumnProfile) -> bool:
         return True
     if not column.is_numeric:
         return column.date_span is None
-    is_whole = bool(cells.matches(r"^\d+$").mean() > 0.9) and column.date_span != "year"
+    is_dated = column.date_span == "year" or (
+        column.date_span == "day" and not column.says("event", "identifier")
+    )
+    is_whole = bool(cells.matches(r"^\d+$").mean() > 0.9) and not is_dated
     is_amount = column.says("money", "recovery", "insurance", "cost", "day") and not column.says(
         "event_itself"
     )

@@ -199,8 +199,10 @@ def _look_again(
             )
         return
     read = {name: at for name, at in fresh.found.items() if at in watched}
-    # A known column whose header names a field was only left unread because it was empty.
-    was_empty = {name for name, at in read.items() if name not in fresh.inferred and at not in layout.added}
+    # A known column whose header names a field was unread because it was empty, unless a remark says why.
+    was_empty = {
+        name for name, at in read.items() if at not in (*layout.added, *kept.remarks)
+    } - fresh.inferred
     taken = (was_empty | set(DESCRIPTIVE_FIELDS)) - kept.found.keys()
     kept.found |= {name: at for name, at in read.items() if name in taken}
     if read.keys() - taken - set(DESCRIPTIVE_FIELDS):
