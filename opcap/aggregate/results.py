@@ -6,7 +6,7 @@ from typing import Literal
 from opcap.core.arrays import Floats
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 
 Engine = Literal["fft", "panjer", "monte-carlo", "single-loss"]
 Sampling = Literal["fast", "variance-reduced", "every-loss"]
@@ -32,7 +32,7 @@ class Quantile:
 
 
 @dataclass(frozen=True, eq=False)
-class YearlyLoss:
+class YearlyLoss(ShortRepr):
     """The distribution of a year's total loss by one engine, at the levels that were asked for."""
 
     engine: Engine
@@ -44,8 +44,6 @@ class YearlyLoss:
     simulations: int | None = None
     #: The simulated years, in the order drawn.
     totals: Floats | None = field(default=None, metadata=NOT_IN_JSON, repr=False)
-
-    __repr__ = short_repr
 
     def at(self, level: float) -> Quantile:
         """The quantile at one of the levels that were asked for; any other raises KeyError."""

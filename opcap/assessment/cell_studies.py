@@ -6,7 +6,7 @@ from opcap.assessment.study import StudyContext
 from opcap.capital.dispersion import Dispersion, study_dispersion
 from opcap.capital.shares import Shares, share_out
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.scope import UNASSIGNED, Scope
 from opcap.forward.figure import FigureCalculator
 
@@ -24,13 +24,11 @@ class EntityShare:
 
 
 @dataclass(frozen=True)
-class LegalEntities:
+class LegalEntities(ShortRepr):
     """Largest capital first."""
 
     entities: tuple[EntityShare, ...]
     notes: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
 
 
 def dispersion(context: StudyContext) -> Dispersion | None:

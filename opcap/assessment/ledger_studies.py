@@ -9,7 +9,7 @@ from opcap.assessment.study import StudyContext
 from opcap.core.errors import OpcapError
 from opcap.core.formatting import money, percent
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.wording import counted
 from opcap.fitting.refitting import refit
 from opcap.regulatory import pillar3
@@ -22,7 +22,7 @@ from opcap.regulatory.reconciliation import Reconciliation, reconcile
 
 
 @dataclass(frozen=True)
-class LedgerStudy:
+class LedgerStudy(ShortRepr):
     reconciliation: Reconciliation
     #: Both are None where the thresholds in euros cannot be converted.
     or1: pillar3.OR1 | None
@@ -31,8 +31,6 @@ class LedgerStudy:
     #: The capital with the events that are left out of the model put back, by a refit of the same model.
     capital_without_exclusions: float | None
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 def ledger(context: StudyContext) -> LedgerStudy | None:

@@ -16,7 +16,7 @@ from opcap.capital.entity import LossCurve
 from opcap.core.arrays import Floats
 from opcap.core.errors import ModelError
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import Cell, LossSample, Period
 from opcap.core.scope import UNASSIGNED
 from opcap.fitting.results import ModelFit
@@ -48,7 +48,7 @@ class ListedLoss:
 
 
 @dataclass(frozen=True, eq=False)
-class Histograms:
+class Histograms(ShortRepr):
     """The amounts and the counts of some losses, as observed and as their fitted laws expect them."""
 
     #: The borders of the classes of amounts, of equal width on a log scale. Empty if all amounts are equal.
@@ -60,11 +60,9 @@ class Histograms:
     family: str
     counts: CountHistogram | None
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True, eq=False)
-class CellPortrait:
+class CellPortrait(ShortRepr):
     """One cell's losses, in the prices of the as-of date, against its model."""
 
     business_line: str
@@ -85,18 +83,14 @@ class CellPortrait:
     yearly_loss: LossCurve | None
     largest_losses: tuple[ListedLoss, ...] = ()
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class GroupPortrait:
+class GroupPortrait(ShortRepr):
     """A business line or an event type."""
 
     name: str
     histograms: Histograms
     largest_losses: tuple[ListedLoss, ...]
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -108,17 +102,15 @@ class CellLosses:
 
 
 @dataclass(frozen=True)
-class LegalEntityPortrait:
+class LegalEntityPortrait(ShortRepr):
     name: str
     #: The cells in which it has losses, the costliest first.
     cells: tuple[CellLosses, ...]
     largest_losses: tuple[ListedLoss, ...]
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class Portraits:
+class Portraits(ShortRepr):
     """A list is empty where it would have one entry: that is the bank, which has its own sections."""
 
     cells: tuple[CellPortrait, ...]
@@ -127,8 +119,6 @@ class Portraits:
     #: Empty if the extract names no legal entity.
     legal_entities: tuple[LegalEntityPortrait, ...]
     notes: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
 
 
 def portraits(context: StudyContext) -> Portraits | None:

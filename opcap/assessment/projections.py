@@ -17,7 +17,7 @@ from opcap.core.errors import InputError
 from opcap.core.formatting import money, percent
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_threads
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.scope import Scope
 from opcap.forward.adjustments import Adjustments
 from opcap.forward.figure import FigureCalculator
@@ -44,7 +44,7 @@ _YEARS_FOR_PARTS = 200_000
 
 
 @dataclass(frozen=True)
-class Projections:
+class Projections(ShortRepr):
     """The losses under each path, in the prices of the as-of date and after any insurance."""
 
     #: The baseline comes first.
@@ -56,8 +56,6 @@ class Projections:
     drivers: DriverFit | None
     reverse: ReverseStress | None
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True, eq=False)

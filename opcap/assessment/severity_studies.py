@@ -12,7 +12,7 @@ from opcap.config.settings import Settings
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError, ModelError
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample
 from opcap.fitting.preparation import observe
 from opcap.fitting.refitting import refit
@@ -25,25 +25,21 @@ _FEWEST_KEPT = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class Shape(ShortRepr):
     name: str
     moments: AmountMoments
     #: Of the losses, in each class of the histogram.
     shares: Floats
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True, eq=False)
-class Shapes:
+class Shapes(ShortRepr):
     #: The borders of the histogram's classes, which are of equal width on a log scale.
     edges: Floats
     sample: Shape
     #: The model in use first.
     laws: tuple[Shape, ...]
     notes: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -60,13 +56,11 @@ class AtThreshold:
 
 
 @dataclass(frozen=True)
-class CollectionThresholds:
+class CollectionThresholds(ShortRepr):
     trials: tuple[AtThreshold, ...]
     #: If so, each model estimates the losses under its threshold, and `left_out` is not to be added.
     is_ground_up: bool
     notes: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
 
 
 def shapes(context: StudyContext) -> Shapes | None:

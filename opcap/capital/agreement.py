@@ -8,7 +8,7 @@ from scipy import special
 from opcap.aggregate.results import Engine, Quantile, YearlyLoss
 from opcap.core import formatting
 from opcap.core.arrays import Floats
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 
 #: The chance that engines which are both right are said to disagree, over all levels together.
 FALSE_ALARM_RATE = 1e-5
@@ -30,14 +30,12 @@ class EngineCheck:
 
 
 @dataclass(frozen=True)
-class Agreement:
+class Agreement(ShortRepr):
     passed: bool
     #: The smallest simulation p-value, allowing for the number of levels tested.
     p_value: float
     checks: tuple[EngineCheck, ...]
     text: str
-
-    __repr__ = short_repr
 
 
 def check_agreement(fft: YearlyLoss, panjer: YearlyLoss, simulated: YearlyLoss) -> Agreement:

@@ -24,7 +24,7 @@ from opcap.core.arrays import Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_threads
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import Cell, LossSample
 from opcap.core.scope import Scope
 from opcap.core.section import Section, argument_or_setting, group_of
@@ -35,7 +35,7 @@ _KEY_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class CellModels:
+class CellModels(ShortRepr):
     """A cell's losses, its fitted model (empirical if it is too small to fit), and its empirical model."""
 
     sample: LossSample
@@ -44,11 +44,9 @@ class CellModels:
     #: Independent streams of losses besides `fitted`, such as those of scenarios.
     further: tuple[Model, ...] = ()
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True, eq=False)
-class Allocation:
+class Allocation(ShortRepr):
     """The capital by cell, business line and event type, and its top-down, summed and diversified totals."""
 
     #: The figure of record, the way it is shared, and the copula behind `diversified` and Euler shares.
@@ -68,8 +66,6 @@ class Allocation:
     by_event_type: tuple[RollUp, ...]
     ranking: tuple[Priority, ...]
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)

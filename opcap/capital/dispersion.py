@@ -15,7 +15,7 @@ from opcap.core.arrays import Floats
 from opcap.core.errors import ModelError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import Cell, LossSample, Period
 from opcap.core.scope import Scope
 from opcap.frequency.dispersion import CountLaw, fit_count_laws
@@ -31,7 +31,7 @@ _TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True)
-class LawCapital(CountLaw):
+class LawCapital(CountLaw, ShortRepr):
     """With an infinite mean there is no expected or unexpected loss."""
 
     expected_loss: float | None = None
@@ -41,11 +41,9 @@ class LawCapital(CountLaw):
     capital_change: float | None = None
     unexpected_loss_change: float | None = None
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class GroupDispersion:
+class GroupDispersion(ShortRepr):
     """The counts per period of one group of losses, taken on its own."""
 
     name: str
@@ -54,11 +52,9 @@ class GroupDispersion:
     variance_to_mean: float
     laws: tuple[LawCapital, ...]
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class Dispersion:
+class Dispersion(ShortRepr):
     period: Period
     periods: int
     level: float
@@ -67,8 +63,6 @@ class Dispersion:
     by_event_type: tuple[GroupDispersion, ...]
     by_business_line: tuple[GroupDispersion, ...]
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 def study_dispersion(

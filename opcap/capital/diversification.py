@@ -13,7 +13,7 @@ from opcap.capital.measures import Measures
 from opcap.capital.settings import CapitalSettings, Dependence
 from opcap.core.arrays import Floats
 from opcap.core.parallel import Mapper
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 
 #: Beyond this many years the noise is below the error of the quantile tables.
 MOST_YEARS = 4_000_000
@@ -26,14 +26,12 @@ _WORST_LEFT_OUT = 0.1
 
 
 @dataclass(frozen=True)
-class Diversified:
+class Diversified(ShortRepr):
     dependence: Dependence
     measures: Measures
     #: The sum of the stand-alone capitals less this one; very heavy tails can make it negative.
     benefit: float
     benefit_share: float
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from opcap.core.arrays import Floats
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_threads
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.section import argument_or_setting, group_of
 
 #: Panjer takes time with the square of its grid, so as a mere check it gets a looser tolerance.
@@ -35,17 +35,15 @@ class RatingCapital:
 
 
 @dataclass(frozen=True)
-class LossCurve:
+class LossCurve(ShortRepr):
     """The yearly loss for plotting: P(loss ≤ amount) = level."""
 
     levels: tuple[float, ...]
     amounts: tuple[float, ...]
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True, eq=False)
-class EntityCapital:
+class EntityCapital(ShortRepr):
     """The whole bank's measures, with their checks against the other engines and the observed losses."""
 
     engine: Engine
@@ -65,8 +63,6 @@ class EntityCapital:
     notes: tuple[Note, ...]
     #: The simulated years.
     totals: Floats = field(metadata=NOT_IN_JSON, repr=False)
-
-    __repr__ = short_repr
 
 
 def measure_entity(

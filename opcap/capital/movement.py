@@ -26,7 +26,7 @@ from opcap.capital.recalibration import HeldModel, ModelFeature, compare_models
 from opcap.core.errors import FitError, InputError, ModelError
 from opcap.core.formatting import money, percent, stated
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import Cell, LossSample
 from opcap.fitting.refitting import as_fitted, method_of, refit
 from opcap.fitting.settings import FitSettings, Pins
@@ -52,7 +52,7 @@ _NOTABLE, _LARGE = 0.05, 0.25
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class Snapshot(ShortRepr):
     """A run's losses, model and settings: one of the two that `explain_movement` compares."""
 
     book: Book
@@ -63,8 +63,6 @@ class Snapshot:
     cell_capital: Mapping[Cell, float] | None = None
     #: The run's frozen model, if it had one.
     held: HeldModel | None = None
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ class SettingChange:
 
 
 @dataclass(frozen=True)
-class Movement:
+class Movement(ShortRepr):
     """The change in capital between two runs, split by cause."""
 
     capital_before: float
@@ -107,8 +105,6 @@ class Movement:
     notes: tuple[Note, ...]
     #: Where a frozen model was taken up, replaced or given up: the earlier and the later model side by side.
     recalibration: tuple[ModelFeature, ...] = ()
-
-    __repr__ = short_repr
 
 
 def explain_movement(before: Snapshot, after: Snapshot) -> Movement:

@@ -7,11 +7,11 @@ from itertools import accumulate
 from typing import Literal
 
 from opcap.capital.measures import Measures
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 
 
 @dataclass(frozen=True)
-class CellCapital:
+class CellCapital(ShortRepr):
     """The cell's part of the measures of record, and the other views of it."""
 
     business_line: str
@@ -30,11 +30,9 @@ class CellCapital:
     stand_alone: Measures
     empirical: Measures
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class RollUp:
+class RollUp(ShortRepr):
     """The cells of one business line or event type. An event split between cells counts in each."""
 
     label: str
@@ -47,8 +45,6 @@ class RollUp:
     top_down_capital: float
     euler_capital: float
     stand_alone_capital: float
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from opcap.capital.allocation import Allocation
 from opcap.capital.rollups import CellCapital, RollUp
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 
 _MEASURES = ("capital_at_risk", "risk_appetite", "expected_loss", "unexpected_loss")
 
@@ -29,15 +29,13 @@ class Share:
 
 
 @dataclass(frozen=True)
-class Shares:
+class Shares(ShortRepr):
     tolerance_to_capacity: float | None
     mitigation_budget: float | None
     by_business_line: tuple[Share, ...]
     by_event_type: tuple[Share, ...]
     by_cell: tuple[Share, ...]
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 def share_out(allocation: Allocation, budget: float | None) -> Shares:

@@ -8,8 +8,17 @@ from typing import Any
 LONGEST = 200
 
 
-def short_repr(self: Any) -> str:
-    """A dataclass's first fields, with what is bulky given by its size. Use as `__repr__ = short_repr`."""
+class ShortRepr:
+    """The base of a dataclass whose repr shows its first fields, with what is bulky given by its size."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # The decorator `dataclass` would replace an inherited repr, and leaves a class's own alone.
+        if "__repr__" not in vars(cls):
+            cls.__repr__ = _short_repr  # type: ignore[method-assign]
+
+
+def _short_repr(self: Any) -> str:
     room = LONGEST - len(type(self).__name__) - len("(, …)")
     shown = []
     for field in dataclasses.fields(self):

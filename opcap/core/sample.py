@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from opcap.core.arrays import Dates, Floats
 from opcap.core.errors import InputError
 from opcap.core.product_limit import ProductLimit, usable_range
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.scope import Membership
 
 Period = Literal["day", "week", "month", "quarter", "half-year", "year"]
@@ -26,7 +26,7 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LossSample:
+class LossSample(ShortRepr):
     """Price-adjusted losses at or above `collection_threshold`, observed from `start` to `end` inclusive.
 
     Raises:
@@ -52,8 +52,6 @@ class LossSample:
     thresholds: Floats | None = None
     #: The part of the bank that each loss belongs to, if that is known.
     membership: Membership | None = None
-
-    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         for name in ("amounts", "dates", "weights", "booked_amounts", "thresholds"):

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from opcap.core.errors import InputError
 from opcap.core.jsonable import NOT_IN_JSON, to_jsonable
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.extracts.record import Reading
 from opcap.extracts.taxonomy import label_counts, relabelled
 from opcap.tables.grid import Mask, TextColumn
@@ -65,7 +65,7 @@ class ColumnUse:
 
 
 @dataclass(frozen=True)
-class ExtractSource:
+class ExtractSource(ShortRepr):
     """One file or sheet of an extract, and how it was read."""
 
     name: str
@@ -85,8 +85,6 @@ class ExtractSource:
     reading: Reading | None = None
     #: How the file differs from the history's reading, in ways that could change its figures.
     differences: tuple[str, ...] = ()
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -121,7 +119,7 @@ class ExtractQuality:
 
 
 @dataclass(frozen=True, eq=False)
-class Extract:
+class Extract(ShortRepr):
     """The rows of one or more loss files. Every row read is in `postings` or in `set_aside`.
 
     A posting is one amount booked on one date. Postings that share an event id make up one event.
@@ -139,8 +137,6 @@ class Extract:
     set_aside_money: tuple[SetAsideMoney, ...] = ()
     #: As an increment, its rows are added to their events and do not replace them.
     adds_postings: bool = False
-
-    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         for name in ("date", "amount"):

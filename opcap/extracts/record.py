@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.tables.numbers import Mark
 
 
 @dataclass(frozen=True)
-class Reading:
+class Reading(ShortRepr):
     """All that was decided about a table's layout. What no file has needed yet is None, or absent."""
 
     #: The sheet's name, or "*" for every sheet of this layout; and the names of all the workbook's sheets.
@@ -48,8 +48,6 @@ class Reading:
     copies_span_dates: bool = False
     #: The doubts about its columns, without the file's name. They stand for as long as the reading does.
     warnings: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
 
     @property
     def sign(self) -> float:

@@ -7,7 +7,7 @@ from opcap.aggregate.model import Model
 from opcap.core.arrays import Floats
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.fitting.settings import Method, Stage
 from opcap.frequency.selection import FrequencySelection
 from opcap.severity.base import Severity
@@ -31,7 +31,7 @@ class Goodness:
 
 
 @dataclass(frozen=True)
-class PartTests:
+class PartTests(ShortRepr):
     """The tests of a whole model, or of the body or the tail of a splice."""
 
     part: Literal["whole", "body", "tail"]
@@ -40,11 +40,9 @@ class PartTests:
     log_likelihood: float
     goodness: Goodness
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class Candidate:
+class Candidate(ShortRepr):
     """One severity that was fitted, and why it won or lost.
 
     A splice has the smaller p-value of its parts. A model with an empirical part has no likelihood
@@ -79,8 +77,6 @@ class Candidate:
     weight: float | None = None
     tail_shape: float | None = None
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
 class Unfitted:
@@ -107,16 +103,14 @@ class ThresholdTrial:
 
 
 @dataclass(frozen=True, eq=False)
-class TailCurve:
+class TailCurve(ShortRepr):
     name: str
     is_chosen: bool
     survival: Floats
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True, eq=False)
-class SeverityPlots:
+class SeverityPlots(ShortRepr):
     """Q–Q: `observed` against `fitted`. Tail: `observed_survival` at `observed`, `curves` at `amounts`."""
 
     observed: Floats
@@ -124,8 +118,6 @@ class SeverityPlots:
     observed_survival: Floats
     amounts: Floats
     curves: tuple[TailCurve, ...]
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -138,7 +130,7 @@ class PriorEffect:
 
 
 @dataclass(frozen=True)
-class SeveritySelection:
+class SeveritySelection(ShortRepr):
     #: The chosen candidate's model, with any empirical part in full. `ModelFit.model` archives it.
     chosen: Severity = field(metadata=NOT_IN_JSON)
     name: str
@@ -154,8 +146,6 @@ class SeveritySelection:
     #: For a cell under the blend: the weight of its own losses, against the entity's severity.
     credibility: float | None = None
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
 class CountComparison:
@@ -170,7 +160,7 @@ class CountComparison:
 
 
 @dataclass(frozen=True)
-class ModelFit:
+class ModelFit(ShortRepr):
     """A fitted frequency and severity, with the candidates, tests and notes behind each."""
 
     model: Model
@@ -193,8 +183,6 @@ class ModelFit:
     plots: SeverityPlots | None = None
     #: Where the losses' own thresholds differ, the highest. `collection_threshold` is then the lowest.
     highest_threshold: float | None = None
-
-    __repr__ = short_repr
 
     @property
     def method(self) -> Method:

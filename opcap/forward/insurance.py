@@ -17,7 +17,7 @@ from opcap.core.arrays import Floats
 from opcap.core.formatting import percent, stated
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.scope import Scope
 from opcap.forward.insured_years import MOST_DRAWN, InsuredYears, simulate_insured
 from opcap.forward.policy_file import Policy
@@ -56,7 +56,7 @@ class PolicyRelief:
 
 
 @dataclass(frozen=True)
-class Insured:
+class Insured(ShortRepr):
     """The capital before insurance, net of it, and with the relief capped."""
 
     gross: float
@@ -69,8 +69,6 @@ class Insured:
     quantiles: tuple[Quantile, ...]
     policies: tuple[PolicyRelief, ...]
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 class Cover:

@@ -12,7 +12,7 @@ from opcap.aggregate.model import Model
 from opcap.core.arrays import Floats
 from opcap.core.formatting import count, money
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample
 from opcap.frequency.periods import PERIODS_PER_YEAR, coarser, period_counts, period_edges
 from opcap.frequency.selection import refit_frequency
@@ -45,7 +45,7 @@ class CountForecast:
 
 
 @dataclass(frozen=True)
-class RecentRate:
+class RecentRate(ShortRepr):
     """A shift in the rate, the capital on either view of it, and which view has forecast better."""
 
     shift: Shift
@@ -58,8 +58,6 @@ class RecentRate:
     window_error: float | None
     recent_error: float | None
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 def find_shift(sample: LossSample) -> Shift | None:

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from opcap.capital.measures import Measures
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.forward.controls import Multipliers
 from opcap.forward.external import ExternalEvidence
 from opcap.forward.insurance import Insured
@@ -67,7 +67,7 @@ class SimulationCheck:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Outlook(ShortRepr):
     """The figures of record, and how the forward-looking inputs lead to them from those of internal data."""
 
     measures: Measures
@@ -80,5 +80,3 @@ class Outlook:
     insurance: Insured | None
     check: SimulationCheck
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr

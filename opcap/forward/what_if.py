@@ -14,7 +14,7 @@ from opcap.capital.year import Year, cell_of
 from opcap.core.errors import FitError, InputError
 from opcap.core.formatting import exact, money, stated
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample
 from opcap.core.scope import Membership, Scope
 from opcap.fitting.hazards.curves import membership_of
@@ -52,7 +52,7 @@ class Change:
 
 
 @dataclass(frozen=True)
-class WhatIf:
+class WhatIf(ShortRepr):
     """The figures of record as they are, and under a change."""
 
     before: Measures
@@ -62,8 +62,6 @@ class WhatIf:
     #: The change in Basel III's loss component from an event more or less, if the run has one.
     loss_component_change: float | None
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 def check_horizon(years: float) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from opcap.core.arrays import Floats
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.frequency.base import Counts, Frequency, IndivisibleFrequency, Numbers, times
 from opcap.frequency.negative_binomial import NegativeBinomial
 from opcap.frequency.poisson import Poisson
@@ -26,13 +26,11 @@ _WIDE, _NEAR = 2**14, 0.05
 
 
 @dataclass(frozen=True)
-class EmpiricalCounts(IndivisibleFrequency):
+class EmpiricalCounts(IndivisibleFrequency, ShortRepr):
     """Each period of the year repeats one of `counts`, picked at random."""
 
     family = "empirical"
     counts: tuple[int, ...]
-
-    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import Period
 from opcap.frequency.base import Counts, Frequency
 
@@ -17,7 +17,7 @@ _LEAST_PERIODS = 8
 
 
 @dataclass(frozen=True)
-class CountFindings:
+class CountFindings(ShortRepr):
     """A figure is None when there are too few periods to give it."""
 
     periods: int
@@ -34,8 +34,6 @@ class CountFindings:
     #: The variance of those over the variance that the chosen model gives a year.
     yearly_variance_ratio: float | None
     yearly_variance_p: float | None
-
-    __repr__ = short_repr
 
 
 def study_counts(counts: Counts, yearly_counts: Counts, chosen: Frequency) -> CountFindings:

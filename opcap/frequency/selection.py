@@ -8,7 +8,7 @@ import numpy as np
 from opcap.core.errors import FitError
 from opcap.core.notes import Note
 from opcap.core.parallel import generator
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample, Period
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.frequency.base import Counts, Frequency
@@ -30,7 +30,7 @@ _RATE_GAP = 0.1
 
 
 @dataclass(frozen=True)
-class FrequencyCandidate:
+class FrequencyCandidate(ShortRepr):
     """One family. `model` is None when it has no maximum-likelihood fit; `reason` says why it won or lost."""
 
     family: str
@@ -46,11 +46,9 @@ class FrequencyCandidate:
     bic: float = math.inf
     moments: Moments | None = None
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class CountHistogram:
+class CountHistogram(ShortRepr):
     """Periods with a count from `lowest` to `highest`: as observed, and as each fitted family expects."""
 
     lowest: tuple[int, ...]
@@ -58,11 +56,9 @@ class CountHistogram:
     observed: tuple[int, ...]
     expected: dict[str, tuple[float, ...]]
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class FrequencySelection:
+class FrequencySelection(ShortRepr):
     """The chosen law of the number of losses, with every candidate and the counts behind them."""
 
     chosen: Frequency
@@ -75,8 +71,6 @@ class FrequencySelection:
     notes: tuple[Note, ...]
     #: Of the observed counts; None when no complete period holds a loss.
     moments: Moments | None = None
-
-    __repr__ = short_repr
 
     def fitted(self, family: str) -> Frequency | None:
         """The fit of one family, whether or not it passed."""

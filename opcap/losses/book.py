@@ -10,7 +10,7 @@ import pandas as pd
 
 from opcap.core.jsonable import NOT_IN_JSON
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import Cell, LossSample, Period
 from opcap.core.scope import Membership
 
@@ -51,7 +51,7 @@ class WindowSummary:
 
 
 @dataclass(frozen=True)
-class BookSummary:
+class BookSummary(ShortRepr):
     """The book's counts and totals.
 
     Every row is used, merged or set aside. An event uses its first row and merges the rest.
@@ -73,8 +73,6 @@ class BookSummary:
     collection_threshold: float
     is_threshold_stated: bool
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
 class Stretch:
@@ -87,7 +85,7 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class BookQuality:
+class BookQuality(ShortRepr):
     """The facts that the adjusted gate judges."""
 
     modelled_events: int
@@ -109,11 +107,9 @@ class BookQuality:
     events_before_window: int
     events_after_as_of: int
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True, eq=False)
-class Book:
+class Book(ShortRepr):
     """Loss events in one currency and one month's prices, and the window that is modelled."""
 
     #: One row per event with a positive net loss, in or out of the window, in date order. `booked_amount` is
@@ -137,8 +133,6 @@ class Book:
     notes: tuple[Note, ...]
     #: The postings behind the events, each on its own date.
     ledger: "Ledger | None" = field(default=None, metadata=NOT_IN_JSON)
-
-    __repr__ = short_repr
 
     @property
     def has_own_thresholds(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.errors import InputError
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.wording import counted
 from opcap.extracts.combining import is_among
 from opcap.extracts.extract import Extract
@@ -53,13 +53,11 @@ class Exclusion:
 
 
 @dataclass(frozen=True)
-class Exclusions(Recorded):
+class Exclusions(Recorded, ShortRepr):
     """The events that one file leaves out."""
 
     source: SourceFile
     entries: tuple[Exclusion, ...]
-
-    __repr__ = short_repr
 
     def ids(self, scope: ExclusionScope) -> pd.Series:
         return pd.Series([one.event_id for one in self.entries if one.scope in (scope, "both")], dtype="str")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.arrays import Dates, Floats
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.extracts.combining import is_among
 from opcap.extracts.extract import Extract
 from opcap.losses.events import Grouping
@@ -17,7 +17,7 @@ from opcap.tables.grid import Mask, Positions
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
+class Ledger(ShortRepr):
     """The extract's postings in the reporting currency. Arrays are by posting, unless they say by event."""
 
     extract: Extract
@@ -32,8 +32,6 @@ class Ledger:
     book_events: Positions = field(default_factory=lambda: np.zeros(0, np.intp))
     #: The postings that lie before the window, of events that the model counts for their later ones.
     earlier: Positions = field(default_factory=lambda: np.zeros(0, np.intp))
-
-    __repr__ = short_repr
 
     @property
     def postings(self) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opcap.core.arrays import Floats
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import Period
 from opcap.core.scope import UNASSIGNED
 from opcap.extracts.taxonomy import merged_spellings
@@ -23,7 +23,7 @@ _ALL_PLOTTED = 2_500
 
 
 @dataclass(frozen=True)
-class GroupStatistics:
+class GroupStatistics(ShortRepr):
     """The statistics of one group of losses. A label is None where the group is not divided by it."""
 
     business_line: str | None
@@ -44,8 +44,6 @@ class GroupStatistics:
     #: In the tables of sub-lines and sub-types, under the line or the type.
     subgroup: str | None = None
 
-    __repr__ = short_repr
-
     @property
     def label(self) -> str:
         names = (self.business_line, self.event_type, self.subgroup, self.year)
@@ -53,13 +51,11 @@ class GroupStatistics:
 
 
 @dataclass(frozen=True)
-class DatedLosses:
+class DatedLosses(ShortRepr):
     """The points of a plot of each loss against its date. Of those that overlap, one is kept."""
 
     dates: tuple[str, ...]
     amounts: tuple[float, ...]
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -78,16 +74,14 @@ class LargeEvent:
 
 
 @dataclass(frozen=True)
-class MonthlyLosses:
+class MonthlyLosses(ShortRepr):
     months: tuple[str, ...]
     events: tuple[int, ...]
     totals: tuple[float, ...]
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class BookStatistics:
+class BookStatistics(ShortRepr):
     """Descriptive statistics of a book's losses, overall and by group.
 
     An event in several cells counts in each with its part, so totals add up and counts may not.
@@ -106,8 +100,6 @@ class BookStatistics:
     #: What each group's `counts` are by: the month, or a longer period if the dates are coarser.
     count_period: Period = "month"
     by_date: DatedLosses | None = None
-
-    __repr__ = short_repr
 
 
 def describe(book: Book) -> BookStatistics:

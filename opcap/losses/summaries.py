@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from opcap.core.arrays import Floats
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 
 
 @dataclass(frozen=True)
-class SummaryStatistics:
+class SummaryStatistics(ShortRepr):
     """What takes two values is None with one, and the shape is None under four or without spread."""
 
     count: int
@@ -35,8 +35,6 @@ class SummaryStatistics:
     mode: float | None = None
     #: The mean ± Student's t times its standard error, at 95%. With a heavy tail it is too narrow.
     mean_interval: tuple[float, float] | None = None
-
-    __repr__ = short_repr
 
 
 def summarise(values: Floats) -> SummaryStatistics:

@@ -8,7 +8,7 @@ import numpy as np
 from opcap.core.arrays import Dates, Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.tables.record import Recorded
 from opcap.tables.source import SourceFile
 
@@ -31,7 +31,7 @@ def check_series(subject: str, dates: tuple[str, ...], values: tuple[float, ...]
 
 
 @dataclass(frozen=True)
-class PriceSeries:
+class PriceSeries(ShortRepr):
     """One index as published."""
 
     name: str
@@ -41,8 +41,6 @@ class PriceSeries:
     #: The first month of each period, as "2020-04", rising.
     months: tuple[str, ...]
     values: tuple[float, ...]
-
-    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         if self.spacing not in MONTHS_IN:
@@ -77,14 +75,12 @@ class PriceSeries:
 
 
 @dataclass(frozen=True)
-class PriceIndex(Recorded):
+class PriceIndex(Recorded, ShortRepr):
     """A price index: one series for all events, or one per country."""
 
     source: SourceFile
     series: tuple[PriceSeries, ...]
     notes: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
 
     def series_for(self, country: str | None) -> PriceSeries | None:
         return next((series for series in self.series if series.country in (None, country)), None)

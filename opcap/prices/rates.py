@@ -7,36 +7,32 @@ import numpy as np
 from opcap.core.arrays import Dates, Floats
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.prices.index import check_series
 from opcap.tables.record import Recorded
 from opcap.tables.source import SourceFile
 
 
 @dataclass(frozen=True)
-class RateSeries:
+class RateSeries(ShortRepr):
     """Units of `currency` per unit of the base, on rising ISO dates."""
 
     currency: str
     dates: tuple[str, ...]
     rates: tuple[float, ...]
 
-    __repr__ = short_repr
-
     def __post_init__(self) -> None:
         check_series(f"The exchange rates of {self.currency}", self.dates, self.rates)
 
 
 @dataclass(frozen=True)
-class ExchangeRates(Recorded):
+class ExchangeRates(Recorded, ShortRepr):
     """The rates of several currencies against one `base`, through which any pair is crossed."""
 
     source: SourceFile
     base: str
     series: tuple[RateSeries, ...]
     notes: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         if len({series.currency for series in self.series}) < len(self.series):

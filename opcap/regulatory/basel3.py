@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from opcap.core.errors import InputError
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.losses.book import Book
 from opcap.losses.settings import LossSettings
 from opcap.losses.window import choose_window, years_back
@@ -55,7 +55,7 @@ class LossHistory:
 
 
 @dataclass(frozen=True)
-class Basel3:
+class Basel3(ShortRepr):
     bi: float
     bic: float
     #: None without a loss history.
@@ -73,8 +73,6 @@ class Basel3:
     financial_component: float
     years: tuple[int, ...]
     losses: LossHistory | None
-
-    __repr__ = short_repr
 
 
 def thresholds_rate(currency: str | None, settings: RegulatorySettings) -> float:

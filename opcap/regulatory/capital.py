@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from opcap.capital.validation import REASONABLE_SHARE_OF_ASSETS
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.losses.book import Book
 from opcap.regulatory import basel2
@@ -40,7 +40,7 @@ class ComparedCapital:
 
 
 @dataclass(frozen=True)
-class RegulatoryCapital:
+class RegulatoryCapital(ShortRepr):
     """The capital by each Basel formula. A figure is None where its file, or its column, was not given."""
 
     basic_indicator: float | None
@@ -54,8 +54,6 @@ class RegulatoryCapital:
     currency: str | None
     income_years: tuple[int, ...]
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 def regulatory_capital(

@@ -11,7 +11,7 @@ import pandas as pd
 from opcap.core.errors import InputError
 from opcap.core.formatting import exact
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.wording import counted
 from opcap.extracts.taxonomy import Kind, basel_names
 from opcap.losses.collection import event_thresholds
@@ -47,23 +47,19 @@ class MissingLabels(InputError):
 
 
 @dataclass(frozen=True)
-class C1701:
+class C1701(ShortRepr):
     start: dt.date
     end: dt.date
     #: By row code and column code. The thresholds, columns 0090 and 0100, are on the rows of gross losses.
     rows: dict[str, dict[str, float | None]]
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class C1702:
+class C1702(ShortRepr):
     start: dt.date
     end: dt.date
     #: One for each event, by column code, largest first.
     rows: tuple[dict[str, Any], ...]
-
-    __repr__ = short_repr
 
 
 def period_postings(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.section import Section, group_of
 from opcap.extracts.sheets import Layout, Row, Sheet, read_sheet
 from opcap.extracts.taxonomy import Kind, basel_name, label_key, label_map
@@ -25,7 +25,7 @@ INDICATOR_ITEMS = tuple(item.name for item in fields(IndicatorYear) if item.name
 
 
 @dataclass(frozen=True)
-class RegulatoryInputs(Recorded):
+class RegulatoryInputs(Recorded, ShortRepr):
     """The content of the regulatory files.
 
     Amounts are in single units, and incomes and indicators are those of the three years that count.
@@ -38,8 +38,6 @@ class RegulatoryInputs(Recorded):
     exposures: tuple[CellExposure, ...] = ()
     scorecard: tuple[Answer, ...] = ()
     notes: tuple[Note, ...] = ()
-
-    __repr__ = short_repr
 
 
 def read_inputs(settings: Section, losses: LossSettings | None = None) -> RegulatoryInputs:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.regulatory.basel3 import FEWEST_YEARS, Basel3, IndicatorYear
 from opcap.regulatory.loss_years import LossYears
 from opcap.regulatory.settings import RegulatorySettings
@@ -29,7 +29,7 @@ OR2_ITEMS = {
 
 
 @dataclass(frozen=True)
-class OR1:
+class OR1(ShortRepr):
     """Net losses by accounting year, oldest first. Years that were not observed are left off."""
 
     years: tuple[int, ...]
@@ -44,8 +44,6 @@ class OR1:
     years_observed: float
     #: In the reporting currency.
     thresholds: tuple[float, ...]
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.losses.book import Book
 from opcap.losses.ledger import Ledger
 from opcap.regulatory.loss_years import LossYears, ledger_of
@@ -20,7 +20,7 @@ class BridgeStep:
 
 
 @dataclass(frozen=True)
-class Bridge:
+class Bridge(ShortRepr):
     """Named steps from one total to another. `end` is the figure as the model or the table has it."""
 
     start: float
@@ -28,8 +28,6 @@ class Bridge:
     end: float
     #: What the steps leave unexplained, before any rounding. It is 0 to the cent.
     difference: float
-
-    __repr__ = short_repr
 
     @classmethod
     def of(cls, start: float, steps: dict[str, float], end: float) -> "Bridge":
@@ -47,14 +45,12 @@ class Bridge:
 
 
 @dataclass(frozen=True)
-class Reconciliation:
+class Reconciliation(ShortRepr):
     """Both bridges start from the gross losses of all rows, in the reporting currency."""
 
     to_model: Bridge
     #: To the total of row 5. None where there is no OR1.
     to_or1: Bridge | None
-
-    __repr__ = short_repr
 
 
 def reconcile(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from opcap.core.errors import InputError
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.wording import counted
 from opcap.extracts.taxonomy import label_key
 from opcap.losses.book import Book
@@ -44,7 +44,7 @@ _TRACED = [
 
 
 @dataclass(frozen=True)
-class Returns:
+class Returns(ShortRepr):
     """A table is None if an input that it needs is missing, and `left_out` says which."""
 
     as_of: dt.date
@@ -61,8 +61,6 @@ class Returns:
     exclusions: tuple[ExclusionEffect, ...]
     reconciliation: Reconciliation
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from scipy.special import bdtrik, betaincinv
 
 from opcap.core.arrays import Floats
 from opcap.core.parallel import generator
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample
 from opcap.fitting.pareto_estimators import Excesses, ExcessFit
 from opcap.severity.pareto_excess import excess_at, hazard
@@ -21,7 +21,7 @@ _LAGS = 20
 
 
 @dataclass(frozen=True)
-class Diagnostics:
+class Diagnostics(ShortRepr):
     """In the first four, x is what the law expects, y what was seen, and the band where y should lie."""
 
     probability: Curve
@@ -37,8 +37,6 @@ class Diagnostics:
     #: Of the exceedances in date order, by lag; ranks are not swayed by one huge loss.
     autocorrelation: Curve
     rank_autocorrelation: Curve
-
-    __repr__ = short_repr
 
 
 def diagnose(

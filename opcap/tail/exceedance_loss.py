@@ -7,7 +7,7 @@ import numpy as np
 from opcap.aggregate import yearly_loss
 from opcap.aggregate.model import Model
 from opcap.core.errors import OpcapError
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample
 from opcap.fitting.pareto_estimators import ExcessFit
 from opcap.frequency.base import Frequency
@@ -21,7 +21,7 @@ _COMPARED_TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True)
-class ExceedanceLoss:
+class ExceedanceLoss(ShortRepr):
     """The yearly total of the losses above the threshold, each counted in full."""
 
     excess: str
@@ -34,8 +34,6 @@ class ExceedanceLoss:
     unexpected_loss: float | None = None
     #: At the levels at which the methods are compared.
     quantiles: tuple[QuantileEstimate, ...] = ()
-
-    __repr__ = short_repr
 
 
 def exceedance_losses(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.tail.results import NORMAL_BAND, Curve, QuantileEstimate, log_spaced_ranks
 
 SMALLEST_K = 11
@@ -37,7 +37,7 @@ class ExponentialRegression:
 
 
 @dataclass(frozen=True)
-class HillFit:
+class HillFit(ShortRepr):
     k: int
     threshold: float
     shape: float
@@ -46,8 +46,6 @@ class HillFit:
     #: The regression at the chosen k, and the estimated error by k; None when k was stated.
     regression: ExponentialRegression | None = None
     squared_errors: Curve | None = None
-
-    __repr__ = short_repr
 
 
 def hill_estimates(descending: Floats, counts: NDArray[np.intp]) -> Floats:

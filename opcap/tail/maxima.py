@@ -11,7 +11,7 @@ import numpy as np
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.parallel import Mapper, generator, in_sequence
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample
 from opcap.losses.summaries import SummaryStatistics, summarise
 from opcap.tail.calendar import MONTHS, block_name, block_numbers, supported_blocks
@@ -37,7 +37,7 @@ class ReturnLevel:
 
 
 @dataclass(frozen=True)
-class MaximaFit:
+class MaximaFit(ShortRepr):
     """One law's fit. For the GEV a positive shape means a heavy tail; Fréchet's shape is its inverse."""
 
     family: str
@@ -65,11 +65,9 @@ class MaximaFit:
     #: The largest loss of a year at each level at which the methods are compared.
     yearly_quantiles: tuple[QuantileEstimate, ...] = ()
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class BlockMaxima:
+class BlockMaxima(ShortRepr):
     block: Block
     blocks: int
     #: Blocks with no loss. The laws describe the others; quantiles and return levels allow for these.
@@ -77,8 +75,6 @@ class BlockMaxima:
     losses_in_part_blocks: int
     fits: tuple[MaximaFit, ...]
     observed: Curve
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True)
@@ -90,7 +86,7 @@ class DatedMaximum:
 
 
 @dataclass(frozen=True, eq=False)
-class ObservedMaxima:
+class ObservedMaxima(ShortRepr):
     """The largest loss of each whole block that has one. They are given even if too few to fit a law."""
 
     block: Block
@@ -99,8 +95,6 @@ class ObservedMaxima:
     #: Their histogram: the borders of classes of equal width on a log scale, and the maxima in each.
     edges: Floats
     counts: tuple[int, ...]
-
-    __repr__ = short_repr
 
 
 def observed_maxima(sample: LossSample, block: Block | None = None) -> ObservedMaxima | None:

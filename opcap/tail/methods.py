@@ -12,7 +12,7 @@ from opcap.aggregate.simulation import order_statistics
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.formatting import one_in, short
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.fitting.settings import Skewness
 from opcap.tail.exceedance_loss import ExceedanceLoss, exact_quantiles
 from opcap.tail.hill import SMALLEST_K, fit_hill
@@ -36,7 +36,7 @@ _BY_THEIR_FORM = {
 
 
 @dataclass(frozen=True)
-class MethodCapital:
+class MethodCapital(ShortRepr):
     method: str
     title: str
     #: None when the method has no answer; `note` then says why.
@@ -49,8 +49,6 @@ class MethodCapital:
     reason: str | None = None
     #: The same figure at several levels, the capital's among them.
     quantiles: tuple[QuantileEstimate, ...] = ()
-
-    __repr__ = short_repr
 
 
 def model_methods(

@@ -9,7 +9,7 @@ import numpy as np
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.parallel import generator
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.fitting.pareto_estimators import (
     ESTIMATORS,
     Estimator,
@@ -30,7 +30,7 @@ _MOST_FAILED_RESAMPLES = 0.1
 
 
 @dataclass(frozen=True)
-class PeaksFit:
+class PeaksFit(ShortRepr):
     """One estimator's tail. What it cannot give is None, and `note` says why."""
 
     estimator: Estimator
@@ -45,8 +45,6 @@ class PeaksFit:
     quantiles: tuple[QuantileEstimate, ...] = ()
     note: str | None = None
     point_process: PointProcess | None = None
-
-    __repr__ = short_repr
 
 
 @dataclass(frozen=True, eq=False)

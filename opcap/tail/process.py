@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.severity.pareto_excess import excess_at
 
 
@@ -16,7 +16,7 @@ class Provision:
 
 
 @dataclass(frozen=True)
-class PointProcess:
+class PointProcess(ShortRepr):
     exceedances_per_year: float
     mu: float
     sigma: float
@@ -26,8 +26,6 @@ class PointProcess:
     provision: Provision | None
     #: From (β + ξu)/(1 − ξ), as some published work has it. That counts ξu twice; it is for comparison only.
     with_threshold_counted_twice: Provision | None
-
-    __repr__ = short_repr
 
 
 def point_process(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from opcap.core.arrays import Floats
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.retiring import retired_names
 
 __getattr__ = retired_names(__name__, {"Quantile": f"{__name__}.QuantileEstimate"})
@@ -28,15 +28,13 @@ class QuantileEstimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Curve(ShortRepr):
     """Points to plot, with a pointwise 95% band where there is one."""
 
     x: Floats
     y: Floats
     lower: Floats = field(default_factory=lambda: np.empty(0))
     upper: Floats = field(default_factory=lambda: np.empty(0))
-
-    __repr__ = short_repr
 
 
 def compared_levels(level: float) -> list[float]:

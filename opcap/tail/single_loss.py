@@ -9,7 +9,7 @@ from scipy.special import bdtr
 
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.fitting.letter_values import LetterValue, LetterValueFit, letter_value_fit
 from opcap.fitting.observations import Observations
 from opcap.fitting.settings import Skewness
@@ -18,15 +18,13 @@ from opcap.tail.results import BAND, QuantileEstimate
 
 
 @dataclass(frozen=True)
-class GAndHFit:
+class GAndHFit(ShortRepr):
     """The g-and-h law of one loss, with the letter values that it was fitted to."""
 
     skewness: Skewness
     law: GAndH
     letters: tuple[LetterValue, ...]
     quantiles: tuple[QuantileEstimate, ...]
-
-    __repr__ = short_repr
 
 
 def fit_g_and_h(amounts: Floats, levels: Sequence[float], skewness: Skewness | None) -> GAndHFit:

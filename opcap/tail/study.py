@@ -12,7 +12,7 @@ from opcap.aggregate.model import Model
 from opcap.core.errors import FitError, InputError
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_sequence
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.core.wording import counted
@@ -42,7 +42,7 @@ _TEST_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
-class TailStudy:
+class TailStudy(ShortRepr):
     """The extreme-value estimates from the largest losses.
 
     A part that the losses do not allow is None or empty, and a note says why.
@@ -75,8 +75,6 @@ class TailStudy:
     g_and_h: GAndHFit | None = None
     empirical_quantiles: tuple[QuantileEstimate, ...] = ()
     observed_maxima: ObservedMaxima | None = None
-
-    __repr__ = short_repr
 
 
 def study_tail(

@@ -10,7 +10,7 @@ from scipy.special import chdtri
 from opcap.core.arrays import Floats
 from opcap.core.errors import FitError
 from opcap.core.parallel import Mapper, in_sequence
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.retiring import retired_names
 from opcap.core.sample import LossSample
 from opcap.fitting.pareto_estimators import Excesses, fit_sample
@@ -45,17 +45,15 @@ class ThresholdCandidate:
 
 
 @dataclass(frozen=True)
-class ThresholdChoice:
+class ThresholdChoice(ShortRepr):
     threshold: float
     reason: str
     is_supported: bool
     candidates: tuple[ThresholdCandidate, ...]
 
-    __repr__ = short_repr
-
 
 @dataclass(frozen=True)
-class ThresholdPlots:
+class ThresholdPlots(ShortRepr):
     """Each against the threshold. The dispersion band is the range that Poisson counts would keep to."""
 
     mean_excess: Curve
@@ -64,8 +62,6 @@ class ThresholdPlots:
     hill: Curve
     dispersion: Curve | None
     dispersion_block: Block | None
-
-    __repr__ = short_repr
 
 
 def choose_threshold(

@@ -9,7 +9,7 @@ from opcap.core.errors import FitError
 from opcap.core.formatting import stated
 from opcap.core.notes import Note
 from opcap.core.parallel import Mapper, in_sequence
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample, ascending
 from opcap.core.section import Section, argument_or_setting, group_of
 from opcap.fitting.blend.averaging import blend_of
@@ -46,7 +46,7 @@ class ModelRange:
 
 
 @dataclass(frozen=True)
-class Uncertainty:
+class Uncertainty(ShortRepr):
     """How sure a capital is: its interval, the range over models, its largest losses and the backtest."""
 
     level: float
@@ -60,8 +60,6 @@ class Uncertainty:
     sensitivities: tuple[Sensitivity, ...]
     backtest: Backtest
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 def assess_uncertainty(

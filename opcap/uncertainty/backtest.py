@@ -13,7 +13,7 @@ from opcap.aggregate.refinement import chance_of_no_loss
 from opcap.core.arrays import DAY, MONTH
 from opcap.core.errors import OpcapError
 from opcap.core.formatting import stated
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.sample import LossSample
 from opcap.fitting.methods import fit_by_method
 from opcap.fitting.model_fit import FEWEST_TO_FIT
@@ -50,7 +50,7 @@ class Forecast:
 
 
 @dataclass(frozen=True)
-class Backtest:
+class Backtest(ShortRepr):
     years: tuple[Forecast, ...]
     quarters: tuple[Forecast, ...]
     #: The severity chosen on the losses before the first forecast year; None when there is no forecast.
@@ -59,8 +59,6 @@ class Backtest:
     p_value: float | None
     #: The outcome and its limits, in plain sentences.
     text: str
-
-    __repr__ = short_repr
 
 
 def run_backtest(

@@ -11,7 +11,7 @@ import numpy as np
 from opcap.capital.year import cell_of
 from opcap.core.formatting import money, percent
 from opcap.core.notes import Note
-from opcap.core.reprs import short_repr
+from opcap.core.reprs import ShortRepr
 from opcap.core.scope import SCOPE_COLUMNS, UNASSIGNED, Scope
 from opcap.core.wording import counted, listed
 from opcap.forward.projection.files import Limit, LossLimits
@@ -59,7 +59,7 @@ class SuggestedLimit:
 
 
 @dataclass(frozen=True)
-class LimitsInUse:
+class LimitsInUse(ShortRepr):
     """The limits as they stand on the as-of date, in its calendar year."""
 
     year: int
@@ -69,8 +69,6 @@ class LimitsInUse:
     suggested_level: float
     suggested: tuple[SuggestedLimit, ...]
     notes: tuple[Note, ...]
-
-    __repr__ = short_repr
 
 
 def limits_in_use(
