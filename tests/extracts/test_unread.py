@@ -72,6 +72,8 @@ def test_columns_that_could_be_neither_give_no_warning():
     [
         ("Loss (ten thousand yuan)", "10000"),
         ("Loss (RMB 10k)", "10000"),
+        ("Perte (dizaines de milliers)", "10000"),
+        ("Importe en cientos de miles", "100000"),
         ("Loss (100 million won)", "100000000"),
         ("Loss x 10^4", "10000"),
         ("Loss (x100)", "100"),

@@ -84,8 +84,9 @@ def _power_in(header: str) -> float | None:
     )
     if found := re.search(r"(?i)\b(?:10 ?(?:\^|\*\*)|1e\+?)(\d\d?)\b|10([²³⁴⁵⁶⁷⁸⁹])", text):
         return 10.0 ** int(found[1] or unicodedata.digit(found[2]))
-    words = r"(?i)\b(ten|hundred)s?(?: of)?[ -](?=thousand|million)"
-    text = re.sub(words, lambda word: "10 " if word[1].lower() == "ten" else "100 ", text)
+    before_unit = r"(?: of| de| di)?[ -](?=thousand|mil|migliaia)"
+    text = re.sub(rf"(?i)\b(?:tens?|dizaines?|decenas?|dezenas?|decine){before_unit}", "10 ", text)
+    text = re.sub(rf"(?i)\b(?:hundreds?|centaines?|cientos|centenas?|centinaia){before_unit}", "100 ", text)
     if found := re.search(r"(?<![\d.,])(1(?:[,.' ]?0){1,9})s?(?!\d|[.,]\d)\s*(\w*)", text):
         size, multiple = float(re.sub(r"\D", "", found[1])), unit_in(f"{found[2]} eur")
         return size * (multiple or 1) if multiple or size > 10 else None
