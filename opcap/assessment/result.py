@@ -276,7 +276,6 @@ class Assessment:
         absent = dict.fromkeys(("report", "set_aside_file", "approved", "withdrawn", "overridden"))
         absent |= dict.fromkeys(("started_by", "restated", "since_last_month"))
         standing = dict.fromkeys(("is_official", "is_history", "is_frozen", "uses_withdrawn_extract"), False)
-        standing |= {"is_previous_withdrawn": False}
         absent |= {"is_trial": True, "standing": ["trial"], "decisions": [], "restatements": []}
         return deepcopy(published(self._document)) | absent | standing
 
