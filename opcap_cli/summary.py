@@ -5,7 +5,7 @@ from typing import Any
 
 from opcap.assessment.document import published
 from opcap.assessment.document_types import Document
-from opcap.core.formatting import apportioned, number, percent
+from opcap.core.formatting import percent, written_parts
 from opcap.core.wording import counted
 from opcap.report.summary import Headline, measure_rows, model_rows
 from opcap.report.tables import limits, projections
@@ -79,9 +79,9 @@ def _cell_lines(document: Mapping[str, Any]) -> list[str]:
         rows.append((counted(len(rest), "other cell"), "", rest))
     capitals = [sum(cell["capital_at_risk"] for cell in own) for _, _, own in rows]
     shown = (
-        (line, kind, f"{sum(cell['events'] for cell in own):,}", number(capital))
+        (line, kind, f"{sum(cell['events'] for cell in own):,}", capital)
         for (line, kind, own), capital in zip(
-            rows, apportioned(capitals, Headline.of(document).total), strict=True
+            rows, written_parts(capitals, Headline.of(document).total), strict=True
         )
     )
     return table(("Business line", "Event type", "Events", "Capital at risk"), shown)

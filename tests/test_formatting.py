@@ -5,7 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opcap.core.formatting import Unit, day, exact, half_width, level, money, number, p_value, percent, short
+from opcap.core.formatting import (
+    Unit,
+    day,
+    exact,
+    half_width,
+    level,
+    money,
+    number,
+    p_value,
+    percent,
+    rounded,
+    short,
+    written_parts,
+)
 
 
 def plain(text):
@@ -72,3 +85,8 @@ def test_small_formats():
 def test_formatting_needs_no_matplotlib():
     code = "import sys, opcap.report.summary; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_part_too_small_to_show_is_not_written_as_zero():
+    written = written_parts([1077e6, 3e6, 0.0], rounded(1080e6))
+    assert written == ["1,080,000,000", "< 10,000,000", "0"]

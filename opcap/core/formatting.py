@@ -75,6 +75,14 @@ def apportioned(parts: Sequence[float], total: Decimal) -> list[Decimal]:
     return [each * step for each in steps]
 
 
+def written_parts(parts: Sequence[float], total: Decimal) -> list[str]:
+    """The apportioned parts as text. One that is too small to show is said to be so, and is not "0"."""
+    return [
+        f"< {number(last_place(total))}" if part > 0 and not shown else number(shown)
+        for part, shown in zip(parts, apportioned(parts, total), strict=True)
+    ]
+
+
 def _written(figure: Decimal) -> str:
     text = f"{figure:,f}" if -7 < figure.adjusted() < 15 else f"{figure:e}"
     return text.replace("-", "−")

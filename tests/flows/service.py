@@ -119,7 +119,8 @@ class Api:
 
     def ended(self, deployment, number):
         """The deployment's run of this number, from 1, once it has ended."""
-        return wait_for(lambda: self.runs(deployment, *_ENDED)[number - 1 :], f"{deployment} {number}")[0]
+        what = f"{deployment} {number}"
+        return wait_for(lambda: self.runs(deployment, *_ENDED)[number - 1 :], what, pause=1)[0]
 
 
 @contextlib.contextmanager

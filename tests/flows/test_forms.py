@@ -42,7 +42,12 @@ class Ui:
             run = self.flow_run(flow_run_id)
             return run["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and run
 
-        return wait_for(has_ended, "the run to end")
+        self.rest()
+        return wait_for(has_ended, "the run to end", pause=1)
+
+    def rest(self):
+        """An open page redraws and asks the server all the time, which takes a core from the run."""
+        self.page.goto("about:blank")
 
 
 @pytest.fixture
@@ -56,6 +61,7 @@ def ui(used_home, browser):
         ui.page.locator("input[type=password]").fill(PASSWORD)
         ui.page.keyboard.press("Enter")
         ui.page.get_by_role("link", name="Deployments").wait_for()
+        ui.rest()
         yield ui
 
 
@@ -86,6 +92,7 @@ def test_the_schedule_fires_and_the_forms_take_a_trial_from_start_to_withdrawal(
     assert set(ui.flow_run(flow_run["id"])["tags"]) == {"trial", "withdrawn", trial.run_id}
     ui.open("runs")
     ui.page.get_by_text("withdrawn", exact=True).first.wait_for()
+    ui.rest()
 
     saved(losses(10), used_home.inbox / "short.csv")
     stopped = api.ended("new-extract", 1)

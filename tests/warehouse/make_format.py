@@ -55,6 +55,8 @@ def main(home):
     history, increment, short = write_inputs(home)
     answer("run", history, "--accept")
     answer("approve", "latest", "--by", "Risk committee")
+    answer("freeze", "latest", "--by", "Model validation", "--reason", "Validated")
+    answer("unfreeze", "--by", "Model validation", "--reason", "The year has ended")
     answer("run", short)
     # With the file held open, the last run stays in pending/.
     with duckdb.connect(home / "warehouse.duckdb", read_only=True):

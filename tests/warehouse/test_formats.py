@@ -14,6 +14,8 @@ from warehouse.method import with_kept_method
 
 #: Their values depend on the home's path, or on whether a run is still pending.
 NOT_STORED = ("report", "set_aside_file", "warnings")
+#: The notes that say a home keeps its separate cells and its top-down sharing.
+KEPT = {"separate_cells_kept", "top_down_kept"}
 
 
 @pytest.fixture(params=sorted(FORMATS.glob("format-*.tar.xz")), ids=lambda path: path.name.partition(".")[0])
@@ -69,7 +71,9 @@ def test_the_model_and_the_events_give_the_archived_figures(old_home, command):
         last.document["data"]["window"]["adjusted_total"], rel=1e-12
     )
     [capital] = command("aggregate", "model.json", "--level", 0.999, "--json")[1]["quantiles"]
-    assert capital["value"] == pytest.approx(last.document["entity"]["capital_at_risk"], rel=1e-4)
+    forward = last.document["details"].get("forward")
+    internal = forward["internal"] if forward else last.document["entity"]
+    assert capital["value"] == pytest.approx(internal["capital_at_risk"], rel=1e-4)
 
 
 def test_every_run_gives_its_report_and_its_export(old_home, command):
@@ -85,19 +89,22 @@ def test_the_monthly_run_carries_on_from_it_with_the_same_keys(old_home, command
     assert document["status"] == "completed", document["message"]
     now = command("show", "latest", "--home", ".", "--json")[1]
     assert now["data"]["events"] == before["data"]["events"]
-    assert {key for key in keys(before) - keys(now) if key[0] != "movement"} == set()
+    assert {key for key in keys(before) - keys(now) if key[0] not in ("movement", "standing")} == set()
+    assert now["standing"] == []
     # An upgrade changes neither the bank's figure nor its sharing, until the settings are stated.
-    kept = {"separate_cells_kept", "top_down_kept"}
+    is_joint = Archive(old_home).document(before["run_id"])["details"].get("format", 1) > 2
+    kept = set() if is_joint else KEPT
     assert [cell["capital_at_risk"] for cell in now["cells"]] == pytest.approx(
         [cell["capital_at_risk"] for cell in before["cells"]], rel=1e-5
     )
-    assert kept | {"pins_do_not_reach"} <= {note["code"] for note in now["notes"]}
+    codes = {note["code"] for note in now["notes"]}
+    assert (codes & KEPT, is_joint or "pins_do_not_reach" in codes) == (kept, True)
     for stated, left in (
         ({}, kept),
         ({"cell_models": "joint", "capital": {"allocation": "contribution"}}, set()),
     ):
         settings, notes = with_kept_method(Archive(old_home), Settings(**stated))
-        assert ({note.code for note in notes} & kept, settings.severity.blend.curve_weight > 0) == (
+        assert ({note.code for note in notes} & KEPT, settings.severity.blend.curve_weight > 0) == (
             left,
             not left,
         )
