@@ -3,6 +3,7 @@
 import threading
 
 import duckdb
+import pandas as pd
 import pytest
 from prefect import get_client
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
@@ -38,6 +39,27 @@ def messages(api_url):
     with webhook() as (block, received):
         CustomWebhookNotificationBlock(**block).save("risk", overwrite=True)
         yield received
+
+
+def test_a_month_that_breaks_the_frozen_model_and_a_limit_is_notified_and_in_the_paper(
+    run, used_home, tmp_path, command, messages
+):
+    here = ("--home", used_home.root)
+    assert command("freeze", "latest", "--by", "Ben", "--reason", "Validated", *here)[0] == 0
+    (used_home.root / "limits.csv").write_text("name,event_type,limit\nFraud,External fraud,1500000\n")
+    used_home.config.write_text(f'{QUICK}service.notify = "custom-webhook/risk"\nlimits = "limits.csv"')
+    january = losses(9, "2024-01-01", "2024-01-31", seed=2, first_id=601)
+    january.loc[8, ["amount", "business_line", "event_type"]] = [9e6, "Retail banking", "External fraud"]
+    book = saved(pd.concat([losses(), january]), tmp_path / "losses.csv")
+    _, document = run(used_home, book, origin="accept")
+    assert document["status"] == "completed", document["message"]
+    [message] = messages
+    assert "recalibration due" in message["subject"]
+    assert "Fraud" in message["body"]
+
+    assert command("report", "latest", "--short", "--output", tmp_path / "paper.html", *here)[0] == 0
+    paper = (tmp_path / "paper.html").read_text(encoding="utf-8")
+    assert all(words in paper for words in ("frozen by Ben", "Fitted afresh", "Fraud", "Breached"))
 
 
 def test_an_override_stays_with_its_extract_until_that_is_withdrawn(
