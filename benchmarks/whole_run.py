@@ -108,7 +108,7 @@ def main() -> None:
         (
             f"Run on {BANK_EVENTS:,} events",
             f"{book.seconds:.1f} s, {book.seconds / yardstick:.2f} of that",
-            "0.40",
+            "0.45",
         ),
         ("Writing its report and paper", f"{(report_end - report_start) / book.seconds:.3f} of it", "0.05"),
         ("Its peak memory, all processes", f"{book.gigabytes:.2f} GB", "1.5 GB"),

@@ -81,7 +81,7 @@ def test_the_extract_gate(tmp_path, frame, settings, expected):
 
 
 def test_a_gap_can_be_allowed(tmp_path, sound):
-    late = read(tmp_path, losses(10, "2024-04-01", "2024-04-30", first_id=601))
+    late = read(tmp_path, losses(10, "2024-04-01", "2024-04-30", first_id=1201))
     for allowed, outcome in ((False, "stopped"), (True, "warned")):
         settings = Settings(extracts="increments", gates={"allow_gaps": allowed})
         assert findings(extract.gate(late, settings, sound[0])) == {"increment_follows": outcome}
