@@ -29,6 +29,8 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    # The warehouse's files are long. Left to the end, they would keep one worker busy and the others idle.
+    items.sort(key=lambda item: item.path.parent.name != "warehouse")
     for item in items:
         if SLOW_FIXTURES & set(item.fixturenames):
             item.add_marker("slow")
